@@ -1,0 +1,5 @@
+"""`python -m reserving`."""
+
+from reserving.cli.main import main
+
+raise SystemExit(main())

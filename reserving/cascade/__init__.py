@@ -1,0 +1,1 @@
+"""The claim-level model: one file for each of its steps."""

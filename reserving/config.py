@@ -1,0 +1,88 @@
+"""Reads the TOML config and checks its tables against the dataclasses that they fill."""
+
+import dataclasses
+import math
+import tomllib
+import types
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+
+from reserving.errors import InputError, nearest
+
+T = TypeVar("T")
+ConfigSource = str | Path | Mapping[str, Any] | None
+
+# Every other key of the config says how to read the claims.
+SECTIONS = ("model", "exposure", "judgement", "finance", "prior")
+WORDS = {float: "a number", int: "a whole number", bool: "true or false", str: "text in quotes"}
+
+
+def read_config(source: ConfigSource) -> dict[str, Any]:
+    """The config as a dictionary, from a TOML file, a mapping or nothing."""
+    if source is None or isinstance(source, Mapping):
+        return dict(source or {})
+    try:
+        raw = Path(source).read_bytes()
+        is_wide = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
+        return tomllib.loads(raw.decode("utf-16" if is_wide else "utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{source}: {error.strerror}. Check the config's path.") from error
+    except (UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
+        raise InputError(f"{source}: not valid TOML in UTF-8 ({error}). Correct it.") from error
+
+
+def reading_keys(config: Mapping[str, Any]) -> dict[str, Any]:
+    """The part of the config that says how to read the claims."""
+    return {key: value for key, value in config.items() if key not in SECTIONS}
+
+
+def fill(kind: type[T], table: object, where: str) -> T:
+    """Build a dataclass from a table, refusing unknown keys, missing keys and wrong types."""
+    if isinstance(table, kind):
+        return table
+    if not isinstance(table, Mapping):
+        raise InputError(f"{where}: expected a table of settings, found {table!r}.")
+    fields = {field.name: field for field in dataclasses.fields(kind)}  # type: ignore[arg-type]
+    for key in table:
+        if key not in fields:
+            raise InputError(f'{where}: there is no setting "{key}". {nearest(key, fields)}')
+    for name, field in fields.items():
+        is_needed = field.default is field.default_factory is dataclasses.MISSING
+        if is_needed and name not in table:
+            raise InputError(f'{where}: "{name}" is missing. Add it.')
+    hints = get_type_hints(kind)
+    return kind(**{key: _convert(hints[key], table[key], f"{where}, {key}") for key in table})
+
+
+def _convert(hint: Any, value: Any, where: str) -> Any:
+    origin, parts = get_origin(hint), get_args(hint)
+    if hint is Any:
+        return value
+    if origin in (Union, types.UnionType):
+        if value is None and type(None) in parts:
+            return None
+        refusals = []
+        for part in parts:
+            try:
+                return _convert(part, value, where)
+            except InputError as refusal:
+                refusals.append(refusal)
+        raise refusals[0]
+    if origin is Literal:
+        if value in parts:
+            return value
+        raise InputError(f"{where}: {value!r} is not one of {', '.join(map(str, parts))}.")
+    if origin is tuple and isinstance(value, list | tuple):
+        return tuple(_convert(parts[0], item, where) for item in value)
+    if origin in (dict, Mapping) and isinstance(value, Mapping):
+        return {str(k): _convert(parts[1], v, f"{where}.{k}") for k, v in value.items()}
+    if isinstance(hint, type) and dataclasses.is_dataclass(hint):
+        return fill(hint, value, where)
+    if origin is None and isinstance(value, bool) == (hint is bool):
+        if hint is float and isinstance(value, int | float) and math.isfinite(value):
+            return float(value)
+        if hint is not float and isinstance(value, hint):
+            return value
+    wanted = WORDS.get(hint, "a list" if origin is tuple else "a table")
+    raise InputError(f"{where}: expected {wanted}, found {value!r}.")

@@ -1,0 +1,74 @@
+"""The checked ledger: what every reader returns and everything else starts from."""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import pandas as pd
+
+from reserving.errors import InputError
+
+DATES = ("accident_date", "report_date", "transaction_date")
+CONTRACT = ("claim_id", *DATES, "paid", "case_reserve", "status")
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Something about the data or the model that the actuary should know."""
+
+    check: str
+    message: str
+    level: Literal["note", "warning"] = "warning"
+    count: int | None = None
+    amount: float | None = None
+    sample: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Ledger:
+    """Claim transactions, checked and in a fixed order.
+
+    Attributes:
+        transactions: One row per transaction, on a RangeIndex, sorted by claim id, then date,
+            then the order of the input. `claim_id` is a Categorical of text whose categories
+            are sorted and all used. The three dates are `datetime64[s]` at midnight. `paid` and
+            the optional `case_reserve` are finite floats. The optional `status` is a Categorical
+            of ("closed", "open"), in that order, never missing. Every other column is an
+            attribute: a float, or a Categorical of text with sorted categories.
+        source: Where the claims came from, for messages. It never holds a password.
+        digests: SHA-256 of each input, by name.
+        history_start: Where history starts in mid-life, the date of the opening balances.
+            Amounts dated on it count as paid to date, but as no period's payments.
+        snapshot_months: For loss runs, the months between snapshots.
+        findings: What the reader noticed.
+    """
+
+    transactions: pd.DataFrame
+    source: str = "claims"
+    digests: dict[str, str] = field(default_factory=dict)
+    history_start: pd.Timestamp | None = None
+    snapshot_months: int | None = None
+    findings: tuple[Finding, ...] = ()
+
+    @property
+    def attributes(self) -> tuple[str, ...]:
+        return tuple(name for name in self.transactions if name not in CONTRACT)
+
+    @property
+    def has_case_reserves(self) -> bool:
+        return "case_reserve" in self.transactions
+
+    def cut(self, as_of: pd.Timestamp) -> "Ledger":
+        """What was known on a date. Later rows leave no trace, not even as a category."""
+        dates = self.transactions["transaction_date"]
+        is_known = (dates <= as_of).to_numpy()
+        if is_known.all():
+            return self
+        if not is_known.any():
+            raise InputError(
+                f'{self.source}, column "transaction_date": every row is after the valuation date '
+                f"{as_of.date()}; the first is on {dates.min().date()}. Give a later date."
+            )
+        known = self.transactions[is_known].reset_index(drop=True)
+        for name in known.select_dtypes("category").columns.drop("status", errors="ignore"):
+            known[name] = known[name].cat.remove_unused_categories()
+        return replace(self, transactions=known)

@@ -1,0 +1,1 @@
+"""Chain Ladder, Bornhuetter-Ferguson and their kin, through chainladder."""
