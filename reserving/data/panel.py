@@ -1,0 +1,236 @@
+"""Step 1: each claim's state at the end of each period, quiet periods included.
+
+The panel is not stored as claims x periods. It keeps running totals on the transactions, and
+the state at a period's end is that of the last transaction up to then (`Panel.row`).
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from reserving.data.ledger import Finding, Ledger
+from reserving.data.periods import Calendar, first_day, month_of
+
+# With neither status nor case reserves, a year without a transaction is taken as closure.
+QUIET_MONTHS = 12
+# Differences below this share of the amounts are floating-point residue, and no revision.
+RESIDUE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """A ledger cut at a valuation date, on that valuation's periods.
+
+    Claims are numbered in the order of `claim_id`. Rows are transactions, by claim and date.
+
+    Attributes:
+        claim_id, accident_month, report_month, report_delay: By claim, as last recorded. The
+            delay is in days.
+        claim, month, period: By row: whose it is, and when.
+        paid, case_reserve, is_open: By row: its amount, and the balance and status after it.
+        attributes, source_row: The ledger's attributes, and each row's place among them.
+        first_period: The first period whose closing state is known.
+        opening_month: Where history starts in mid-life, the month of the opening balances.
+            Whatever is dated in `first_period` is then a balance and not that period's movement.
+    """
+
+    calendar: Calendar
+    claim_id: pd.Index
+    accident_month: np.ndarray
+    report_month: np.ndarray
+    report_delay: np.ndarray
+    claim: np.ndarray
+    month: np.ndarray
+    period: np.ndarray
+    paid: np.ndarray
+    case_reserve: np.ndarray | None
+    is_open: np.ndarray
+    attributes: pd.DataFrame
+    source_row: np.ndarray
+    first_period: int
+    opening_month: int | None = None
+    findings: tuple[Finding, ...] = field(default=())
+
+    def __len__(self) -> int:
+        return len(self.claim_id)
+
+    @property
+    def has_case_reserves(self) -> bool:
+        return self.case_reserve is not None
+
+    @cached_property
+    def is_first(self) -> np.ndarray:
+        """By row: whether it is its claim's first."""
+        return np.append(True, self.claim[1:] != self.claim[:-1])
+
+    @cached_property
+    def first_row(self) -> np.ndarray:
+        return np.flatnonzero(self.is_first)
+
+    @cached_property
+    def last_row(self) -> np.ndarray:
+        return np.append(self.first_row[1:], len(self.claim)) - 1
+
+    @cached_property
+    def origin(self) -> np.ndarray:
+        """By claim: the first month of its accident period."""
+        return self.calendar.origin(self.accident_month)
+
+    @cached_property
+    def known_from(self) -> np.ndarray:
+        """By claim: the period of its first row."""
+        return self.period[self.first_row]
+
+    @cached_property
+    def paid_to_date(self) -> np.ndarray:
+        """By row: its claim's payments up to and including it."""
+        return pd.Series(self.paid).groupby(self.claim, sort=False).cumsum().to_numpy()
+
+    @cached_property
+    def incurred(self) -> np.ndarray:
+        """By row: paid to date plus any case reserve."""
+        if self.case_reserve is None:
+            return self.paid_to_date
+        return self.paid_to_date + self.case_reserve
+
+    @cached_property
+    def revision(self) -> np.ndarray:
+        """By row: the change in incurred. On a claim's first row it is the first estimate."""
+        if self.case_reserve is None:
+            return self.paid
+        before = self.before(self.case_reserve)
+        change = self.paid + self.case_reserve - before
+        change[np.abs(change) <= RESIDUE * (np.abs(before) + np.abs(self.paid))] = 0
+        return change
+
+    @cached_property
+    def is_movement(self) -> np.ndarray:
+        """By row: false for an opening balance, which belongs to no period."""
+        if self.opening_month is None:
+            return np.ones(len(self.claim), bool)
+        return self.period > self.first_period
+
+    @cached_property
+    def _key(self) -> np.ndarray:
+        return self._key_of(self.claim, self.period)
+
+    @staticmethod
+    def _key_of(claim: np.ndarray, period: np.ndarray | int) -> np.ndarray:
+        return (np.asarray(claim, np.int64) << 20) + period
+
+    def before(self, values: np.ndarray, first: float = 0) -> np.ndarray:
+        """By row: the value on its claim's previous row, or `first` where there is none."""
+        shifted = np.roll(values, 1)
+        shifted[self.first_row] = first
+        return shifted
+
+    def row(self, claim: np.ndarray, period: np.ndarray | int) -> np.ndarray:
+        """The row that holds each claim's state at a period's end; -1 before its first."""
+        row = np.searchsorted(self._key, self._key_of(claim, period), side="right") - 1
+        return np.where(row >= self.first_row[claim], row, -1)
+
+    def attribute(self, name: str, row: np.ndarray) -> pd.Series:
+        """An attribute as it stood on some rows."""
+        return self.attributes[name].take(self.source_row[row]).reset_index(drop=True)
+
+    def select(self, keep: np.ndarray) -> "Panel":
+        """The panel of the claims marked in `keep`, which are numbered afresh."""
+        if keep.all():
+            return self
+        rows = np.flatnonzero(keep[self.claim])
+        by_claim = ("claim_id", "accident_month", "report_month", "report_delay")
+        by_row = ("month", "period", "paid", "is_open", "source_row")
+        return replace(
+            self,
+            **{name: getattr(self, name)[keep] for name in by_claim},
+            **{name: getattr(self, name)[rows] for name in by_row},
+            claim=(np.cumsum(keep, dtype=np.int32) - 1)[self.claim[rows]],
+            case_reserve=None if self.case_reserve is None else self.case_reserve[rows],
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per claim and period. On a large book, `select` some claims first."""
+        length = 1 - self.known_from
+        claim = np.repeat(np.arange(len(self)), length)
+        period = self.known_from[claim] + count_within(length)
+        row, earlier = self.row(claim, period), self.row(claim, period - 1)
+        paid = self.paid_to_date[row] - np.where(earlier < 0, 0, self.paid_to_date[earlier])
+        frame = pd.DataFrame(
+            {
+                "claim_id": self.claim_id[claim],
+                "origin": first_day(self.origin[claim]),
+                "period_end": self.calendar.end_date(period),
+                "status": np.where(self.is_open[row], "open", "closed"),
+                "paid": np.where(self.is_movement[row], paid, 0),
+                "paid_to_date": self.paid_to_date[row],
+            }
+        )
+        if self.case_reserve is not None:
+            frame = frame.assign(case_reserve=self.case_reserve[row], incurred=self.incurred[row])
+        attributes = self.attributes.take(self.source_row[row]).reset_index(drop=True)
+        return frame.join(attributes, rsuffix="_attribute")
+
+
+def count_within(lengths: np.ndarray) -> np.ndarray:
+    """0, 1, ... within each of consecutive runs of these lengths."""
+    return np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+
+
+def build_panel(ledger: Ledger, calendar: Calendar) -> Panel:
+    """Cut a ledger at the calendar's valuation date and put it on its periods."""
+    ledger = ledger.cut(calendar.as_of)
+    table = ledger.transactions
+    claim = table["claim_id"].cat.codes.to_numpy(np.int32)
+    month = month_of(table["transaction_date"])
+    paid = table["paid"].to_numpy(float)
+    case_reserve = table["case_reserve"].to_numpy(float) if ledger.has_case_reserves else None
+    source_row = np.arange(len(table), dtype=np.int32)
+    last = np.flatnonzero(np.append(claim[1:] != claim[:-1], True))
+    accident, report = (table[name].to_numpy()[last] for name in ("accident_date", "report_date"))
+
+    rule = None
+    if "status" in table:
+        is_open = (table["status"] == "open").to_numpy()
+    elif case_reserve is not None:
+        is_open, rule = case_reserve != 0, "open while it holds a case reserve"
+    else:
+        rule = f"open until {QUIET_MONTHS} months pass without a transaction"
+        source_row, is_open = _with_quiet_closures(month, last, calendar)
+        claim, paid = claim[source_row], paid[source_row] * is_open
+        month = (month[source_row] + QUIET_MONTHS * ~is_open).astype(np.int32)
+    note = f"The claims have no status, so a claim counts as {rule}."
+
+    start = ledger.history_start
+    opening_month = None if start is None or start > calendar.as_of else int(month_of(start))
+    accident_month = month_of(accident)
+    first_month = min(accident_month.min(), month.min()) if opening_month is None else opening_month
+    return Panel(
+        calendar=calendar,
+        claim_id=table["claim_id"].cat.categories,
+        accident_month=accident_month,
+        report_month=month_of(report),
+        report_delay=(report - accident).astype("timedelta64[D]").astype(np.int32),
+        claim=claim,
+        month=month,
+        period=calendar.period(month).astype(np.int32),
+        paid=paid,
+        case_reserve=case_reserve,
+        is_open=is_open,
+        attributes=table[list(ledger.attributes)],
+        source_row=source_row,
+        first_period=int(calendar.period(first_month)),
+        opening_month=opening_month,
+        findings=(Finding("status_rule", note, "note"),) if rule else (),
+    )
+
+
+def _with_quiet_closures(
+    month: np.ndarray, last: np.ndarray, calendar: Calendar
+) -> tuple[np.ndarray, np.ndarray]:
+    """Rows, with a closing copy after each one that a quiet year follows; and which are open."""
+    following = np.roll(month, -1)
+    following[last] = calendar.as_of_month + 1
+    copies = 1 + (following > month + QUIET_MONTHS)
+    return np.repeat(np.arange(len(month), dtype=np.int32), copies), count_within(copies) == 0
