@@ -1,0 +1,109 @@
+"""Step 1, finished: states as the learner sees them, free of currency and of inflation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from reserving.cascade.learners.base import Column
+from reserving.cascade.states import AMOUNTS, ATTRIBUTE
+from reserving.cascade.trend import Trend
+
+# A level seen on fewer claims, or beyond the commonest, cannot be told from noise: it is unknown.
+LEVEL_CLAIMS = 20
+MOST_LEVELS = 60
+DURATIONS = ("age", "since_report", "report_delay", "since_payment", "since_revision")
+COUNTS = ("payments", "revisions", "reopenings")
+
+
+@dataclass(frozen=True)
+class Features:
+    """The recipe that turns states into a matrix.
+
+    Attributes:
+        unit: A typical claim's cost in the valuation date's money. Amounts are multiples of it.
+        levels: For each attribute in use, its known levels, or None for a number.
+    """
+
+    unit: float
+    trend: Trend
+    levels: dict[str, tuple[str, ...] | None]
+
+    @classmethod
+    def fit(cls, states: pd.DataFrame, claim: np.ndarray, unit: float, trend: Trend) -> "Features":
+        levels: dict[str, tuple[str, ...] | None] = {}
+        is_new = np.append(True, claim[1:] != claim[:-1])[: len(claim)]
+        for name in (name for name in states if name.startswith(ATTRIBUTE)):
+            values = states[name]
+            if pd.api.types.is_numeric_dtype(values):
+                levels[name] = None
+                continue
+            counts = values[is_new | (values != values.shift())].astype("category").value_counts()
+            counts = counts[counts >= LEVEL_CLAIMS].sort_index().nlargest(MOST_LEVELS)
+            if len(counts):
+                levels[name] = tuple(sorted(map(str, counts.index)))
+        return cls(unit, trend, levels)
+
+    def money(self, period: np.ndarray) -> np.ndarray:
+        """What one unit was, or will be, worth in each period."""
+        return self.unit * self.trend.index(period)
+
+    def amounts(self, states: pd.DataFrame) -> dict[str, np.ndarray]:
+        """The states' amounts in units. Those that the ledger lacks are 0."""
+        money = self.money(states["period"].to_numpy())
+        return {
+            name: states[name].to_numpy(float) / money if name in states else np.zeros(len(money))
+            for name in AMOUNTS
+        }
+
+    def encode(self, states: pd.DataFrame) -> tuple[np.ndarray, tuple[Column, ...]]:
+        """The matrix and its columns. The last two are left for `set_horizon` to fill."""
+        amount = self.amounts(states)
+        paid, case = amount["paid_to_date"], amount["case_reserve"]
+        values = {
+            name: states[name].to_numpy(float) for name in DURATIONS + COUNTS if name in states
+        }
+        values |= {name: _size(amount[name]) for name in AMOUNTS[:4] if name in states}
+        values["last_payment_share"] = _share(amount["last_payment"], paid)
+        values["last_year_share"] = _share(amount["paid_last_year"], paid)
+        if "case_reserve" in states:
+            values["incurred"] = _size(paid + case)
+            values["paid_share"] = _share(paid, paid + case)
+            values["last_revision_share"] = _share(amount["last_revision"], paid + case)
+            values["growth"] = _size(paid + case) - _size(amount["first_incurred"])
+            values["off_peak"] = _share(paid + case, amount["peak_incurred"])
+            values["reserve_to_last_payment"] = _size(case) - _size(amount["last_payment"])
+        for name, levels in self.levels.items():
+            values[name] = _attribute(states, name, levels)
+        names = (*values, "horizon", "age_then")
+        matrix = np.zeros((len(states), len(names)), np.float32)
+        for place, (name, column) in enumerate(values.items()):
+            # Rounding keeps floating-point residue from ever deciding a split.
+            matrix[:, place] = column if name in self.levels else np.round(column, 5)
+        return matrix, tuple(Column(name, len(self.levels.get(name) or ())) for name in names)
+
+
+def set_horizon(matrix: np.ndarray, months: np.ndarray | float) -> None:
+    """Ask about the period that ends so many months after each state."""
+    matrix[:, -2] = months
+    matrix[:, -1] = matrix[:, 0] + months
+
+
+def _size(units: np.ndarray) -> np.ndarray:
+    """A logarithm that passes through 0 and keeps the sign."""
+    return np.arcsinh(100 * units)
+
+
+def _share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    return np.clip(part / (np.abs(whole) + 1e-4), -3, 3)
+
+
+def _attribute(states: pd.DataFrame, name: str, levels: tuple[str, ...] | None) -> np.ndarray:
+    if name not in states:
+        return np.full(len(states), np.nan)
+    if levels is None:
+        return pd.to_numeric(states[name], errors="coerce").to_numpy(float)
+    values = states[name].astype("category").cat
+    place = pd.Index(levels).get_indexer(values.categories.astype(str))
+    codes = np.append(place, -1)[values.codes]
+    return np.where(codes < 0, np.nan, codes)

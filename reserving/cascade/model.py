@@ -1,0 +1,157 @@
+"""The cascade as one estimator."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, fields, replace
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from reserving.cascade.diagonals import OpenClaims
+from reserving.cascade.fitting import fit_late_claims, fit_open_claims
+from reserving.cascade.learners import load_model, make_learner
+from reserving.cascade.projection import Projection, project
+from reserving.cascade.trend import Trend, estimate_trend
+from reserving.cascade.unreported import LateClaims, accident_periods
+from reserving.config import fill
+from reserving.data.exposure import Exposure
+from reserving.data.panel import Panel
+from reserving.errors import InputError
+from reserving.progress import stage
+
+# With fewer claims, or fewer seen to close after a period's end, there is nothing to learn from.
+LEAST_CLAIMS = 150
+LEAST_CLOSURES = 40
+
+
+def why_too_thin(panel: Panel, least_claims: int = LEAST_CLAIMS) -> str | None:
+    """Why the cascade cannot learn from a panel, or None if it can."""
+    if len(panel) < least_claims:
+        return f"it has {len(panel):,} claims, and learning takes {least_claims:,}"
+    closed = ~panel.is_open[panel.last_row]
+    closed_in = panel.period[panel.last_row]
+    was_open = panel.is_open & (panel.period < closed_in[panel.claim])
+    closed &= (np.bincount(panel.claim, was_open) > 0) & (closed_in > panel.first_period)
+    if closed.sum() < LEAST_CLOSURES:
+        return (
+            f"{closed.sum():,} of its claims were open at a period's end and have since closed, "
+            f"and learning takes {LEAST_CLOSURES}"
+        )
+    return None
+
+
+class Cascade(BaseEstimator):
+    """A status classifier and amount regressors that fill the lower triangle.
+
+    Args:
+        learner: A learner's name, or a scikit-learn estimator.
+        options: The named learner's options.
+        inflation: Claims inflation a year, past and future. By default it is estimated.
+        seed: Seeds the sampling and the learner.
+
+    Attributes:
+        open_claims_: The model of a reported claim.
+        late_claims_: The model of unreported claims.
+    """
+
+    def __init__(
+        self,
+        learner: Any = "xgboost",
+        *,
+        options: Mapping[str, Any] | None = None,
+        inflation: float | None = None,
+        seed: int = 0,
+    ) -> None:
+        self.learner = learner
+        self.options = options
+        self.inflation = inflation
+        self.seed = seed
+
+    def fit(self, panel: Panel, volume: np.ndarray | None = None) -> "Cascade":
+        """Learn from a panel. `volume` is its exposure, from `volume_of`."""
+        if reason := why_too_thin(panel):
+            raise InputError(f"The cascade cannot be fitted to this book: {reason}.")
+        learner = make_learner(self.learner, self.options)
+        rngs = np.random.default_rng(self.seed).spawn(3)
+        if self.inflation is None:
+            trend = estimate_trend(panel, rngs[0])
+        else:
+            trend = Trend(self.inflation, 0.0, panel.calendar.per_year)
+        self.open_claims_ = fit_open_claims(panel, learner, trend, rngs[1])
+        with stage("Fitting unreported claims"):
+            self.late_claims_ = fit_late_claims(panel, self.open_claims_, volume, rngs[2])
+        self.as_of_month_ = panel.calendar.as_of_month
+        return self
+
+    def predict(
+        self, panel: Panel, volume: np.ndarray | None = None, *, late_cost_factor: float = 1.0
+    ) -> Projection:
+        """Project a panel: the one fitted, a part of it, or the same book at a later date."""
+        with stage("Filling the triangle"):
+            moved = self.moved_to(panel.calendar.as_of_month)
+            growth = moved.features.unit / self.open_claims_.features.unit
+            return project(panel, moved, self.late_claims_, volume, late_cost_factor * growth)
+
+    def moved_to(self, as_of_month: int) -> OpenClaims:
+        """The model of an open claim, with prices carried on to another valuation date."""
+        fitted = self.open_claims_
+        trend = fitted.features.trend
+        periods = (as_of_month - self.as_of_month_) / fitted.tail.months
+        if periods == 0:
+            return fitted
+        unit = fitted.features.unit * (1 + trend.rate) ** (periods / trend.per_year)
+        steady = replace(trend, past=(0.0,))
+        return replace(fitted, features=replace(fitted.features, unit=unit, trend=steady))
+
+    def files(self) -> dict[str, bytes] | None:
+        """The fitted model in open formats; None if its learner has no such form."""
+        fitted = self.open_claims_
+        saved = fitted.model.files()
+        if saved is None:
+            return None
+        state = {
+            "learner": fitted.model.name,
+            "options": dict(self.options or {}),
+            "inflation": self.inflation,
+            "seed": self.seed,
+            "as_of_month": self.as_of_month_,
+            "open_claims": asdict(replace(fitted, model=None)),  # type: ignore[arg-type]
+            "late_claims": asdict(self.late_claims_),
+        }
+        learner = {f"learner/{name}": content for name, content in saved.items()}
+        return learner | {"cascade.json": json.dumps(state).encode()}
+
+    @classmethod
+    def load(cls, files: Mapping[str, bytes]) -> "Cascade":
+        """Read back what `files` gave."""
+        state = json.loads(files["cascade.json"])
+        self = cls(**{key: state[key] for key in ("learner", "options", "inflation", "seed")})
+        saved = {
+            name.removeprefix("learner/"): content
+            for name, content in files.items()
+            if name.startswith("learner/")
+        }
+        parts = state["open_claims"] | {"model": load_model(state["learner"], saved)}
+        for part in fields(OpenClaims):
+            if hasattr(part.type, "__dataclass_fields__"):
+                parts[part.name] = fill(part.type, parts[part.name], "cascade.json")  # type: ignore[arg-type]
+        self.open_claims_ = OpenClaims(**parts)
+        self.late_claims_ = fill(LateClaims, state["late_claims"], "cascade.json")
+        self.as_of_month_ = state["as_of_month"]
+        return self
+
+
+def volume_of(
+    panel: Panel, exposure: Exposure | None, segment: str | None = None
+) -> np.ndarray | None:
+    """Exposure in each accident period, or None unless every one of them has some."""
+    if exposure is None:
+        return None
+    calendar, periods = panel.calendar, accident_periods(panel)
+    first = int(calendar.end_month(periods[0] - 1)) + 1
+    monthly = exposure.monthly(first, calendar.as_of_month, segment)["volume"].to_numpy().copy()
+    before_first_accident = monthly[: panel.accident_month.min() - first]
+    before_first_accident[np.isnan(before_first_accident)] = 0
+    volume = monthly.reshape(-1, calendar.months).sum(axis=1)
+    return volume / volume.mean() if (volume > 0).all() else None

@@ -1,0 +1,109 @@
+"""Step 2: training pairs of a state at period t and what happened in period t + h.
+
+A claim gives a pair for each t + h up to the valuation date through which it had stayed open.
+An open claim thus teaches as much as it has shown, which is what handles censoring.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reserving.data.panel import Panel, count_within
+
+MOST_PAIRS = 80_000
+# Before pairs are drawn, a large book's open spells are thinned to about this many periods.
+MOST_OPEN_PERIODS = 600_000
+HALF_LIFE_YEARS = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Spells:
+    """Runs of period ends, `start` to `end`, at which a claim was open."""
+
+    claim: np.ndarray
+    start: np.ndarray
+    end: np.ndarray
+    weight: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """Sampled pairs, by claim. `weight` undoes the sampling; amounts are nominal."""
+
+    claim: np.ndarray
+    period: np.ndarray
+    horizon: np.ndarray
+    weight: np.ndarray
+    closes: np.ndarray
+    paid: np.ndarray
+    revision: np.ndarray
+
+
+def recency(period: np.ndarray, per_year: int) -> np.ndarray:
+    """The weight of a past period's experience."""
+    return 0.5 ** (-period / per_year / HALF_LIFE_YEARS)
+
+
+def open_spells(panel: Panel) -> Spells:
+    """Every open spell. One whose `end` is 0 is still open."""
+    row = np.flatnonzero(np.roll(panel.is_first, -1) | (np.roll(panel.period, -1) != panel.period))
+    claim, period, is_open = panel.claim[row], panel.period[row], panel.is_open[row]
+    is_last = np.append(claim[1:] != claim[:-1], True)
+    starts = is_open & (np.roll(is_last, 1) | ~np.roll(is_open, 1))
+    ends = is_open & (is_last | ~np.roll(is_open, -1))
+    end = np.where(is_last, 0, np.roll(period, -1) - 1)[ends]
+    start = np.maximum(period[starts], panel.first_period)
+    seen = start <= end
+    return Spells(claim[starts][seen], start[seen], end[seen], np.ones(seen.sum()))
+
+
+def inclusion(importance: np.ndarray, size: np.ndarray | float, budget: float) -> np.ndarray:
+    """Sampling rates in proportion to importance, at most 1, that draw about `budget` in all."""
+    size = np.broadcast_to(size, importance.shape)
+    if size.sum() <= budget:
+        return np.ones(len(importance))
+    factor = budget / (size * importance).sum()
+    for _ in range(6):
+        factor *= budget / (size * np.minimum(factor * importance, 1)).sum()
+    return np.minimum(factor * importance, 1)
+
+
+def draw_pairs(panel: Panel, spells: Spells, unit: float, rng: np.random.Generator) -> Pairs:
+    """Sample the pairs, of which there are quadratically many, favouring those that move money."""
+    per_year = panel.calendar.per_year
+    length = np.minimum(spells.end, -1) - spells.start + 1
+    size = np.abs(panel.incurred[panel.last_row[spells.claim]]) / unit
+    rate = inclusion((0.5 + size) * recency(spells.end, per_year), length, MOST_OPEN_PERIODS)
+    length = np.where(rng.random(len(rate)) < rate, length, 0)
+
+    spell = np.repeat(np.arange(len(length)), length)
+    choices = count_within(length) + 1
+    claim, period = spells.claim[spell], spells.start[spell] + choices
+    row, before = panel.row(claim, period), panel.row(claim, period - 1)
+    closes = ~panel.is_open[row]
+    paid = panel.paid_to_date[row] - panel.paid_to_date[before]
+    revision, held = paid, np.zeros(len(paid))
+    if panel.case_reserve is not None:
+        held = panel.case_reserve[before]
+        revision = paid + np.where(closes, 0, panel.case_reserve[row]) - held
+        revision[np.abs(revision) < 1e-9 * unit] = 0
+    paid = np.where(np.abs(paid) < 1e-9 * unit, 0, paid)
+
+    stake = np.abs(held) + 0.25 * np.abs(panel.paid_to_date[before])
+    moved = np.abs(paid) + np.abs(revision) + stake / per_year / 2
+    importance = (0.3 / per_year**0.5 + moved / unit) ** 0.75 * recency(period, per_year)
+    share = inclusion(importance / rate[spell], choices, MOST_PAIRS)
+    # Systematic sampling of each period's possible horizons spreads them evenly.
+    offset = rng.random(len(share))
+    drawn = np.ceil(choices * share - offset).astype(np.int64)
+    pick = np.repeat(np.arange(len(drawn)), drawn)
+    horizon = 1 + ((count_within(drawn) + offset[pick]) / share[pick]).astype(np.int64)
+    return Pairs(
+        claim=claim[pick],
+        period=period[pick] - horizon,
+        horizon=horizon,
+        weight=1 / (share * rate[spell])[pick],
+        closes=closes[pick],
+        paid=paid[pick],
+        revision=revision[pick],
+    )

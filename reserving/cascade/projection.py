@@ -1,0 +1,107 @@
+"""Adds open, closed and unreported claims up into one long table of expected flows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from reserving.cascade.diagonals import OpenClaims
+from reserving.cascade.states import states_at
+from reserving.cascade.unreported import LateClaims, by_origin
+from reserving.data.panel import Panel
+
+COMPONENTS = ("open", "reopened", "unreported")
+MEASURES = ("amount", "incurred", "closures", "reports", "inflation", "tail")
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """What the cascade expects after the valuation date.
+
+    Attributes:
+        flows: By `component`, `origin` (its first month) and `period` (from 1): the cash
+            `amount`, the change in `incurred`, and counts of `closures` and `reports`. Of the
+            amount, `tail` is paid past the oldest age seen; `inflation` is the part of the rest
+            that is due to price rises after the valuation date.
+        unpaid: By claim of the panel. It sums to the open and reopened components.
+    """
+
+    flows: pd.DataFrame
+    unpaid: np.ndarray
+
+
+def project(
+    panel: Panel,
+    fitted: OpenClaims,
+    late: LateClaims,
+    volume: np.ndarray | None,
+    late_cost_factor: float = 1.0,
+) -> Projection:
+    origins, shares = by_origin(panel)
+    place = (panel.origin - origins[0]) // panel.calendar.months
+    horizon = np.arange(1, fitted.tail.length + 1)
+    shape = (len(COMPONENTS), len(origins), len(horizon))
+    cube = {name: np.zeros(shape) for name in MEASURES}
+    unpaid = np.zeros(len(panel))
+
+    claims = np.flatnonzero(panel.is_open[panel.last_row])
+    states = states_at(panel, claims)
+    for rows in fitted.batches(len(claims)):
+        claim, paths = claims[rows], fitted.paths(states.iloc[rows])
+        unpaid[claim] = paths.unpaid
+        add = _adder(place[claim], len(origins))
+        cube["amount"][0] += add @ paths.cash
+        cube["incurred"][0] += add @ paths.incurred
+        cube["closures"][0] += add @ paths.closures
+        cube["tail"][0] += add @ (paths.cash * paths.in_tail)
+
+    claim, quiet, scale = fitted.reopenings.closed_claims(panel, fitted.features)
+    cash = np.zeros((len(fitted.reopenings.cash), len(horizon)))
+    cash[:, : len(fitted.reopenings.stirs)] = fitted.reopenings.cash[:, : len(horizon)]
+    cash *= fitted.features.money(horizon)
+    unpaid[claim] = scale * cash.sum(axis=1)[quiet]
+    scales = sparse.csr_array((scale, (place[claim], quiet)), shape=(len(origins), len(cash)))
+    cube["amount"][1] = cube["incurred"][1] = scales @ cash
+    if panel.case_reserve is not None:  # a reserve left on a closed claim is released at once
+        held = panel.case_reserve[panel.last_row[claim]]
+        cube["incurred"][1, :, 0] -= np.bincount(place[claim], held, len(origins))
+
+    counts = late.counts(panel, volume)
+    period, delay = np.nonzero(counts)
+    arrival = np.minimum(delay - (len(counts) - period), len(horizon) - 1)
+    reports, cost = np.zeros((2, len(counts), len(horizon)))
+    np.add.at(reports, (period, arrival), counts[period, delay])
+    np.add.at(cost, (period, arrival), counts[period, delay] * np.array(late.cost)[delay])
+    reports, cost = shares @ reports, shares @ cost * late_cost_factor
+    index = fitted.features.trend.index(horizon)
+    cube["reports"][2] = reports
+    cube["closures"][2] = _convolve(reports, late.closed)
+    cube["amount"][2] = _convolve(cost, late.paid) * index
+    incurred = _convolve(cost, late.incurred) * index
+    totals = cube["amount"][2].sum(axis=1), incurred.sum(axis=1)
+    ratio = np.divide(*totals, out=np.zeros(len(origins)), where=totals[1] != 0)
+    cube["incurred"][2] = incurred * ratio[:, None]
+
+    is_past = fitted.tail.years_past(panel.calendar.as_of_month - origins) > 0
+    cube["tail"][1:] = cube["amount"][1:] * is_past
+    cube["inflation"] = (cube["amount"] - cube["tail"]) * (1 - 1 / index)
+    cells = np.nonzero(sum(np.abs(values) for values in cube.values()))
+    flows = {
+        "component": np.array(COMPONENTS, object)[cells[0]],
+        "origin": origins[cells[1]],
+        "period": horizon[cells[2]],
+    }
+    return Projection(pd.DataFrame(flows | {name: cube[name][cells] for name in cube}), unpaid)
+
+
+def _adder(group: np.ndarray, groups: int) -> sparse.csr_array:
+    size = len(group)
+    return sparse.csr_array((np.ones(size), (group, np.arange(size))), shape=(groups, size))
+
+
+def _convolve(arrivals: np.ndarray, stream: tuple[float, ...]) -> np.ndarray:
+    """Spread each period's arrivals over a stream. The last period takes what overruns it."""
+    length = arrivals.shape[1]
+    spread = np.array([np.convolve(row, stream) for row in arrivals])
+    return np.column_stack([spread[:, : length - 1], spread[:, length - 1 :].sum(axis=1)])

@@ -1,0 +1,89 @@
+"""Step 8: cash on closed claims, whether or not their status changes.
+
+A closed claim stirs (pays, recovers or reopens) with a chance that depends on how long it has
+been quiet. From then on it pays a stream like those seen before, in proportion to its scale.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from reserving.cascade.features import Features
+from reserving.cascade.pairs import recency
+from reserving.cascade.scale import Scale
+from reserving.data.panel import Panel, count_within
+
+# A lag seen on few claims is shrunk toward nothing, as if this many more had paid nothing in it.
+DOUBT_CLAIMS = 1.0
+
+
+@dataclass(frozen=True)
+class Reopenings:
+    """`stirs[d]` is the chance after d quiet periods; `stream[j]` the cash j periods later."""
+
+    scale: Scale
+    stirs: tuple[float, ...]
+    stream: tuple[float, ...]
+
+    @cached_property
+    def cash(self) -> np.ndarray:
+        """Units paid per unit of scale, by periods quiet so far and by horizon from 1."""
+        size = len(self.stirs)
+        cash = np.zeros((size + 1, size))
+        for quiet in reversed(range(size)):
+            chance = self.stirs[quiet]
+            cash[quiet] = chance * np.array(self.stream)
+            cash[quiet, 1:] += (1 - chance) * cash[quiet + 1, :-1]
+        return cash
+
+    def closed_claims(self, panel: Panel, features: Features) -> tuple[np.ndarray, ...]:
+        """The claims closed at the valuation date, the periods each has been quiet, its scale."""
+        claim = np.flatnonzero(~panel.is_open[panel.last_row])
+        active = np.maximum.accumulate(np.where(_is_active(panel), np.arange(len(panel.claim)), 0))
+        row = panel.last_row[claim]
+        period = panel.period[active[row]]
+        scale = self.scale.of(*_held(panel, row, features.money(period)))
+        return claim, np.minimum(-period, len(self.stirs)), scale
+
+
+def fit_reopenings(panel: Panel, features: Features) -> Reopenings:
+    size = max(-panel.first_period, 1)
+    active = np.flatnonzero(_is_active(panel))
+    claim, period = panel.claim[active], np.maximum(panel.period[active], panel.first_period)
+    is_last = np.append(claim[1:] != claim[:-1], True)
+    following = np.where(is_last, 1, np.roll(period, -1))
+    rests = ~panel.is_open[active] & (following > period) & (period < 0)
+    row, next_row = active[rests], np.roll(active, -1)[rests]
+    period, following = period[rests], following[rests]
+    stirred = following <= 0
+
+    rows = panel.last_row[panel.claim[row[stirred]]] - next_row[stirred] + 1
+    spell = np.repeat(np.flatnonzero(stirred), rows)
+    later = next_row[spell] + count_within(rows)
+    cash = panel.paid[later] / features.money(panel.period[later])
+    case_reserve, paid = _held(panel, row, features.money(period))
+    weight = recency(period, panel.calendar.per_year) ** 0.5
+    outcome = np.bincount(spell, np.abs(cash), len(row))
+    some = stirred | (np.arange(len(row)) % (step := 1 + len(row) // 100_000) == 0)
+    sampled = np.where(stirred, weight, weight * step)
+    scale = Scale.fit(case_reserve[some], paid[some], outcome[some], sampled[some], -period[some])
+    exposure = weight * scale.of(case_reserve, paid)
+
+    quiet = np.minimum(following, 0) - period - 1
+    at_risk = np.bincount(quiet, exposure, size)[::-1].cumsum()[::-1]
+    stirs = np.bincount(quiet, exposure * stirred, size) / (at_risk + DOUBT_CLAIMS)
+    seen = np.bincount(-following[stirred], exposure[stirred], size)[::-1].cumsum()[::-1]
+    stream = np.bincount(panel.period[later] - following[spell], weight[spell] * cash, size)
+    return Reopenings(
+        scale, tuple(stirs.tolist()), tuple((stream / (seen + DOUBT_CLAIMS)).tolist())
+    )
+
+
+def _is_active(panel: Panel) -> np.ndarray:
+    return panel.is_open | panel.before(panel.is_open, True) | (panel.paid != 0)
+
+
+def _held(panel: Panel, row: np.ndarray, money: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    held = np.zeros(len(row)) if panel.case_reserve is None else panel.case_reserve[row]
+    return held / money, panel.paid_to_date[row] / money

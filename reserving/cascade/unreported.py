@@ -1,0 +1,151 @@
+"""Step 8: claims not yet reported: how many, when they come in, and what each then pays.
+
+Accident periods here are cut back from the valuation date like calendar periods, so that none
+is partial; `by_origin` then shares them among the fiscal accident periods.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reserving.cascade.pairs import recency
+from reserving.data.panel import Panel
+
+# The mean cost at a delay is trusted against the next shorter delay's as n is to n + this.
+CREDIBLE_CLAIMS = 40.0
+# Weights a year for earlier accident periods' frequency, from almost none to almost equal.
+MEMORIES = (1e-8, 1e-4, 0.01, 0.1, 0.3, 0.6, 0.85)
+
+
+@dataclass(frozen=True)
+class LateClaims:
+    """What is known of late claims.
+
+    Attributes:
+        reported: The share of an accident period's claims that is known by each delay.
+        memory: The weight, a period, of earlier accident periods in the expected frequency.
+        cost: A claim's ultimate by delay, in the valuation date's money.
+        paid, incurred, closed: The share of each that comes in each period from the report.
+    """
+
+    reported: tuple[float, ...]
+    memory: float
+    cost: tuple[float, ...]
+    paid: tuple[float, ...]
+    incurred: tuple[float, ...]
+    closed: tuple[float, ...]
+
+    def counts(self, panel: Panel, volume: np.ndarray | None) -> np.ndarray:
+        """Expected reports by accident period (oldest first) and delay."""
+        known = _count_triangle(panel).sum(axis=1)
+        size = len(known)
+        share = np.append(self.reported, np.ones(size))
+        age = np.arange(size)[::-1]
+        volume = np.ones(size) if volume is None else volume
+        ultimate = volume * _frequency(known, volume * _seen(panel, share), self.memory)
+        arriving = np.diff(self.reported, prepend=0)
+        return ultimate[:, None] * arriving * (np.arange(len(arriving)) > age[:, None])
+
+
+def delays(panel: Panel) -> np.ndarray:
+    """By claim: periods from its accident to its first row."""
+    return (panel.known_from - panel.calendar.period(panel.accident_month)).clip(0)
+
+
+def accident_periods(panel: Panel) -> np.ndarray:
+    return np.arange(int(panel.calendar.period(panel.accident_month.min())), 1).astype(int)
+
+
+def is_seen_arriving(panel: Panel) -> np.ndarray:
+    """By claim: false for one that the opening balances already held."""
+    return panel.is_movement[panel.first_row]
+
+
+def fit_reporting(panel: Panel, volume: np.ndarray | None) -> tuple[np.ndarray, float]:
+    """The share reported by each delay, and the memory that best foretold past counts."""
+    counts = _count_triangle(panel)
+    size, per_year = len(counts), panel.calendar.per_year
+    period = accident_periods(panel)[:, None] + np.arange(size)
+    is_seen = (period <= 0) & (period >= _first_seen(panel))
+    weight = np.where(is_seen, recency(period.clip(None, 0), per_year), 0)
+    arriving = np.full(size, 1 / size)
+    if panel.opening_month is None:
+        known = counts.cumsum(axis=1)
+        before = (weight[:, 1:] * known[:, :-1]).sum(axis=0)
+        growth = (weight * counts)[:, 1:].sum(axis=0) / np.where(before > 0, before, np.inf)
+        reported = np.append(1, np.cumprod(1 + growth))
+        # Until the first delay at which any claim has come in, the share is nil.
+        reported = reported / reported[-1] * ((weight * known).sum(axis=0).cumsum() > 0)
+    else:
+        for _ in range(200):  # the same Poisson model, on a triangle that lacks its first cells
+            level = (weight * counts).sum(axis=1) / (weight @ arriving + 1e-9)
+            arriving = (weight * counts).sum(axis=0) / (level @ weight + 1e-9)
+            arriving = arriving / arriving.sum() if arriving.any() else np.eye(size)[0]
+        reported = arriving.cumsum()
+
+    known = counts.sum(axis=1)
+    exposed = _seen(panel, np.append(reported, np.ones(size))) * (1 if volume is None else volume)
+
+    def deviance(memory: float) -> float:
+        expected = exposed[1:] * _frequency(known, exposed, memory)[:-1] + 0.1
+        recent = recency(period[1:, 0], per_year)
+        return float((recent * (expected - known[1:] * np.log(expected))).sum())
+
+    return reported, min((memory ** (1 / per_year) for memory in MEMORIES), key=deviance)
+
+
+def cost_by_delay(delay: np.ndarray, cost: np.ndarray, weight: np.ndarray, size: int) -> np.ndarray:
+    """The mean cost at each delay, leaning on shorter delays where claims are few."""
+    band = np.ceil(np.log2(np.arange(size) + 1)).astype(int)
+    totals = [np.bincount(band[delay], w, band[-1] + 1) for w in (weight, weight**2, weight * cost)]
+    mean, means = totals[2].sum() / max(totals[0].sum(), 1e-12), []
+    for count, squares, total in zip(*totals, strict=True):
+        if count > 0:
+            claims = count**2 / squares
+            mean += claims / (claims + CREDIBLE_CLAIMS) * (total / count - mean)
+        means.append(mean)
+    return np.array(means)[band]
+
+
+def by_origin(panel: Panel) -> tuple[np.ndarray, np.ndarray]:
+    """The origins, and a matrix that shares each accident period's late claims among them."""
+    calendar, periods = panel.calendar, accident_periods(panel)
+    months = calendar.end_month(periods)[:, None] - np.arange(calendar.months)
+    place = (calendar.as_of_month - panel.accident_month) % calendar.months
+    origins = np.arange(panel.origin.min(), calendar.as_of_month + 1, calendar.months)
+    target = ((calendar.origin(months) - origins[0]) // calendar.months).clip(0)
+    # The later an accident falls in its period, the likelier it is to be unreported still.
+    cells = delays(panel) * calendar.months + place
+    counts = np.bincount(cells, minlength=months.size + calendar.months)
+    later = counts.reshape(-1, calendar.months)[::-1].cumsum(axis=0)[::-1][1 - periods] + 1e-6
+    shares = np.zeros((len(origins), len(periods)))
+    np.add.at(
+        shares, (target, np.arange(len(periods))[:, None]), later / later.sum(axis=1)[:, None]
+    )
+    return origins, shares
+
+
+def _count_triangle(panel: Panel) -> np.ndarray:
+    periods = accident_periods(panel)
+    size = len(periods)
+    cell = (panel.calendar.period(panel.accident_month) - periods[0]) * size + delays(panel)
+    return np.bincount(cell, is_seen_arriving(panel), size * size).reshape(size, size)
+
+
+def _first_seen(panel: Panel) -> int:
+    return panel.first_period + (panel.opening_month is not None)
+
+
+def _seen(panel: Panel, reported: np.ndarray) -> np.ndarray:
+    """By accident period: the share of its claims that would have been seen coming in."""
+    periods = accident_periods(panel)
+    missed = np.append(0, reported)[(_first_seen(panel) - periods).clip(0)]
+    return reported[-periods] - missed
+
+
+def _frequency(known: np.ndarray, exposed: np.ndarray, memory: float) -> np.ndarray:
+    """Claims per unit of exposure, from each accident period and, fading, those before it."""
+    gap = np.subtract.outer(*[np.arange(len(known))] * 2)
+    weight = np.tril(memory ** gap.clip(0))
+    total = weight @ exposed
+    return weight @ known / np.where(total > 1e-200, total, np.inf)
