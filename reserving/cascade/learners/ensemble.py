@@ -69,8 +69,8 @@ class Ensemble:
     def load(files: Mapping[str, bytes]) -> EnsembleModel:
         members = []
         for member in json.loads(files["members.json"]):
-            parts = ((*name.split(".", 1), data) for name, data in files.items())
-            members.append(load_model(member, {n: d for owner, n, d in parts if owner == member}))
+            own = (name for name in files if name.startswith(f"{member}."))
+            members.append(load_model(member, {name.split(".", 1)[1]: files[name] for name in own}))
         return EnsembleModel(tuple(members))
 
     def _learners(self) -> list[Learner]:

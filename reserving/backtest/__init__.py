@@ -1,0 +1,1 @@
+"""Rolling valuations, scores and tuning."""
