@@ -1,1 +1,17 @@
 """Chain Ladder, Bornhuetter-Ferguson and their kin, through chainladder."""
+
+from reserving.triangles.mack import Mack
+from reserving.triangles.methods import Aggregate, run_methods
+from reserving.triangles.observed import Observed, by_development, observe, to_triangle
+from reserving.triangles.resampling import bootstrap
+
+__all__ = [
+    "Aggregate",
+    "Mack",
+    "Observed",
+    "bootstrap",
+    "by_development",
+    "observe",
+    "run_methods",
+    "to_triangle",
+]

@@ -1,0 +1,105 @@
+"""Bornhuetter-Ferguson's prior: the user's expected loss, else a Cape Cod estimate."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from reserving.data.exposure import Exposure
+from reserving.data.ledger import Finding
+from reserving.data.periods import first_day
+from reserving.errors import InputError
+from reserving.triangles.observed import Observed
+
+LossRatio = float | Mapping[int, float] | None
+DECAY = 0.75  # Cape Cod weight a year of distance, so that the prior follows a trend slowly
+
+
+@dataclass(frozen=True, eq=False)
+class Earned:
+    """Exposure by origin, earned up to the valuation date.
+
+    Attributes:
+        volume: NaN where the exposure does not cover the origin, or is not positive.
+        expected_loss: NaN where the user gives none.
+    """
+
+    volume: np.ndarray
+    expected_loss: np.ndarray
+
+
+def earn(
+    observed: Observed, exposure: Exposure | None, segment: str | None, loss_ratio: LossRatio
+) -> tuple[Earned | None, list[Finding]]:
+    """Put the exposure on the triangle's origins; None if Bornhuetter-Ferguson cannot be run."""
+    calendar, origins = observed.calendar, observed.origins
+    ratio = _by_origin(loss_ratio, calendar.accident_year(origins))
+    if exposure is None:
+        message = (
+            "Bornhuetter-Ferguson was not run, because there is no exposure. Give a table of "
+            "origin and premium with --exposure (exposure= in Python)."
+        )
+        return None, [Finding("no_exposure", message, "note" if loss_ratio is None else "warning")]
+    monthly = exposure.monthly(int(origins[0]), calendar.as_of_month, segment)
+    volume, loss = (
+        np.add.reduceat(monthly[name].to_numpy(), origins - origins[0])
+        for name in ("volume", "expected_loss")
+    )
+    is_covered = volume > 0
+    volume = np.where(is_covered, volume, np.nan)
+    loss = np.where(np.isnan(ratio), loss + 0 * volume, ratio * volume)
+
+    findings = []
+    # An origin with neither claims nor exposure is no gap: nothing was written then.
+    gaps = first_day(origins[~is_covered & observed.reported.any(axis=1)]).astype("datetime64[D]")
+    if len(gaps):
+        result = "takes Chain Ladder's figure there" if is_covered.any() else "was not run"
+        message = (
+            f"{exposure.source} has no positive exposure for {len(gaps)} accident period(s), "
+            f"the first from {gaps[0]} and the last from {gaps[-1]}, so Bornhuetter-Ferguson "
+            f"{result}. Add rows that cover them."
+        )
+        findings.append(Finding("exposure_gap", message, count=len(gaps)))
+    if segment is not None and not exposure.is_split:
+        ignored = "" if np.isnan(loss).all() else " Its expected loss ratios were not used."
+        message = (
+            f"{exposure.source} is not split by segment, so it serves only as an index of volume "
+            f"for each segment's Cape Cod prior.{ignored} Add the segment column to it."
+        )
+        findings.append(Finding("exposure_not_split", message, "warning" if ignored else "note"))
+        loss = np.full(len(origins), np.nan)
+    if not exposure.is_premium and np.isfinite(loss).any():
+        message = (
+            f"{exposure.source} holds exposure and not premium, so the expected loss ratio is "
+            "read as the loss per unit of exposure. If it is premium, name the column so."
+        )
+        findings.append(Finding("loss_per_exposure", message))
+    return (Earned(volume, loss) if is_covered.any() else None), findings
+
+
+def prior_ultimate(
+    earned: Earned, to_date: np.ndarray, developed: np.ndarray, per_year: int
+) -> np.ndarray:
+    """Each origin's expected loss; NaN where there is no exposure.
+
+    The Cape Cod rate is losses to date over used-up exposure, weighted toward nearby origins.
+    """
+    place = np.arange(len(to_date))
+    is_covered = np.isfinite(earned.volume)
+    weights = DECAY ** (np.abs(place[:, None] - place[is_covered]) / per_year)
+    rate = weights @ to_date[is_covered] / (weights @ (earned.volume * developed)[is_covered])
+    return np.where(np.isnan(earned.expected_loss), rate * earned.volume, earned.expected_loss)
+
+
+def _by_origin(loss_ratio: LossRatio, years: np.ndarray) -> np.ndarray:
+    if loss_ratio is None:
+        return np.full(len(years), np.nan)
+    given = loss_ratio if isinstance(loss_ratio, Mapping) else dict.fromkeys(years, loss_ratio)
+    for year, ratio in given.items():
+        if not (str(year).isdecimal() and len(str(year)) == 4 and 0 <= ratio < np.inf):
+            raise InputError(
+                f"The expected loss ratio for {year} is {ratio}. Give a four-digit accident year "
+                "and a ratio of 0 or more, such as 0.65."
+            )
+    by_year = {int(year): ratio for year, ratio in given.items()}
+    return np.array([by_year.get(year, np.nan) for year in years], float)
