@@ -1,0 +1,40 @@
+"""An aggregate method in the cascade's place, for a book too thin to learn from."""
+
+import numpy as np
+
+from reserving.cascade.projection import MEASURES, Projection
+from reserving.data.panel import Panel
+from reserving.triangles import Aggregate
+
+# Steadiest first: with few claims, case reserves and exposure say more than payments do.
+PREFERENCE = (
+    "bornhuetter_ferguson_incurred",
+    "chain_ladder_incurred",
+    "bornhuetter_ferguson",
+    "chain_ladder",
+)
+
+
+def fall_back(panel: Panel, aggregate: Aggregate) -> tuple[str, Projection]:
+    """Share each accident period's unpaid among its open claims, by case reserve or else equally.
+
+    An aggregate method cannot tell the components apart. Its figure goes under `open`, or under
+    `unreported` for an accident period with no open claim.
+    """
+    method = next(name for name in PREFERENCE if name in aggregate.unpaid)
+    flows = aggregate.cashflows.query("method == @method").drop(columns="method")
+    origins = aggregate.observed.origins
+    place, cell = np.searchsorted(origins, panel.origin), np.searchsorted(origins, flows["origin"])
+    weight = panel.is_open[panel.last_row].astype(float)
+    held = np.zeros(len(panel))
+    if panel.case_reserve is not None:
+        held = panel.case_reserve[panel.last_row]
+        reserved = weight * held.clip(0)
+        weight = np.where(np.bincount(place, reserved)[place] > 0, reserved, weight)
+    weights, cases = (np.bincount(place, values, len(origins)) for values in (weight, held))
+    unpaid = np.bincount(cell, flows["amount"], len(origins))
+    flows = flows.assign(component=np.where(weights[cell] > 0, "open", "unreported"))
+    flows["incurred"] = flows["amount"] - cases[cell] * (flows["period"] == 1)
+    flows = flows.reindex(columns=["component", "origin", "period", *MEASURES], fill_value=0.0)
+    share = weight / np.where(weights > 0, weights, 1)[place]
+    return method, Projection(flows.reset_index(drop=True), unpaid[place] * share)
