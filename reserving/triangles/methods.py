@@ -184,12 +184,11 @@ def _data_findings(
     basis: str, observed: Observed, whole: Development, last: Development
 ) -> Iterator[Finding]:
     """Where a figure rests on a rule because the triangle could not give it."""
-    is_lost = np.zeros(len(whole.factors), bool)
-    # The first step of the whole triangle is used only if the last origin follows it.
-    for development, start in ((whole, 1), (last, 0)):
-        before, after = development.pairs
-        has_moved = np.nansum(np.abs(after - before), axis=0) > 0
-        is_lost[start:] |= (has_moved & ~development.is_estimated)[start:]
+    before, after = whole.pairs
+    is_lost = ~last.is_estimated
+    # The whole triangle's first step serves no origin unless the last follows it.
+    is_lost[1:] |= ~whole.is_estimated[1:]
+    is_lost &= np.nansum(np.abs(after - before), axis=0) > 0
     if is_lost.any():
         ages = [str(age) for age in observed.ages[:-1][is_lost]]
         message = (

@@ -137,7 +137,7 @@ def to_triangle(
     ages = calendar.as_of_month + 1 - origins[-1] + calendar.months * np.arange(cumulative.shape[1])
     month_after = (origins[:, None] + ages)[~np.isnan(cumulative)]
     day_after = first_day(month_after.max(initial=calendar.as_of_month + 1))
-    triangle = chainladder.Triangle()
+    triangle = chainladder.Triangle()  # type: ignore[abstract]
     vars(triangle).update(
         values=cumulative.astype(float)[None, None],
         kdims=np.array([["Total"]], object),
