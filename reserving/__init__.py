@@ -1,3 +1,83 @@
-"""Individual claims reserving, set beside Chain Ladder and Bornhuetter-Ferguson."""
+"""Individual claims reserving, set beside Chain Ladder and Bornhuetter-Ferguson.
+
+    close = reserving.close("ledger.csv", as_of="2024-12-31", exposure="premium.csv")
+    close.summary
+    reserving.save(close, "2024-Q4")
+
+Each name is imported when it is first used, so that the command starts at once.
+"""
+
+import sys
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+from reserving.errors import InputError, ReservingWarning
+
+if TYPE_CHECKING:
+    from reserving.backtest import backtest
+    from reserving.cascade.model import Cascade
+    from reserving.closing import Close, close
+    from reserving.data.reading import read_claims, read_exposure
+    from reserving.data.simulator import simulate
+    from reserving.output import load, save
 
 __version__ = "0.1.0"
+__all__ = [
+    "Cascade",
+    "Close",
+    "InputError",
+    "ReservingWarning",
+    "backtest",
+    "close",
+    "load",
+    "read_claims",
+    "read_exposure",
+    "save",
+    "simulate",
+]
+
+_HOMES = {
+    "Cascade": "cascade.model",
+    "Close": "closing",
+    "close": "closing",
+    "load": "output",
+    "read_claims": "data.reading",
+    "read_exposure": "data.reading",
+    "save": "output",
+    "simulate": "data.simulator",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("backtest", "prior"):
+        return import_module(f"{__name__}.{name}")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "prior", "__version__"]
+
+
+class _CallablePackage(ModuleType):
+    """`reserving.backtest` is both a package and, when called, the function in it."""
+
+    @property
+    def __wrapped__(self) -> Any:
+        return self.backtest
+
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        return self.backtest(*arguments, **options)
+
+
+class _Package(ModuleType):
+    def __setattr__(self, name: str, value: Any) -> None:
+        # Python binds a subpackage to its parent on import, over any function of the same name.
+        if name == "backtest" and isinstance(value, ModuleType):
+            value.__class__ = _CallablePackage
+        super().__setattr__(name, value)
+
+
+sys.modules[__name__].__class__ = _Package

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from reserving import __version__
+from reserving.cli.terminal import showing_progress
 from reserving.errors import InputError, ReservingWarning
 
 COMMANDS = ("close", "backtest", "explain", "inspect", "prior", "simulate", "demo")
@@ -32,7 +33,7 @@ def build_parser() -> argparse.ArgumentParser:
 def main(arguments: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(arguments)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), showing_progress():
             # The commands print the same findings themselves, without a line of source code.
             warnings.simplefilter("ignore", ReservingWarning)
             options.run(options)

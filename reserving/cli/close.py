@@ -1,0 +1,85 @@
+"""`reserving close`: reserve a book at a valuation date."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from reserving.cli.options import add_model_arguments, model_options, workers_from
+from reserving.cli.source import add_source_arguments, claims_from
+from reserving.cli.terminal import print_findings, print_table
+
+if TYPE_CHECKING:
+    from reserving.closing import Close
+
+
+def register(commands: Any) -> None:
+    parser = commands.add_parser(
+        "close",
+        help="reserve a book at a valuation date",
+        description="Estimate unpaid claims, with their range, drivers, movement and report.",
+    )
+    add_source_arguments(parser)
+    parser.add_argument("--as-of", required=True, metavar="DATE", help="a month end, YYYY-MM-DD")
+    parser.add_argument("--out", required=True, metavar="DIR", help="the folder to write")
+    parser.add_argument("--previous", metavar="DIR", help="an earlier close, to roll forward from")
+    parser.add_argument(
+        "--quick",
+        action="store_true",
+        help="the same point estimates; write only summary.json, cashflows.csv and claims.csv",
+    )
+    add_model_arguments(parser)
+    parser.set_defaults(run=run)
+
+
+def run(options: argparse.Namespace) -> None:
+    from reserving.atomic import check_target
+    from reserving.closing import close
+    from reserving.data.periods import month_end
+    from reserving.output import load, save
+    from reserving.output.close import MARKER
+    from reserving.progress import stage
+
+    as_of = month_end(options.as_of)
+    check_target(options.out, overwrite=options.overwrite, marker=MARKER)
+    previous = None if options.previous is None else load(options.previous)
+    with workers_from(options):
+        with stage("Reading the claims"):
+            claims = claims_from(options, as_of)
+        result = close(
+            claims,
+            as_of=as_of,
+            exposure=options.exposure,
+            config=options.config,
+            previous=previous,
+            quick=options.quick,
+            **model_options(options),
+        )
+    folder = save(result, options.out, overwrite=options.overwrite)
+    show(result)
+    print_findings(result.findings)
+    say_where(result, folder)
+
+
+def show(result: "Close") -> None:
+    from reserving.closing.display import headlines, overview
+
+    print("\n".join(headlines(result)))
+    print_table(overview(result, result.summary))
+    if len(result.segments) > 1:
+        bases = [*result.segments["basis"], ""]
+        print_table(overview(result, result.segments).assign(Model=bases))
+    if result.movement is not None and result.previous_as_of is not None:
+        columns = {"description": "Step", "amount": "Unpaid"}
+        if not result.movement["booked"].equals(result.movement["amount"]):
+            columns["booked"] = "Booked"
+        table = result.movement[list(columns)].rename(columns=columns)
+        print_table(table, f"Movement since {result.previous_as_of.date()}")
+    if result.actual_vs_expected is not None:
+        table = result.actual_vs_expected.groupby("measure", sort=False)
+        table = table[["expected", "actual", "difference"]].sum().reset_index()
+        table["measure"] = table["measure"].str.replace("_", " ").str.capitalize()
+        print_table(table.rename(columns=str.capitalize), "Actual against expected")
+
+
+def say_where(result: "Close", folder: Path) -> None:
+    print(f"\nWrote {folder}" + ("" if result.is_quick else f". Open {folder / 'report.html'}"))

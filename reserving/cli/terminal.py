@@ -1,0 +1,86 @@
+"""Progress, tables and findings, as the commands show them."""
+
+import shutil
+import sys
+import textwrap
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from reserving.progress import watching
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from reserving.data.ledger import Finding
+
+WIDEST_TEXT = 100
+
+
+@contextmanager
+def showing_progress() -> Iterator[None]:
+    """On a terminal, name the stage under way and how long it has taken. Elsewhere, be silent."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+    display = Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+    )
+
+    # The display is up only within a stage, so that it never mixes with what a command prints.
+    @contextmanager
+    def watch(name: str) -> Iterator[None]:
+        task = display.add_task("  " * len(display.tasks) + name[:1].upper() + name[1:], total=None)
+        display.start()
+        try:
+            yield
+        finally:
+            display.remove_task(task)
+            if not display.tasks:
+                display.stop()
+
+    with watching(watch):
+        yield
+
+
+def print_table(table: "pd.DataFrame", title: str | None = None, *, left: int = 1) -> None:
+    """Print a table without its index, its first `left` columns flush left and no figure cut.
+
+    Floats are shown as whole amounts; format any other kind as text first.
+    """
+    from reserving.closing.display import money
+
+    columns = []
+    for place, name in enumerate(table.columns):
+        values = table.iloc[:, place]
+        cells = values.map(money if values.dtype.kind == "f" else str)
+        texts = [printable(text) for text in (str(name), *cells)]
+        width = max(map(len, texts))
+        texts.insert(1, "-" * width)
+        columns.append([text.ljust(width) if place < left else text.rjust(width) for text in texts])
+    print(f"\n{title}" if title else "")
+    for row in zip(*columns, strict=True):
+        print("  ".join(row).rstrip())
+
+
+def print_findings(findings: "Iterable[Finding]", *, most: int = 12) -> None:
+    """Print warnings, then notes, to standard error."""
+    ordered = sorted(findings, key=lambda each: each.level != "warning")
+    width = min(shutil.get_terminal_size().columns, WIDEST_TEXT)
+    lines = [f"{each.level}: {printable(each.message)}" for each in ordered[:most]]
+    if sys.stderr.isatty():
+        lines = [textwrap.fill(line, width, subsequent_indent="  ") for line in lines]
+    if len(ordered) > most:
+        lines.append(f"... and {len(ordered) - most} more, listed in the output folder.")
+    if lines:
+        print(flush=True)
+        print("\n".join(lines), file=sys.stderr, flush=True)
+
+
+def printable(text: str) -> str:
+    """Users' text, without the control characters that a terminal would obey."""
+    return "".join(each if each.isprintable() else " " for each in text)

@@ -1,0 +1,54 @@
+"""The files of a close. docs/close.md describes each."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from reserving.atomic import atomic_folder
+from reserving.closing import Close
+from reserving.csv_files import write_csv
+from reserving.progress import stage
+
+FORMAT_VERSION = 1
+MARKER = "cashflows.csv"
+CONTRACT_COLUMNS = ["claim_id", "status", "paid_to_date", "case_reserve", "unpaid"]
+
+
+def save_close(close: Close, folder: str | Path, *, overwrite: bool = False) -> None:
+    with atomic_folder(folder, overwrite=overwrite, marker=MARKER) as draft:
+        with stage("Writing the tables"):
+            text = json.dumps(summarise(close), indent=2, allow_nan=False, ensure_ascii=False)
+            (draft / "summary.json").write_text(text + "\n", encoding="utf-8")
+            write_csv(close.cashflows, draft / "cashflows.csv")
+            others = close.claims.columns.drop(CONTRACT_COLUMNS)
+            write_csv(close.claims[[*CONTRACT_COLUMNS, *others]], draft / "claims.csv")
+
+
+def summarise(close: Close) -> dict[str, Any]:
+    """What summary.json holds."""
+    return {
+        "format_version": FORMAT_VERSION,
+        "as_of": str(close.as_of.date()),
+        "grain": close.calendar.grain,
+        "quick": close.is_quick,
+        **close.totals,
+        "accident_years": _records(close.summary.reset_index()),
+        "segments": _records(close.segments.reset_index()),
+        "by_size": _records(
+            close.by_size.drop(columns="accident_year")
+            .groupby("size", sort=False, as_index=False)
+            .sum(min_count=1)
+        ),
+        "overrides": _records(close.overrides),
+        "assumptions": _records(close.assumptions),
+        "reconciliation": _records(close.reconciliation),
+        "findings": _records(pd.DataFrame(map(asdict, close.findings))),
+        "provenance": close.provenance,
+    }
+
+
+def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    return table.astype(object).where(table.notna(), None).to_dict("records")
