@@ -1,0 +1,225 @@
+"""Refits at past valuation dates on what was known then, and scores every method."""
+
+import datetime
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from reserving.backtest.outcome import cut_off_findings, hindsight
+from reserving.backtest.result import Backtest, combine
+from reserving.backtest.tuning import tune_settings
+from reserving.backtest.valuation import Scored, score_valuation
+from reserving.backtest.window import check_last_lag, default_dates, find_data_end
+from reserving.config import ConfigSource, read_config
+from reserving.data.exposure import Exposure
+from reserving.data.ledger import Finding, Ledger
+from reserving.data.panel import Panel
+from reserving.data.periods import GRAIN_MONTHS, DateLike, Grain, month_end
+from reserving.data.quality import choose_grain
+from reserving.data.reading import read_claims, read_exposure
+from reserving.errors import InputError, ReservingWarning
+from reserving.estimate import Estimate, Settings, estimate, settings_from
+from reserving.parallel import run_each, using
+from reserving.progress import stage
+
+
+def backtest(
+    claims: Any,
+    *,
+    as_of: DateLike | Iterable[DateLike] | None = None,
+    exposure: Any = None,
+    grain: Grain | None = None,
+    by: str | None = None,
+    config: ConfigSource = None,
+    data_end: DateLike | None = None,
+    last_lag: int | None = None,
+    fiscal_year_end: int | None = None,
+    learner: Any = None,
+    options: Mapping[str, Any] | None = None,
+    tune: bool | None = None,
+    cascade: str | None = None,
+    target: str | None = None,
+    closing_threshold: float | None = None,
+    inflation: float | None = None,
+    large_threshold: float | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Backtest:
+    """Value the book at past dates, and compare every method with what was paid since.
+
+    The options not listed here are those of a close, and override the config's `[model]`.
+
+    Args:
+        claims: Whatever `read_claims` takes or gives.
+        as_of: One month end or several. By default, up to four year ends that have three years
+            of history behind them and a year of payments ahead.
+        data_end: The date up to which the ledger is complete. By default, its last transaction's.
+        last_lag: The last development year that the ledger holds; the accident year is 0.
+        tune: Each valuation then tunes on its own past.
+        jobs, scheduler: Where the fits run: so many local processes, or a Dask cluster.
+    """
+    tables = read_config(config)
+    settings = settings_from(
+        tables,
+        grain=grain,
+        by=by,
+        fiscal_year_end=fiscal_year_end,
+        learner=learner,
+        options=options,
+        tune=tune,
+        cascade=cascade,
+        target=target,
+        closing_threshold=closing_threshold,
+        inflation=inflation,
+        large_threshold=large_threshold,
+        seed=seed,
+    )
+    check_last_lag(last_lag)
+    with using(jobs=jobs, scheduler=scheduler):
+        ledger = claims if isinstance(claims, Ledger) else read_claims(claims, config=config)
+        if exposure is not None:
+            exposure = read_exposure(
+                exposure, config=config, by=settings.by, fiscal_year_end=settings.fiscal_year_end
+            )
+        end, findings = find_data_end(ledger, data_end)
+        dates = _dates(ledger, as_of, end, settings)
+        later = hindsight(ledger, end, settings.fiscal_year_end)
+        tuned = [
+            tune_settings(ledger, date, exposure, settings, last_lag=last_lag)
+            if settings.tune
+            else (settings, None)
+            for date in dates
+        ]
+        fits = [
+            (ledger, later, date, exposure, *own, last_lag)
+            for date, own in zip(dates, tuned, strict=True)
+        ]
+        with stage("Back-testing"):
+            scored = run_each(_value_and_score, fits)
+    result = _assemble(scored, ledger, later, exposure, settings, end, last_lag, findings)
+    for finding in result.findings:
+        if finding.level == "warning":
+            warnings.warn(finding.message, ReservingWarning, stacklevel=2)
+    return result
+
+
+def score_estimates(
+    estimates: Sequence[Estimate],
+    ledger: Ledger,
+    *,
+    data_end: DateLike | None = None,
+    last_lag: int | None = None,
+) -> Backtest:
+    """Score estimates already made from a ledger, at different dates. Nothing is refitted.
+
+    The result has its `verdict` and `ranking`, but no diagonals and no claim-level tables. To
+    advise a close, give its valuation date as `data_end`, so that nothing later is read.
+    """
+    if len({each.calendar.as_of for each in estimates}) < max(len(estimates), 1):
+        raise InputError("Give one or more estimates, each at a date of its own.")
+    check_last_lag(last_lag)
+    ordered = sorted(estimates, key=lambda each: each.calendar.as_of)
+    settings, exposure = ordered[-1].settings, ordered[-1].exposure
+    end, findings = find_data_end(ledger, data_end)
+    _check_dates([each.calendar.as_of for each in ordered], end)
+    later = hindsight(ledger, end, settings.fiscal_year_end)
+    scored = [score_valuation(each, later, last_lag, detail=False) for each in ordered]
+    return _assemble(scored, ledger, later, exposure, settings, end, last_lag, findings)
+
+
+def _dates(
+    ledger: Ledger,
+    as_of: DateLike | Iterable[DateLike] | None,
+    end: pd.Timestamp,
+    settings: Settings,
+) -> list[pd.Timestamp]:
+    if isinstance(as_of, str | datetime.date | np.datetime64 | int):
+        as_of = [str(as_of)]
+    dates = sorted({month_end(date) for date in (() if as_of is None else as_of)})
+    _check_dates(dates, end)
+    if not dates:
+        last = end + pd.offsets.MonthEnd(0)
+        months = GRAIN_MONTHS[choose_grain(ledger.cut(last), last, settings.grain)[0]]
+        dates = default_dates(
+            ledger, data_end=end, fiscal_year_end=settings.fiscal_year_end, months=months
+        )
+    if not dates:
+        raise InputError(
+            f"{ledger.source}: up to {end.date()} the history is too short for a back-test, which "
+            "takes a year before a valuation and a whole period after it. Give more history, or "
+            "name a date with --as-of."
+        )
+    return dates
+
+
+def _check_dates(dates: list[pd.Timestamp], end: pd.Timestamp) -> None:
+    if dates and dates[-1] >= end:
+        raise InputError(
+            f"The valuation date {dates[-1].date()} is not before the data end {end.date()}, so "
+            "there is nothing to compare it with. Give an earlier --as-of."
+        )
+
+
+def _value_and_score(
+    ledger: Ledger,
+    later: Panel,
+    as_of: pd.Timestamp,
+    exposure: Exposure | None,
+    settings: Settings,
+    trials: pd.DataFrame | None,
+    last_lag: int | None,
+) -> Scored:
+    with stage(f"Valuing at {as_of.date()}"):
+        fitted = estimate(ledger, as_of, exposure, settings, diagnostics=False)
+        scored = score_valuation(fitted, later, last_lag, detail=True)
+    if trials is None:
+        return scored
+    untuned = Finding("not_tuned", "There is too little history to tune on, so nothing was tuned.")
+    return Scored(
+        as_of,
+        scored.tables | {"trials": trials.assign(as_of=as_of)},
+        scored.findings + (untuned,) * trials.empty,
+    )
+
+
+def _assemble(
+    scored: list[Scored],
+    ledger: Ledger,
+    later: Panel,
+    exposure: Exposure | None,
+    settings: Settings,
+    end: pd.Timestamp,
+    last_lag: int | None,
+    findings: tuple[Finding, ...],
+) -> Backtest:
+    tables, verdict = combine([each.tables for each in scored])
+    cut_off = cut_off_findings(later) if last_lag is None else ()
+    return Backtest(
+        **tables,
+        verdict=verdict,
+        settings=settings,
+        data_end=end,
+        last_lag=last_lag,
+        source=ledger.source,
+        digests=ledger.digests | (exposure.digests if exposure else {}),
+        findings=(*findings, *cut_off, *_merged(scored)),
+    )
+
+
+def _merged(scored: list[Scored]) -> list[Finding]:
+    """Each finding once, with its dates unless it holds at all of them."""
+    dates: dict[Finding, dict[str, None]] = {}
+    for each in scored:
+        for finding in each.findings:
+            dates.setdefault(finding, {})[str(each.as_of.date())] = None
+    return [
+        finding
+        if len(own) == len(scored)
+        else replace(finding, message=f"At {', '.join(own)}: {finding.message}")
+        for finding, own in dates.items()
+    ]

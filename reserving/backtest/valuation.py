@@ -1,0 +1,68 @@
+"""Scores one valuation."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from reserving.backtest.cells import (
+    compare_cells,
+    compare_components,
+    compare_segments,
+    premium_findings,
+    with_error,
+)
+from reserving.backtest.claims import diagnose_claims
+from reserving.backtest.outcome import observe_outcome
+from reserving.backtest.proximity import score_diagonals, score_overall
+from reserving.data.ledger import Finding
+from reserving.data.panel import Panel
+from reserving.errors import InputError
+from reserving.estimate import Estimate
+
+
+@dataclass(frozen=True, eq=False)
+class Scored:
+    """One valuation's rows of the `Backtest` tables. It is small, unlike the estimate."""
+
+    as_of: pd.Timestamp
+    tables: dict[str, pd.DataFrame]
+    findings: tuple[Finding, ...]
+
+
+def score_valuation(
+    estimate: Estimate, later: Panel, last_lag: int | None, *, detail: bool
+) -> Scored:
+    """`detail` adds the tables that ask the model about each open claim again."""
+    panel, calendar = estimate.panel, estimate.calendar
+    outcome = observe_outcome(estimate, later, last_lag)
+    if not outcome.last_period.any():
+        lag = "" if last_lag is None else f" and development year {last_lag}"
+        raise InputError(
+            f"No whole {calendar.grain} lies between the valuation date {calendar.as_of.date()} "
+            f"and the data end {later.calendar.as_of.date()}{lag}, so there is nothing to score. "
+            "Give an earlier --as-of or a finer --grain."
+        )
+    cells = compare_cells(estimate, outcome)
+    by_year = cells.groupby(["measure", "method", "accident_year"], sort=False, as_index=False)
+    valuation = {
+        "grain": calendar.grain,
+        "claims": len(panel),
+        "open_claims": int(panel.is_open[panel.last_row].sum()),
+        "months_observed": int(outcome.last_period.max()) * calendar.months,
+        "basis": ", ".join(dict.fromkeys(each.basis for each in estimate.segments)),
+    }
+    tables = {
+        "valuations": pd.DataFrame([valuation]),
+        "cells": cells,
+        "measures": score_overall(cells, calendar.per_year),
+        "by_year": with_error(by_year[["actual", "predicted"]].sum()),
+        "components": compare_components(estimate, outcome),
+        "segments": compare_segments(estimate, outcome),
+    }
+    if detail:
+        tables |= {"diagonals": score_diagonals(cells)} | diagnose_claims(estimate, outcome)
+    return Scored(
+        calendar.as_of,
+        {name: table.assign(as_of=calendar.as_of) for name, table in tables.items()},
+        (*estimate.findings, *premium_findings(estimate, outcome)),
+    )
