@@ -1,0 +1,223 @@
+"""Reads the policies and checks them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from reserving.data.ledger import Finding
+from reserving.data.reading import Table, read_table
+from reserving.errors import InputError
+from reserving.prior.coding import as_text
+from reserving.prior.earning import Earning, earn_by_dates, earn_by_year
+from reserving.prior.settings import Cover, Settings
+
+USUAL = {
+    "policy": ("policy_id", "policy", "policy_number"),
+    "exposure": ("exposure", "earned_exposure", "expo", "policy_years"),
+    "premium": ("premium", "earned_premium"),
+    "year": ("year", "accident_year", "origin"),
+    "count": ("reported_count", "claim_count", "nclaims", "claim_nb", "ClaimNb"),
+    "cost": ("incurred_cost", "claim_cost", "claim_amount", "ClaimAmount", "incurred", "amount"),
+}
+Note = Callable[[str, np.ndarray, str], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Book:
+    """Checked policies. Every array has one entry for each row of the file.
+
+    Attributes:
+        attributes: The columns that may describe a risk, with any area-level data joined on.
+        counts, costs: A column for each cover; 0 for cover that starts after the valuation date.
+        policy: A code shared by the rows of one policy.
+        is_test: The rows that the user holds out, if they chose any.
+        columns: The header that was read for each role.
+    """
+
+    source: str
+    digests: dict[str, str]
+    attributes: pd.DataFrame
+    exposure: np.ndarray
+    premium: np.ndarray | None
+    counts: pd.DataFrame
+    costs: pd.DataFrame
+    earning: Earning
+    ids: pd.Series
+    policy: np.ndarray
+    segment: pd.Series | None
+    is_test: np.ndarray | None
+    columns: dict[str, str]
+    findings: tuple[Finding, ...]
+
+
+def read_book(source: Any, settings: Settings) -> Book:
+    table = read_table(source)
+    size, findings = len(table.frame), list(table.findings)
+    if not size:
+        raise InputError(f"{table.source} has no rows. Give a file of policies.")
+
+    def note(check: str, rows: np.ndarray, message: str) -> None:
+        if count := int(rows.sum()):
+            sample = tuple(f"row {row + 1}" for row in np.flatnonzero(rows)[:5])
+            findings.append(Finding(check, f"{count:,} {message}", count=count, sample=sample))
+
+    columns = _find_columns(table, settings)
+    earning, term = _earning(table, columns, settings)
+    if "exposure" in columns:
+        exposure = _complete(table, columns["exposure"])
+    else:
+        exposure = term
+        if "start" not in columns:
+            note(
+                "no_exposure", term > 0, "rows count as a year each: no exposure column was found."
+            )
+    note(
+        "zero_exposure",
+        exposure <= 0,
+        "rows have zero or negative exposure, so they cannot teach the frequency model. Their "
+        "claims stay in the severity model and in the overall level.",
+    )
+    counts, costs = _claims(table, columns, earning.earned.sum(axis=1) > 0, note)
+    attributes = table.frame.drop(columns=list(columns.values()))
+    digests = {table.source: table.digest}
+    if settings.zones and settings.zones.areas is not None:
+        areas = read_table(settings.zones.areas, name=None)
+        attributes = _join_areas(attributes, table, areas, settings.zones.area, note)
+        digests[areas.source] = areas.digest
+    ids = pd.Series(np.arange(1, size + 1), name="row")
+    if "policy" in columns:
+        ids = pd.Series(table.text(columns["policy"]), name=columns["policy"])
+    codes = pd.factorize(ids)[0]
+    return Book(
+        source=table.source,
+        digests=digests,
+        attributes=attributes,
+        exposure=exposure,
+        premium=_complete(table, columns["premium"]) if "premium" in columns else None,
+        counts=counts,
+        costs=costs,
+        earning=earning,
+        ids=ids,
+        policy=np.where(codes < 0, size + np.arange(size), codes),
+        segment=_segment(table, settings.by) if settings.by else None,
+        is_test=_test_rows(table, columns["holdout"]) if "holdout" in columns else None,
+        columns=columns,
+        findings=tuple(findings),
+    )
+
+
+def _find_columns(table: Table, settings: Settings) -> dict[str, str]:
+    found: dict[str, Any] = {}
+    for role in (*USUAL, "start", "end", "holdout"):
+        given = getattr(settings, role)
+        if isinstance(given, str):
+            found[role] = table.require(given)
+        elif given is None and role in USUAL and not (role == "year" and settings.start):
+            found[role] = table.find(*USUAL[role])
+    covers = settings.covers or {"all": Cover(found["count"], found["cost"])}
+    for name, cover in covers.items():
+        for role, header in (("count", cover.count), ("cost", cover.cost)):
+            if header is None:
+                raise InputError(
+                    f"{table.source}: no column holds the claim {role}. Name it under [prior] in "
+                    f'the config: {role} = "...". The columns are {", ".join(table.columns)}.'
+                )
+            found |= {role: None, f"{role} of {name}": table.require(header)}
+    return {role: header for role, header in found.items() if header}
+
+
+def _earning(table: Table, columns: dict[str, str], settings: Settings) -> tuple[Earning, Any]:
+    """How cover falls into accident years, and each row's term in years."""
+    size = len(table.frame)
+    if "start" in columns:
+        start, end = (table.dates(columns[role], required=True) for role in ("start", "end"))
+        _refuse(table, columns["end"], end < start, "end before their start. Correct them")
+        return earn_by_dates(start, end, settings)
+    if "year" in columns:
+        years = _complete(table, columns["year"])
+        is_odd = (years % 1 != 0) | (years < 1900) | (years > 2200)
+        _refuse(table, columns["year"], is_odd, "are not years. Give years such as 2024")
+        return earn_by_year(years.astype(int), settings), np.ones(size)
+    return earn_by_year(np.full(size, settings.year or 0), settings), np.ones(size)
+
+
+def _claims(
+    table: Table, columns: dict[str, str], has_begun: np.ndarray, note: Note
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    counts, costs = {}, {}
+    for name in (role.removeprefix("count of ") for role in columns if role.startswith("count")):
+        count_column, cost_column = columns[f"count of {name}"], columns[f"cost of {name}"]
+        count, cost = table.amounts(count_column), table.amounts(cost_column)
+        is_odd = has_begun & ~((count >= 0) & (count % 1 == 0))
+        _refuse(table, count_column, is_odd, "are not counts. Give whole numbers, 0 for no claim")
+        is_blank = has_begun & (count > 0) & np.isnan(cost)
+        _refuse(table, cost_column, is_blank, "have claims but no cost. Give it, 0 if nil")
+        note(
+            "after_valuation",
+            ~has_begun & (count > 0),
+            f'rows start after the valuation date, so their "{count_column}" is not used.',
+        )
+        count, cost = (np.where(has_begun, np.nan_to_num(each), 0) for each in (count, cost))
+        note(
+            "negative_cost",
+            cost < 0,
+            f'rows have a negative "{cost_column}", {cost[cost < 0].sum():,.0f} in all. They count '
+            "as nil claims, and the amount comes off the loading.",
+        )
+        note(
+            "cost_without_claim",
+            (count == 0) & (cost != 0),
+            f'rows have a "{cost_column}" but no claim. The amount is spread over all claims.',
+        )
+        counts[name], costs[name] = count, cost
+    return pd.DataFrame(counts), pd.DataFrame(costs)
+
+
+def _join_areas(
+    attributes: pd.DataFrame, table: Table, areas: Table, area: str, note: Note
+) -> pd.DataFrame:
+    key = areas.require(area)
+    names = pd.Series(as_text(areas.frame[key]))
+    _refuse(
+        areas,
+        key,
+        (names.duplicated() | names.isna()).to_numpy(),
+        "repeat an area or name none. Keep one row for each",
+    )
+    facts = areas.frame.drop(columns=key).set_axis(pd.Index(names.astype(object)))
+    if clashes := [name for name in facts if name in attributes]:
+        raise InputError(f'{areas.source}: "{clashes[0]}" is in {table.source} too. Rename one.')
+    wanted = pd.Index(as_text(table.frame[table.require(area)]).astype(object))
+    note(
+        "unknown_area",
+        ~wanted.isin(facts.index),
+        f"rows have an area that {areas.source} lacks. Its data counts as unknown for them.",
+    )
+    return attributes.join(facts.reindex(wanted).reset_index(drop=True))
+
+
+def _segment(table: Table, by: str) -> pd.Series:
+    segment = pd.Series(table.text(table.require(by)), name=by)
+    _refuse(table, by, segment.isna().to_numpy(), "have no segment. Fill them in")
+    return segment
+
+
+def _test_rows(table: Table, name: str) -> np.ndarray:
+    return pd.Series(table.text(name)).str.lower().eq("test").to_numpy()
+
+
+def _complete(table: Table, name: str) -> np.ndarray:
+    values = table.amounts(name)
+    _refuse(table, name, ~np.isfinite(values), "are empty. Fill them in")
+    return values
+
+
+def _refuse(table: Table, name: str, rows: np.ndarray, fault: str) -> None:
+    if rows.any():
+        first = ", ".join(str(row + 1) for row in np.flatnonzero(rows)[:5])
+        raise InputError(
+            f'{table.source}, column "{name}": {rows.sum():,} rows (data rows {first}) {fault}.'
+        )

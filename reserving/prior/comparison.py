@@ -1,0 +1,182 @@
+"""Compares the models on policies that they have not seen, and chooses a pair for each cover.
+
+The zones, classes, trend and large-loss threshold are all found afresh within each split.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from reserving.backtest import metrics
+from reserving.cascade.learners.inputs import held_out
+from reserving.errors import InputError
+from reserving.prior.cover import Candidates, average_costs, fit_cover, has_enough
+from reserving.prior.maturity import Experience
+from reserving.prior.models import fit_frequency
+from reserving.prior.rating import Rating, fit_rating
+from reserving.prior.settings import Settings
+
+ROLLING_YEARS = 3
+TEST_SHARE = 0.25
+POWERS = {"frequency": 1, "severity": 2, "loss": 1}
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Out-of-sample results.
+
+    Attributes:
+        method: How policies were held out, in words.
+        scores: By `cover`, `part` (frequency, severity, or their product, loss) and `model`.
+        segments: The same models' actual against expected, by decile and by each variable.
+        gains: The Gini of a Poisson GLM without and with the zone or class.
+        chosen: For each cover, the frequency and severity models with the lowest deviance.
+    """
+
+    method: str
+    scores: pd.DataFrame
+    segments: pd.DataFrame
+    gains: pd.DataFrame
+    chosen: dict[str, tuple[str, str]]
+
+
+@dataclass(frozen=True, eq=False)
+class _Split:
+    rating: Rating
+    training: Experience
+    test: Experience
+    known: np.ndarray
+    unseen: np.ndarray
+
+
+def compare(
+    experience: Experience, is_test: np.ndarray | None, variables: Sequence[str], settings: Settings
+) -> Comparison:
+    method, masks = _hold_out(experience, is_test, settings.seed)
+    splits = []
+    for fit, test in masks:
+        training, held = experience.take(fit), experience.take(test)
+        rating = fit_rating(training, variables, settings)
+        matrices = rating.matrix(training.attributes), rating.matrix(held.attributes)
+        splits.append(_Split(rating, training, held, *matrices))
+    levels = pd.concat([split.rating.frame(split.test.attributes) for split in splits])
+    scores, segments, chosen = [], [], {}
+    for cover in experience.counts:
+        models = (settings.frequency, settings.severity, settings)
+        fits = [
+            (
+                split,
+                fit_cover(cover, split.known, split.rating.coding.columns, split.training, *models),
+            )
+            for split in splits
+        ]
+        best: dict[str, str] = {}
+        for part in POWERS:
+            rows = pd.concat([_predictions(part, *each, best) for each in fits])
+            table = _scores(rows, POWERS[part])
+            best[part] = table["model"][table["deviance"].fillna(np.inf).idxmin()]
+            scores.append(table.assign(cover=cover, part=part, chosen=table["model"] == best[part]))
+            segments.append(_segments(rows, levels).assign(cover=cover, part=part))
+        chosen[cover] = best["frequency"], best["severity"]
+    score_table, segment_table = (
+        pd.concat(each).set_index(["cover", "part", "model"]).reset_index()
+        for each in (scores, segments)
+    )
+    return Comparison(method, score_table, segment_table, _gains(splits, settings.seed), chosen)
+
+
+def _hold_out(
+    experience: Experience, is_test: np.ndarray | None, seed: int
+) -> tuple[str, list[tuple[np.ndarray, np.ndarray]]]:
+    def can_fit(rows: np.ndarray) -> bool:
+        return all(has_enough(experience.take(rows), cover) for cover in experience.counts)
+
+    is_exposed, method = experience.exposure > 0, "the rows marked as test"
+    if is_test is None:
+        year = experience.year.round()
+        latest = np.unique(year[is_exposed])[2:][-ROLLING_YEARS:]
+        if tested := [each for each in latest if can_fit(year < each)]:
+            names = ", ".join(f"{each:.0f}" for each in tested)
+            masks = [(year < each, year == each) for each in tested]
+            return f"each of {names}, from the years before it", masks
+        is_test = held_out(experience.policy, TEST_SHARE, np.random.default_rng(seed))
+        method = f"a random {TEST_SHARE:.0%} of the policies"
+    if not (can_fit(~is_test) and (is_test & is_exposed).any()):
+        raise InputError(
+            f"With {method} held out, there are too few claims to fit or no policies to test on. "
+            'Give more policies, merge small covers, or mark rows "test" in the holdout column.'
+        )
+    return method, [(~is_test, is_test)]
+
+
+def _predictions(part: str, split: _Split, fits: Candidates, best: dict[str, str]) -> pd.DataFrame:
+    """The held-out rows' `actual` and `weight`, and a column for each model."""
+    test, cover = split.test, fits.cover
+    count, weight = test.counts[cover].to_numpy(), test.exposure
+    per_exposure = 1 / np.where(weight > 0, weight, np.inf)
+    if part == "frequency":
+        actual = count * per_exposure
+        models = {name: fit.predict(split.unseen) for name, fit in fits.frequency.items()}
+    elif part == "severity":
+        average = average_costs(test, cover)
+        actual = fits.treatment.capped(average * test.development, test.year)
+        weight = count * fits.treatment.is_ordinary(average)
+        models = {name: fit.predict(split.unseen) for name, fit in fits.severity.items()}
+    else:
+        actual = test.costs[cover].to_numpy() * test.development * per_exposure
+        model = fits.choose(best["frequency"], best["severity"], split.known, split.training)
+        models = {" x ".join(best.values()): model.loss(split.unseen, test.year)}
+    return pd.DataFrame({"actual": actual, "weight": weight, **models})
+
+
+def _scores(rows: pd.DataFrame, power: float) -> pd.DataFrame:
+    actual, weight = rows["actual"].to_numpy(), rows["weight"].to_numpy()
+    return pd.DataFrame(
+        {
+            "model": name,
+            "deviance": metrics.deviance(actual, rows[name], power=power, weight=weight),
+            "rmse": metrics.rmse(actual, rows[name], weight=weight),
+            "gini": metrics.gini(actual, rows[name], weight=weight),
+            "actual_over_expected": weight @ actual / (weight @ rows[name] or np.nan),
+        }
+        for name in rows.columns[2:]
+    )
+
+
+def _segments(rows: pd.DataFrame, levels: pd.DataFrame) -> pd.DataFrame:
+    tables, actual, weight = [], rows["actual"], rows["weight"]
+    for name in rows.columns[2:]:
+        deciles = metrics.by_decile(actual, rows[name], weight=weight).astype({"decile": str})
+        parts = {"(decile)": deciles.rename(columns={"decile": "level"})}
+        parts |= {v: metrics.by_level(actual, rows[name], levels[v], weight=weight) for v in levels}
+        tables.append(pd.concat(parts, names=["variable"]).reset_index(0).assign(model=name))
+    return pd.concat(tables)
+
+
+def _gains(splits: Sequence[_Split], seed: int) -> pd.DataFrame:
+    """For the frequency of all covers together, averaged over the splits."""
+    rows = []
+    for split in splits:
+        columns, exposure = split.rating.coding.columns, split.training.exposure
+        count = split.training.counts.sum(axis=1).to_numpy()
+        for name in split.rating.groupings:
+            for label in ("without", "with"):
+                known = split.known.copy()
+                if label == "without":
+                    known[:, list(split.rating.coding.levels).index(name)] = 0
+                model = fit_frequency("poisson", known, columns, count, exposure, seed)
+                training = _frequency_scores(split.training, model.predict(split.known))
+                test = _frequency_scores(split.test, model.predict(split.unseen))
+                rows.append((name, label, training["gini"], test["gini"], test["deviance"]))
+    heads = ["grouping", "model", "training_gini", "test_gini", "test_deviance"]
+    table = pd.DataFrame(rows, columns=heads).groupby(heads[:2], sort=False, as_index=False).mean()
+    gained = table["test_gini"] - table.groupby("grouping")["test_gini"].transform("first")
+    return table.assign(gini_gained=gained, gap=table["training_gini"] - table["test_gini"])
+
+
+def _frequency_scores(experience: Experience, predicted: np.ndarray) -> pd.Series:
+    weight = experience.exposure
+    actual = experience.counts.sum(axis=1).to_numpy() / np.where(weight > 0, weight, np.inf)
+    return _scores(pd.DataFrame({"actual": actual, "weight": weight, "glm": predicted}), 1).iloc[0]

@@ -1,0 +1,77 @@
+"""What zones and classes share: the residuals of a model that does not know them, by level."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, TransformerMixin
+
+from reserving.cascade.learners import Task
+from reserving.errors import InputError
+from reserving.prior.coding import Coding, as_text, require_columns
+from reserving.prior.models import fit_glm
+
+FOLDS = 5
+
+
+class Grouping(TransformerMixin, BaseEstimator):
+    """A transformer that gives one column of groups, "1" being the lowest risk.
+
+    `fit(X, y, sample_weight)` takes a rate `y` that is never negative, with its exposure as the
+    weight: claims a policy-year, say, or the cost of each claim with no weight.
+    """
+
+    name: str
+    groups_: int
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        return np.array([self.name], object)
+
+    def _labels(self, group: np.ndarray, index: pd.Index) -> pd.DataFrame:
+        names = [str(number + 1).zfill(len(str(self.groups_))) for number in range(self.groups_)]
+        return pd.DataFrame({self.name: pd.Categorical.from_codes(group, names)}, index)
+
+
+def residuals_by_level(
+    frame: pd.DataFrame, y: Any, sample_weight: Any, key: str, variables: Sequence[str], seed: int
+) -> tuple[pd.DataFrame, float]:
+    """Each level's `actual`, out-of-fold `expected` and their ratio, the `residual`.
+
+    The number beside it is the variance within a level, per unit expected: a level's residual has
+    that variance, over its `expected`, by chance alone.
+    """
+    require_columns(frame, [key], "the zones or classes")
+    rate = np.asarray(y, float)
+    weight = np.ones(len(rate)) if sample_weight is None else np.asarray(sample_weight, float)
+    if np.any(weight < 0) or not np.all(rate[weight > 0] >= 0) or not np.any(rate[weight > 0] > 0):
+        raise InputError("Zones and classes need a target and weights of 0 or more, not all 0.")
+    frame, rate, weight = frame[weight > 0], rate[weight > 0], weight[weight > 0]
+    levels = as_text(frame[key])
+    if len(levels.categories) < 2:
+        raise InputError(f'Column "{key}" has fewer than two levels, so there is nothing to group.')
+    coding = Coding.of(frame, variables)
+    features, expected = coding.matrix(frame), np.zeros(len(frame))
+    fold = np.random.default_rng(seed).permutation(len(frame)) % FOLDS
+    for each in range(FOLDS):
+        task = Task("amount", rate, weight * (fold != each), power=1)
+        expected[fold == each] = fit_glm(features, coding.columns, task, seed)(
+            features[fold == each]
+        )
+    # A fold may have seen no claim at all.
+    expected = np.maximum(expected, 1e-6 * np.average(rate, weights=weight))
+    rows = pd.DataFrame(
+        {"exposure": weight, "actual": weight * rate, "expected": weight * expected}
+    )
+    table = rows.groupby(levels, observed=True).sum().set_axis(levels.categories.rename(key))
+    table["residual"] = table["actual"] / table["expected"]
+    known = levels.codes >= 0
+    gap = (rate / expected)[known] - table["residual"].to_numpy()[levels.codes[known]]
+    within = rows["expected"][known] @ gap**2 / max(known.sum() - len(table), 1)
+    return table, float(max(within, 1e-9 * rows["expected"].mean()))
+
+
+def cuts_between(values: np.ndarray, cluster: np.ndarray) -> np.ndarray:
+    """The boundaries between clusters of numbers, by which any other number can be placed."""
+    spans = pd.Series(values).groupby(cluster).agg(["min", "max"]).sort_values("min").to_numpy()
+    return (spans[:-1, 1] + spans[1:, 0]) / 2

@@ -1,0 +1,81 @@
+"""Chooses the rating variables, by Cramér's V with the claims and with one another."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from reserving.prior.coding import is_number, require_columns
+from reserving.prior.maturity import Experience
+from reserving.prior.settings import Settings
+
+# No rating variable foretells who will claim this well; a column that does records the claim.
+OUTCOME = 0.5
+# Two variables this alike say the same thing.
+REDUNDANT = 0.9
+MOST_LEVELS = 100
+BANDS = 10
+# V is steady long before this many rows.
+MOST_ROWS = 200_000
+OUTCOME_NAME = re.compile(r"claim|cost|incurred|paid|loss|reserve|^(num|amt)_", re.IGNORECASE)
+ID_NAME = re.compile(r"(?i:(^|[_ ])id($|[_ ]))|^ID[a-z]|[a-z]I[Dd]$")
+
+
+def cramers_v(first: np.ndarray, second: np.ndarray) -> float:
+    """Cramér's V of two columns of codes, with Bergsma's (2013) correction for chance."""
+    size, width = len(first), second.max() + 1
+    cells, counts = np.unique(first * width + second, return_counts=True)
+    rows, columns = np.bincount(first), np.bincount(second)
+    phi_squared = (counts**2 / rows[cells // width] / columns[cells % width]).sum() - 1
+    free = np.array([np.count_nonzero(rows), np.count_nonzero(columns)]) - 1
+    scale = (free - free**2 / max(size - 1, 1)).min()
+    if scale <= 0:
+        return 0.0
+    return float(np.sqrt(max(phi_squared - free.prod() / (size - 1), 0) / scale))
+
+
+def screen(experience: Experience, settings: Settings) -> pd.DataFrame:
+    """A row for each candidate: its V with having a claim, its closest rival, and if it is `used`.
+
+    Variables that the config names are all used. Otherwise `reason` says why one is not.
+    """
+    frame = experience.attributes
+    require_columns(frame, (*(settings.variables or ()), *settings.ignore), "[prior]")
+    taken = set(settings.ignore)
+    if settings.zones:
+        taken |= {settings.zones.area, *settings.zones.coordinates}
+    if settings.classes:
+        taken |= {settings.classes.code, *settings.classes.descriptors}
+    names = [name for name in frame if name not in taken]
+    names = names if settings.variables is None else list(settings.variables)
+    rows = np.random.default_rng(0).permutation(len(frame))[:MOST_ROWS]
+    codes = {name: _codes(frame[name].iloc[rows]) for name in names}
+    has_claim = (experience.counts.to_numpy()[rows].sum(axis=1) > 0).astype(int)
+    strength = {name: cramers_v(codes[name], has_claim) for name in names}
+    used: list[str] = []
+    table = []
+    for name in sorted(names, key=lambda name: -strength[name]):
+        rivals = ((cramers_v(codes[name], codes[other]), other) for other in used)
+        likeness, rival = max(rivals, default=(np.nan, ""))
+        levels = codes[name].max() + 1
+        objections = {
+            "never varies": levels == 1,
+            "looks like an identifier": ID_NAME.search(name),
+            "too many levels: make zones or classes of it": levels > MOST_LEVELS,
+            "seems to record the claims": strength[name] > OUTCOME or OUTCOME_NAME.search(name),
+            f"repeats {rival}": likeness > REDUNDANT,
+        }
+        reasons = [why for why, holds in objections.items() if holds and settings.variables is None]
+        used += [] if reasons else [name]
+        table.append((name, strength[name], rival, likeness, not reasons, [*reasons, ""][0]))
+    heads = ["variable", "cramers_v", "closest", "closest_v", "used", "reason"]
+    return pd.DataFrame(table, columns=heads).astype({"used": bool})
+
+
+def _codes(values: pd.Series) -> np.ndarray:
+    """Numbers in bands, and the unknown as a level of its own."""
+    if is_number(values) and values.nunique() > BANDS:
+        values = np.ceil(values.rank(method="max", pct=True) * BANDS).mask(
+            values == values.min(), 0
+        )
+    return pd.factorize(values, use_na_sentinel=False)[0]
