@@ -1,1 +1,5 @@
-"""What drives a prediction."""
+"""What drives the unpaid and the IBNR, in money."""
+
+from reserving.explain.explanation import Explanation, explain
+
+__all__ = ["Explanation", "explain"]

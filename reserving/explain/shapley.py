@@ -1,8 +1,9 @@
 """SHAP values (Lundberg and Lee, 2017) of any prediction, over named groups of columns."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -20,11 +21,13 @@ class Shapley:
         base: The mean prediction of the background, for each row. It differs between rows only
             through columns that are in no group, which keep the row's own values.
         is_exact: Whether every coalition of groups was evaluated, rather than a sample.
+        further: Where `predict` gives several columns, the values of those after the first.
     """
 
     base: pd.Series
     values: pd.DataFrame
     is_exact: bool
+    further: tuple[pd.DataFrame, ...] = ()
 
 
 def shapley_values(
@@ -34,57 +37,113 @@ def shapley_values(
     *,
     groups: Groups | None = None,
     background_weight: ArrayLike | None = None,
-    coalitions: int = 256,
+    coalitions: int | np.ndarray = 256,
+    differs: np.ndarray | None = None,
     batch_rows: int = 250_000,
     seed: int = 0,
 ) -> Shapley:
     """Share each row's distance from the background among the groups.
 
     A coalition's worth is the mean prediction when its groups take the row's values and the
-    other groups a background row's. All 2^groups are evaluated if `coalitions` allows, and else
-    that many are sampled; the values add up either way. It costs rows x coalitions x background
-    rows predictions, asked for `batch_rows` at a time.
+    other groups a background row's. All 2^groups are evaluated if `coalitions` (one number, or
+    one a row) allows, and else that many are sampled; the values add up either way. It costs
+    rows x coalitions x background rows predictions, asked for `batch_rows` at a time.
+
+    `differs`, rows by groups, is false where a group is known to be the same as the background's.
+    It then gets exactly 0, and takes no coalitions.
     """
     named = column_groups(background, column_groups(data, groups))
     owner = {name: place for place, names in enumerate(named.values()) for name in names}
     if not named or background.empty or len(owner) < sum(map(len, named.values())):
         raise InputError("SHAP values need a background row, and groups that share no column.")
+    differs = np.ones((len(data), len(named)), bool) if differs is None else differs
+    players = differs.sum(axis=1)
     # With fewer, the regression that gives the values would have no single solution.
-    coalitions = max(coalitions, 4 * len(named))
-    is_exact = 2 ** len(named) <= coalitions
-    values = pd.DataFrame(0.0, data.index, list(named))
+    allowed = np.maximum(coalitions, 4 * players)
+    is_exact = bool((2.0**players <= allowed).all())
     if data.empty:
-        return Shapley(pd.Series(0.0, data.index, name="base"), values, is_exact)
+        nothing = pd.DataFrame(0.0, data.index, list(named))
+        return Shapley(pd.Series(0.0, data.index, name="base"), nothing, is_exact)
+
+    # Each row seats its groups in its own order, so that sampling errors cancel over rows.
+    seats = np.argsort(np.random.default_rng(seed).random(differs.shape) - differs, axis=1)
+    games, members, owners = [], [], []
+    for size, most in np.unique(np.column_stack([players, allowed]), axis=0).tolist():
+        rows = np.flatnonzero((players == size) & (allowed == most))
+        masks = _coalitions(size, most, seed)
+        is_in = np.pad(masks, ((0, 0), (0, len(named) - size)), constant_values=True)
+        members.append(is_in[:, np.argsort(seats[rows], axis=1)].reshape(-1, len(named)))
+        owners.append(np.tile(rows, len(masks)))
+        games.append((rows, size, most))
+    member, row = np.concatenate(members), np.concatenate(owners)
+
     pool = {name: _stack(data[name], background[name]) for name in owner}
-    size = len(background)
     weight = None if background_weight is None else np.asarray(background_weight, float)
+    others, step, worths = len(background), max(batch_rows // len(background), 1), []
+    for start in range(0, len(row), step):
+        cells = np.arange(start, min(start + step, len(row)))
+        own, other = row[cells].repeat(others), len(data) + np.tile(np.arange(others), len(cells))
+        source = [np.where(is_in.repeat(others), own, other) for is_in in member[cells].T]
+        mixed = {
+            name: pool[name].take(source[owner[name]])
+            if name in owner
+            else data[name].array.take(own)
+            for name in data
+        }
+        predictions = np.asarray(predict(pd.DataFrame(mixed)), float)
+        worths.append(np.average(predictions.reshape(len(cells), others, -1), 1, weight))
+    worth = np.concatenate(worths)
 
-    def worth(masks: np.ndarray) -> np.ndarray:
-        """Coalitions by rows. To shap, each row is one output of a single game."""
-        result, step = np.empty(len(masks) * len(data)), max(batch_rows // size, 1)
-        for start in range(0, len(result), step):
-            cells = np.arange(start, min(start + step, len(result)))
-            mask, row = np.divmod(cells.repeat(size), len(data))
-            other = len(data) + np.tile(np.arange(size), len(cells))
-            source = [np.where(is_in[mask] > 0, row, other) for is_in in masks.T]
-            mixed = {
-                name: pool[name].take(source[owner[name]])
-                if name in owner
-                else data[name].array.take(row)
-                for name in data
-            }
-            predictions = np.asarray(predict(pd.DataFrame(mixed)), float).reshape(-1, size)
-            result[cells] = np.average(predictions, axis=1, weights=weight)
-        return result.reshape(len(masks), len(data))
+    base, values = np.zeros(len(data)), np.zeros((len(data), len(named), worth.shape[1]))
+    parts = np.split(worth, np.cumsum([len(each) for each in owners])[:-1])
+    for (rows, size, most), part in zip(games, parts, strict=True):
+        base[rows] = part[: len(rows), 0]
+        if size:
+            shares = _shares(size, most, seed, part.reshape(-1, len(rows) * worth.shape[1]))
+            values[rows, seats[rows, :size].T] = shares.reshape(size, len(rows), -1)
+    first, *further = (pd.DataFrame(each.T, data.index, list(named)) for each in values.T)
+    return Shapley(pd.Series(base, data.index, name="base"), first, is_exact, tuple(further))
 
+
+@lru_cache(maxsize=256)
+def _coalitions(players: int, most: int, seed: int) -> np.ndarray:
+    """The coalitions that shap asks about, the empty one first.
+
+    Knowing them beforehand lets every row's be predicted together, which is many times faster.
+    """
+    asked = {(False,) * players: None}
+
+    def note(masks: np.ndarray) -> np.ndarray:
+        asked.update(dict.fromkeys(map(tuple, (masks > 0).tolist())))
+        return np.zeros(len(masks))
+
+    if players:
+        _kernel_shap(note, players, most, seed)
+    return np.array(list(asked), bool)
+
+
+def _shares(players: int, most: int, seed: int, worth: np.ndarray) -> np.ndarray:
+    """Players by games, from the worth of `_coalitions` by games."""
+    if worth.shape[1] > len(worth):  # the values are linear in the worths
+        return _shares(players, most, seed, np.eye(len(worth))) @ worth
+    place = {mask.tobytes(): row for row, mask in enumerate(_coalitions(players, most, seed))}
+    # shap takes values under 1e-10 for 0, whatever the currency.
+    unit = np.abs(worth).max(axis=0).clip(1e-300) / 1e6
+
+    def look_up(masks: np.ndarray) -> np.ndarray:
+        return worth[[place[mask.tobytes()] for mask in masks > 0]] / unit
+
+    return _kernel_shap(look_up, players, most, seed).reshape(players, -1) * unit
+
+
+def _kernel_shap(
+    worth: Callable[[np.ndarray], np.ndarray], players: int, most: int, seed: int
+) -> np.ndarray:
     import shap
 
     with _seeded(seed):
-        explainer = shap.KernelExplainer(worth, np.zeros((1, len(named))))
-        shares = explainer.shap_values(np.ones(len(named)), nsamples=coalitions, l1_reg=False)
-    values[:] = np.reshape(shares, (len(named), len(data))).T
-    base = pd.Series(np.ravel(explainer.expected_value), data.index, name="base")
-    return Shapley(base, values, is_exact)
+        explainer = shap.KernelExplainer(worth, np.zeros((1, players)))
+        return explainer.shap_values(np.ones(players), nsamples=most, l1_reg=False)
 
 
 def _stack(own: pd.Series, other: pd.Series) -> pd.api.extensions.ExtensionArray:
@@ -98,7 +157,7 @@ def _stack(own: pd.Series, other: pd.Series) -> pd.api.extensions.ExtensionArray
 def _seeded(seed: int) -> Iterator[None]:
     """shap draws from numpy's global generator, which is put back as it was."""
     state = np.random.get_state()
-    np.random.seed(seed)
+    np.random.seed(seed % 2**32)
     try:
         yield
     finally:

@@ -1,0 +1,212 @@
+"""Everything that explains one estimate. Nothing is worked out until it is asked for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from reserving.errors import InputError, nearest
+from reserving.estimate import Estimate
+from reserving.explain import plots
+from reserving.explain.drivers import compute_drivers, compute_importance, compute_totals
+from reserving.explain.gap import compute_gap
+from reserving.explain.ideas import BASE, described, drivers_of
+from reserving.explain.models import ClaimModel, claim_models, open_claims
+from reserving.explain.sample import choose_claims
+from reserving.explain.waterfall import compute_largest, compute_waterfall, is_fallback
+from reserving.progress import stage
+
+# So many states are predicted for a book of 60,000 claims: a few seconds' work. The number grows
+# with the cube root of the book's size.
+STATES, BOOK = 100_000, 60_000
+COALITIONS_A_DRIVER = 6
+LEAST_CLAIMS = 200
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Explanation:
+    """Why the unpaid and the IBNR are what they are. `explain` makes one.
+
+    Every `ibnr` column is NaN for a book without case reserves.
+    """
+
+    estimate: Estimate
+    _most: int | None = None
+    _coalitions: int | None = None
+    _background: int | None = None
+    _stored: pd.DataFrame | None = None
+
+    @cached_property
+    def waterfall(self) -> pd.DataFrame:
+        """From case reserves to unpaid. The rows above the last sum to it; the steps are IBNR.
+
+        The columns are `item`, `label`, `kind` ("total" or "step"), `amount`, and the `count` of
+        claims and their `average` where there is one. The items are `case_reserves`, `open`,
+        `released`, `reopened`, `unreported`, `inflation`, `tail`, `fallback` and `unpaid`, less
+        those that do not apply. Steps before `inflation` are at the valuation date's prices.
+        """
+        return compute_waterfall(self.estimate)
+
+    @cached_property
+    def gap(self) -> pd.DataFrame:
+        """By `accident_year`: paid `chain_ladder` plus five reasons is `cascade`; and the `gap`.
+
+        - `open_claims`: how far Chain Ladder moves when it sees case reserves (incurred less
+          paid Chain Ladder), or without them, how many more claims are open than is usual.
+        - `reported`, `unreported`: the cascade less that Chain Ladder, on each kind of claim.
+        - `tail`: cash past the oldest age seen, of which Chain Ladder has none.
+        - `fallback`: the whole gap of segments that have no model.
+        """
+        return compute_gap(self.estimate)
+
+    @cached_property
+    def drivers(self) -> pd.DataFrame:
+        """SHAP values of the explained open claims, largest claim first. It is `drivers.csv`.
+
+        - `claim_id`, `driver`, `amount`: with its `base` row, a claim's rows sum to its unpaid.
+        - `ibnr`: the same for its unpaid less its case reserve.
+        - `stays_open`, `pays_more`: the two parts of a driver's amount; 0 on a `base` row.
+        - `value`: the claim's value of the driver, as text.
+        - `segment`, `accident_year`, and `weight`: how many claims it stands for.
+
+        A claim that has no model has its `base` row alone.
+        """
+        if self._stored is not None:
+            return self._stored
+        with stage("Explaining open claims"):
+            coalitions = self._coalitions or COALITIONS_A_DRIVER * max(
+                (len(drivers_of(model.states)) for model in self._models), default=1
+            )
+            states = STATES * (len(self.estimate.panel) / BOOK) ** (1 / 3)
+            most = max(int(states / coalitions / (self._background or 1)), LEAST_CLAIMS)
+            most = self._most or (most if self._models else len(self._claims))
+            return compute_drivers(
+                self._models,
+                self._claims,
+                choose_claims(self._claims, most, self._seed),
+                coalitions=coalitions,
+                background=self._background,
+                seed=self._seed,
+            )
+
+    def totals(self, by: str | Sequence[str] = ()) -> pd.DataFrame:
+        """The drivers of all open claims, by "segment", "accident_year", both or neither.
+
+        The columns are those of `by`, `driver`, `amount`, `ibnr`, `stays_open`, `pays_more` and
+        the `standard_error` that comes of explaining a sample of claims. With `base`, amounts
+        sum to the unpaid on open claims exactly, sample or not.
+        """
+        return compute_totals(self.drivers, self._claims, by)
+
+    @cached_property
+    def importance(self) -> pd.DataFrame:
+        """By `driver`, weightiest first.
+
+        `importance` is its mean absolute effect on a claim's unpaid, and `ibnr_importance` on
+        its IBNR; `share` is of all importance. `raises` and `lowers` total its effects of each
+        sign. `direction` is the rank correlation of value and effect, NaN for a category.
+        """
+        return compute_importance(self.drivers)
+
+    def largest(self, most: int = 10) -> pd.DataFrame:
+        """The open claims with the most IBNR of either sign; without case reserves, unpaid.
+
+        The columns are `claim_id`, `segment`, `accident_year`, `case_reserve`, `unpaid`, `ibnr`,
+        and the `main_driver` of that figure with its `main_driver_amount`.
+        """
+        return compute_largest(self._claims, self.drivers, most)
+
+    @cached_property
+    def typical(self) -> pd.DataFrame:
+        """The typical open claim of each `segment`: each `driver` and its `value`, as text."""
+        rows = [
+            (segment, *pair)
+            for model in self._models
+            for pair in described(model.typical).iloc[0].items()
+            for segment in model.segments
+        ]
+        table = pd.DataFrame(rows, columns=["segment", "driver", "value"])
+        return table.sort_values("segment", kind="stable", ignore_index=True)
+
+    @cached_property
+    def note(self) -> str:
+        """Which claims were explained, and against what."""
+        claims, rows = self._claims, self.drivers
+        if claims.empty:
+            return "No claim is open at the valuation date, so there are no drivers."
+        if (rows["driver"] == BASE).all():
+            is_thin = all(map(is_fallback, self.estimate.segments))
+            why = "No model was fitted" if is_thin else "The model was not stored"
+            return f"{why}, so there are no drivers: each open claim's unpaid is its base."
+        weight = rows["weight"][rows["driver"] == BASE]
+        text = f"All {len(claims):,} open claims are explained."
+        if len(weight) < len(claims):
+            size = claims["unpaid"].abs()
+            share = size[claims["claim_id"].isin(rows["claim_id"])].sum() / (size.sum() or 1.0)
+            text = (
+                f"{len(weight):,} of the {len(claims):,} open claims are explained, with "
+                f"{share:.0%} of their unpaid: {np.sum(weight == 1):,} for certain, the largest "
+                f"among them, and a weighted sample of {np.sum(weight > 1):,} of the rest. Totals "
+                "are scaled to the unpaid of each segment and accident year."
+            )
+        base = "a typical open claim, with every driver at its median or commonest level"
+        if self._background:
+            base = f"the mean of up to {self._background:,} open claims drawn at random"
+        return f"{text} The base is {base}. Closed and unreported claims have no drivers."
+
+    def plot(self, kind: str = "waterfall", *, axes: Any = None) -> Any:
+        """A matplotlib figure: "waterfall", "gap", "totals", "bar" or "beeswarm"."""
+        kinds = {
+            "waterfall": lambda: plots.plot_waterfall(self.waterfall, axes=axes),
+            "gap": lambda: plots.plot_gap(self.gap, axes=axes),
+            "totals": lambda: plots.plot_totals(self.totals(), axes=axes),
+            "bar": lambda: plots.plot_bar(self.importance, axes=axes),
+            "beeswarm": lambda: plots.plot_beeswarm(self.drivers, axes=axes),
+        }
+        if kind not in kinds:
+            raise InputError(f'There is no plot "{kind}". {nearest(kind, kinds)}')
+        return kinds[kind]()
+
+    def __repr__(self) -> str:
+        return f"<Explanation of the unpaid at {self.estimate.calendar.as_of.date()}>"
+
+    @cached_property
+    def _models(self) -> tuple[ClaimModel, ...]:
+        return claim_models(self.estimate)
+
+    @cached_property
+    def _claims(self) -> pd.DataFrame:
+        return open_claims(self.estimate)
+
+    @property
+    def _seed(self) -> int:
+        return self.estimate.settings.seed
+
+
+def explain(
+    estimate: Estimate,
+    *,
+    claims: int | None = None,
+    coalitions: int | None = None,
+    background: int | None = None,
+    drivers: pd.DataFrame | None = None,
+) -> Explanation:
+    """Explain an estimate. The drivers cost claims x coalitions x background predictions.
+
+    Args:
+        claims: About how many open claims to explain. The default suits the book's size.
+        coalitions: Sets of drivers tried for each claim. With 2^drivers the values are exact.
+        background: Measure against the mean of so many open claims, not the typical claim.
+        drivers: An earlier `Explanation.drivers` of this estimate, to save working it out.
+    """
+    for name, count in {
+        "claims": claims,
+        "coalitions": coalitions,
+        "background": background,
+    }.items():
+        if count is not None and not (isinstance(count, int | np.integer) and count > 0):
+            raise InputError(f"{name} is {count!r}. Give a whole number, 1 or more.")
+    return Explanation(estimate, claims, coalitions, background, drivers)

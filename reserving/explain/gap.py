@@ -1,0 +1,108 @@
+"""Why the cascade differs from paid Chain Ladder, by accident year."""
+
+import numpy as np
+import pandas as pd
+
+from reserving.data.panel import Panel
+from reserving.estimate import Estimate, Segment
+from reserving.explain.waterfall import is_fallback
+from reserving.triangles import Observed, observe
+from reserving.triangles.development import known_pairs, latest
+from reserving.triangles.observed import Measure
+
+REASONS = {
+    "open_claims": "What the open claims add to payments",
+    "reported": "Reported claims, one by one",
+    "unreported": "Unreported claims",
+    "tail": "Tail",
+    "fallback": "Aggregate method, for want of a model",
+}
+# With fewer open claims than this expected, the number that are open says nothing.
+LEAST_OPEN = 10
+
+
+def compute_gap(estimate: Estimate) -> pd.DataFrame:
+    """`Explanation.gap`."""
+    rows = pd.concat([_by_origin(segment) for segment in estimate.segments])
+    table = rows.groupby(estimate.calendar.accident_year(rows.index)).sum()
+    table["gap"] = table["cascade"] - table["chain_ladder"]
+    columns = ["chain_ladder", *REASONS, "cascade", "gap"]
+    return table.reindex(columns=columns, fill_value=0.0).rename_axis("accident_year").reset_index()
+
+
+def _by_origin(segment: Segment) -> pd.DataFrame:
+    aggregate, flows, panel = segment.aggregate, segment.projection.flows, segment.panel
+    observed = aggregate.observed
+
+    def total(rows: pd.DataFrame, column: str = "amount") -> pd.Series:
+        return rows.groupby("origin")[column].sum().reindex(observed.origins, fill_value=0.0)
+
+    cash = aggregate.cashflows[aggregate.cashflows["method"] == "chain_ladder"]
+    table = pd.DataFrame({"chain_ladder": total(cash), "cascade": total(flows)})
+    if is_fallback(segment):
+        return table.assign(fallback=table["cascade"] - table["chain_ladder"])
+    if panel.has_case_reserves:
+        method = "method == 'chain_ladder_incurred'"
+        late = _unreported(panel, observed, "incurred", aggregate.incurred_movements.query(method))
+        adjusted = total(aggregate.cashflows.query(method))
+    else:
+        late = _unreported(panel, observed, "paid", cash)
+        adjusted = late + (table["chain_ladder"] - late) * _openness(observed)
+    is_late = flows["component"] == "unreported"
+    return table.assign(
+        open_claims=adjusted - table["chain_ladder"],
+        reported=total(flows[~is_late]) - total(flows[~is_late], "tail") - (adjusted - late),
+        unreported=total(flows[is_late]) - total(flows[is_late], "tail") - late,
+        tail=total(flows, "tail"),
+    )
+
+
+def _unreported(
+    panel: Panel, observed: Observed, basis: Measure, movements: pd.DataFrame
+) -> np.ndarray:
+    """By origin: how much of Chain Ladder's development is on claims that are yet to come in.
+
+    Each past development step is split by when its claims were reported, as in Schnieper (1991).
+    """
+    size, calendar = len(observed.origins), panel.calendar
+    origin = np.searchsorted(observed.origins, movements["origin"])
+    step = size - 1 - origin + movements["period"].to_numpy()
+    future = np.zeros((size, size))
+    inside = step < size
+    future[origin[inside], step[inside]] = movements["amount"].to_numpy()[inside]
+    before = (latest(observed.cumulative(basis))[:, None] + future.cumsum(axis=1))[:, :-1]
+    rates = _late_rates(panel, observed, basis, calendar.months)
+    if calendar.is_partial:
+        months = calendar.as_of_month + 1 - int(observed.origins[-1])
+        rates[0] = _late_rates(panel, observed, basis, months)[0]
+    return (before * rates[::-1]).sum(axis=1)
+
+
+def _late_rates(panel: Panel, observed: Observed, basis: Measure, months: int) -> np.ndarray:
+    """By age k and step: the movement on claims reported after k, per unit developed from.
+
+    Only accidents in the first `months` of an accident period count.
+    """
+    size, calendar = len(observed.origins), panel.calendar
+    start = (panel.origin - observed.origins[0]) // calendar.months + 1 - size
+    is_seen = panel.is_movement[panel.first_row]
+    lag = np.where(is_seen, panel.known_from, calendar.period(panel.report_month)) - start
+    cell = lag.clip(0, size - 1)[panel.claim] * size + (panel.period - start[panel.claim]).clip(0)
+    counts = panel.is_movement & (panel.accident_month - panel.origin < months)[panel.claim]
+    amount = (panel.paid if basis == "paid" else panel.revision) * counts
+    moved = np.bincount(cell, amount, size**2).reshape(size, size)
+    late = np.triu((moved.sum(axis=0) - moved.cumsum(axis=0))[:, 1:])
+    like = observed if months == calendar.months else observe(panel, first_months=months)
+    exposed = np.nansum(known_pairs(like.cumulative(basis))[0], axis=0)
+    return late / np.where(exposed > 0, exposed, np.inf)
+
+
+def _openness(observed: Observed) -> np.ndarray:
+    """By origin: its open claims, over as many as earlier origins would have at that age."""
+    reported = observed.cumulative("reported")
+    still_open = reported - observed.cumulative("closed")
+    claims, now_open = latest(reported), latest(still_open)
+    earlier_claims = np.nansum(reported, axis=0)[::-1] - claims
+    earlier_open = np.nansum(still_open, axis=0)[::-1] - now_open
+    expected = claims * earlier_open / earlier_claims.clip(1)
+    return np.where(expected >= LEAST_OPEN, now_open / expected.clip(LEAST_OPEN), 1.0)

@@ -1,0 +1,91 @@
+"""The fitted models of an estimate, each with the open claims that it reserves."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from reserving.cascade.diagonals import OpenClaims
+from reserving.cascade.model import Cascade
+from reserving.cascade.states import states_at
+from reserving.data.panel import Panel
+from reserving.estimate import Estimate, Segment
+from reserving.explain.ideas import anchored, coherent, typical_claim
+
+
+@dataclass(frozen=True, eq=False)
+class ClaimModel:
+    """One model. Segments that borrow the whole book's share one.
+
+    Attributes:
+        claims: Its open claims' numbers in the whole book's `panel`, ascending.
+    """
+
+    segments: tuple[str, ...]
+    fitted: OpenClaims
+    panel: Panel
+    claims: np.ndarray
+
+    @cached_property
+    def states(self) -> pd.DataFrame:
+        """The anchored state of each open claim, indexed by its number."""
+        return anchored(states_at(self.panel, self.claims)).set_axis(self.claims)
+
+    @cached_property
+    def typical(self) -> pd.DataFrame:
+        return typical_claim(self.states)
+
+    def unpaid(self, mixed: pd.DataFrame) -> np.ndarray:
+        return self.fitted.unpaid(coherent(mixed))
+
+    def unpaid_and_pace(self, mixed: pd.DataFrame, closing: np.ndarray) -> np.ndarray:
+        """Two columns: unpaid, and how much of it would go if `closing` were the closing rates."""
+        states, parts = coherent(mixed), []
+        for rows in self.fitted.batches(len(states)):
+            batch = states.iloc[rows]
+            rates = self.fitted.rates(batch)
+            paced = replace(rates, closing=np.tile(closing, (len(batch), 1)))
+            own, usual = (self.fitted.paths(batch, each).unpaid for each in (rates, paced))
+            parts.append(np.column_stack([own, own - usual]))
+        return np.concatenate(parts)
+
+
+def claim_models(estimate: Estimate) -> tuple[ClaimModel, ...]:
+    """The models that have an open claim. A segment without a model is in none."""
+    panel = estimate.panel
+    shared: dict[str | None, tuple[Cascade, list[Segment]]] = {}
+    for segment in estimate.segments:
+        if segment.model is not None:
+            key = segment.name if segment.basis == "own" else None
+            shared.setdefault(key, (segment.model, []))[1].append(segment)
+    is_open, models = panel.is_open[panel.last_row], []
+    for model, segments in shared.values():
+        claims = np.sort(np.concatenate([each.claims for each in segments]))
+        if is_open[claims].any():
+            fitted = model.moved_to(panel.calendar.as_of_month)
+            names = tuple(each.name for each in segments)
+            models.append(ClaimModel(names, fitted, panel, claims[is_open[claims]]))
+    return tuple(models)
+
+
+def open_claims(estimate: Estimate) -> pd.DataFrame:
+    """By claim number: `claim_id`, `segment`, `accident_year`, `case_reserve`, `unpaid`, `ibnr`."""
+    panel = estimate.panel
+    claims = np.flatnonzero(panel.is_open[panel.last_row])
+    held = np.nan if panel.case_reserve is None else panel.case_reserve[panel.last_row[claims]]
+    columns = {
+        "claim_id": panel.claim_id[claims],
+        "segment": np.asarray(estimate.labels[claims], object),
+        "accident_year": panel.calendar.accident_year(panel.accident_month[claims]),
+        "case_reserve": held,
+        "unpaid": estimate.unpaid[claims],
+        "ibnr": estimate.unpaid[claims] - held,
+    }
+    return pd.DataFrame(columns, claims)
+
+
+def modelled(models: Sequence[ClaimModel]) -> np.ndarray:
+    """The numbers of the open claims that have a model."""
+    return np.sort(np.concatenate([np.zeros(0, int), *(model.claims for model in models)]))
