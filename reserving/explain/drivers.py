@@ -123,7 +123,7 @@ def _cell_totals(drivers: pd.DataFrame, claims: pd.DataFrame) -> pd.DataFrame:
     rows = drivers[drivers["driver"] != BASE]
     sampled = rows["weight"] - 1
     parts = rows[["stays_open", "pays_more"]]
-    cell, cell_driver = [rows[key] for key in CELL], [rows[key] for key in (*CELL, "driver")]
+    cell_driver = [rows[key] for key in (*CELL, "driver")]
     totals = parts.mul(rows["weight"], axis=0).groupby(cell_driver).sum()
     gross = parts.abs().mul(sampled, axis=0).groupby(cell_driver).sum()
     shares = gross.div(gross.sum(axis=1).groupby(CELL).transform("sum"), axis=0).fillna(0)

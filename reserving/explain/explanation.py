@@ -1,7 +1,7 @@
 """Everything that explains one estimate. Nothing is worked out until it is asked for."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -11,10 +11,18 @@ import pandas as pd
 from reserving.errors import InputError, nearest
 from reserving.estimate import Estimate
 from reserving.explain import plots
-from reserving.explain.drivers import compute_drivers, compute_importance, compute_totals
+from reserving.explain.claim import Claim, compute_claim, find_claim
+from reserving.explain.drivers import COLUMNS, compute_drivers, compute_importance, compute_totals
 from reserving.explain.gap import compute_gap
+from reserving.explain.holdout import (
+    Holdout,
+    compute_actual_expected,
+    compute_permutation,
+    hold_out,
+)
 from reserving.explain.ideas import BASE, described, drivers_of
 from reserving.explain.models import ClaimModel, claim_models, open_claims
+from reserving.explain.responses import compute_dependence, compute_local_effects, compute_shapes
 from reserving.explain.sample import choose_claims
 from reserving.explain.waterfall import compute_largest, compute_waterfall, is_fallback
 from reserving.progress import stage
@@ -38,6 +46,7 @@ class Explanation:
     _coalitions: int | None = None
     _background: int | None = None
     _stored: pd.DataFrame | None = None
+    _holdouts: dict[int, Holdout] = field(default_factory=dict)
 
     @cached_property
     def waterfall(self) -> pd.DataFrame:
@@ -170,8 +179,79 @@ class Explanation:
             raise InputError(f'There is no plot "{kind}". {nearest(kind, kinds)}')
         return kinds[kind]()
 
+    def claim(self, claim_id: object) -> Claim:
+        """Any reported claim, open or closed, whether or not `drivers` holds it."""
+        number = find_claim(self.estimate.panel.claim_id, claim_id)
+        model = next((each for each in self._models if number in each.claims), None)
+        return compute_claim(
+            self.estimate,
+            number,
+            model,
+            self._claims,
+            background=self._background,
+            stored=self._stored,
+        )
+
+    def local_effects(self, feature: str, *, segment: str | None = None) -> pd.DataFrame:
+        """Accumulated local effects on unpaid: `feature`, `value`, `effect`, `weight`.
+
+        The feature is a driver, an attribute or a column such as "last_payment". Where segments
+        have models of their own, name one.
+        """
+        return compute_local_effects(self._model(segment), feature, self._seed)
+
+    def partial_dependence(self, feature: str, *, segment: str | None = None) -> pd.DataFrame:
+        """An open claim's unpaid with a feature set to each `value` in turn.
+
+        The columns are `feature`, `curve`, `value`, `prediction` and `claim_id`. Curve -1 is the
+        mean; each of the others is one claim's.
+        """
+        return compute_dependence(self._model(segment), feature, self._seed)
+
+    def shapes(self, *, segment: str | None = None) -> pd.DataFrame:
+        """The Explainable Boosting Machine's own shape functions.
+
+        By `task`, `feature` and `bin` (and `second_feature` and `second_bin` of an interaction):
+        the `effect` on the log odds of closing, the log of a payment, or a revision.
+        """
+        return compute_shapes(self._model(segment))
+
+    def permutation_importance(self, *, months: int = 12) -> pd.DataFrame:
+        """How much worse the last `months` are foretold with a driver shuffled among claims.
+
+        The model is fitted again as it would have been before them. By `feature`: `importance`
+        (0.1 is an error 10% greater), its `spread` over shuffles, and its `share`.
+        """
+        return compute_permutation(self._holdout(months), self._seed % 2**32)
+
+    def actual_vs_expected(
+        self, attribute: str | pd.Series, *, ledger: Any = None, months: int = 12
+    ) -> pd.DataFrame:
+        """The last `months`' payments on claims open before them, against a model fitted then.
+
+        For an attribute kept out of the model, give the `ledger` that holds it, or a Series by
+        claim id. By `level`: `claims`, `actual`, `expected`, `ratio` and its `standard_error`.
+        """
+        return compute_actual_expected(self._holdout(months), attribute, ledger)
+
     def __repr__(self) -> str:
         return f"<Explanation of the unpaid at {self.estimate.calendar.as_of.date()}>"
+
+    def _model(self, segment: str | None) -> ClaimModel:
+        named = {name: model for model in self._models for name in model.segments}
+        if not named:
+            raise InputError(f"There is no model to look into. {self.note}")
+        if segment is None and len(self._models) > 1:
+            raise InputError(f"Segments have models of their own. Name one: {', '.join(named)}.")
+        if segment is not None and segment not in named:
+            raise InputError(f'No segment "{segment}" has open claims. {nearest(segment, named)}')
+        return self._models[0] if segment is None else named[segment]
+
+    def _holdout(self, months: int) -> Holdout:
+        if months not in self._holdouts:
+            with stage("Fitting the model at an earlier date"):
+                self._holdouts[months] = hold_out(self.estimate, months)
+        return self._holdouts[months]
 
     @cached_property
     def _models(self) -> tuple[ClaimModel, ...]:
@@ -209,4 +289,6 @@ def explain(
     }.items():
         if count is not None and not (isinstance(count, int | np.integer) and count > 0):
             raise InputError(f"{name} is {count!r}. Give a whole number, 1 or more.")
+    if drivers is not None and not set(COLUMNS) <= set(drivers):
+        raise InputError(f"The drivers must have the columns {', '.join(COLUMNS)}.")
     return Explanation(estimate, claims, coalitions, background, drivers)

@@ -11,11 +11,18 @@ from reserving.triangles.development import known_pairs, latest
 from reserving.triangles.observed import Measure
 
 REASONS = {
-    "open_claims": "What the open claims add to payments",
+    "open_claims": "Case reserves, or open counts",
     "reported": "Reported claims, one by one",
     "unreported": "Unreported claims",
     "tail": "Tail",
     "fallback": "Aggregate method, for want of a model",
+}
+MEANINGS = {
+    "open_claims": "how far Chain Ladder moves once it sees case reserves, or else open counts",
+    "reported": "the cascade less that Chain Ladder, on claims already reported",
+    "unreported": "the same on claims yet to be reported",
+    "tail": "cash past the oldest age seen, of which Chain Ladder has none",
+    "fallback": "the gap of the aggregate method that stands in for a model",
 }
 # With fewer open claims than this expected, the number that are open says nothing.
 LEAST_OPEN = 10

@@ -45,7 +45,13 @@ ANCHORS = {
     "anchor:revision_time": REVISIONS,
     "anchor:delay": TIME,
 }
-UNITS = {REVISIONS: "%", TIME: " months", DELAY: " days"}
+FORMATS = {
+    CASE_RESERVE: "{:,.0f}",
+    PAYMENTS: "{:,.0f}",
+    REVISIONS: "{:+,.0f}%",
+    TIME: "{:.0f} months",
+    DELAY: "{:,.0f} days",
+}
 DAYS_A_MONTH = 365.25 / 12
 
 
@@ -169,3 +175,12 @@ def described(states: pd.DataFrame) -> pd.DataFrame:
 
 def is_number(values: pd.Series) -> bool:
     return pd.api.types.is_numeric_dtype(values)
+
+
+def in_words(driver: str, value: str) -> str:
+    """A driver's `described` value with its unit.
+
+    >>> in_words(CASE_RESERVE, "1200.4"), in_words(DELAY, "30"), in_words("region", "north")
+    ('1,200', '30 days', 'north')
+    """
+    return FORMATS[driver].format(float(value)) if value and driver in FORMATS else value

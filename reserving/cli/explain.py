@@ -1,0 +1,160 @@
+"""`reserving explain`: why a stored close's unpaid is what it is."""
+
+import argparse
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+from reserving.cli.terminal import WIDEST_TEXT, print_table, printable, showing_progress
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from reserving.explain import Claim, Explanation
+
+HEADINGS = {
+    "accident_year": "Year",
+    "amount": "Unpaid",
+    "chain_ladder": "Chain Ladder",
+    "claim_id": "Claim",
+    "ibnr": "IBNR",
+    "main_driver_amount": "Its amount",
+    "standard_error": "Std error",
+    "stays_open": "Stays open longer",
+    "transaction_date": "Date",
+}
+HISTORY_ROWS, PATH_ROWS = 24, 12
+
+
+def register(commands: Any) -> None:
+    parser = commands.add_parser(
+        "explain",
+        help="say what drives a close's IBNR, or one claim's",
+        description="Explain a stored close: the whole portfolio, one claim or one attribute.",
+    )
+    parser.add_argument("folder", metavar="DIR", help="a folder written by a full close")
+    subject = parser.add_mutually_exclusive_group()
+    subject.add_argument("--claim", metavar="ID", help="one claim's history, future and drivers")
+    subject.add_argument(
+        "--attribute",
+        metavar="COLUMN",
+        help="last year's payments against a model fitted before them, by this attribute's levels",
+    )
+    parser.add_argument(
+        "--ledger", metavar="FILE", help="where to find an attribute that the close left out"
+    )
+    parser.set_defaults(run=run)
+
+
+def run(options: argparse.Namespace) -> None:
+    from reserving.errors import InputError
+    from reserving.explain import explain
+    from reserving.output import load
+
+    if options.ledger is not None and options.attribute is None:
+        raise InputError("--ledger says where to find an attribute. Add --attribute COLUMN.")
+    with showing_progress():
+        close = load(options.folder)
+        explanation = explain(close.estimate, drivers=close.drivers)
+        if options.claim is not None:
+            show_claim(explanation.claim(options.claim))
+        elif options.attribute is not None:
+            table = explanation.actual_vs_expected(options.attribute, ledger=options.ledger)
+            _show(
+                _formatted(table, claims="{:,}", ratio="{:.2f}", standard_error="{:.2f}"),
+                "Last year's payments on claims open at its start, against a model fitted then",
+            )
+        else:
+            show_portfolio(explanation)
+
+
+def show_portfolio(explanation: "Explanation") -> None:
+    from reserving.explain.gap import MEANINGS
+
+    estimate = explanation.estimate
+    print(f"Unpaid at {estimate.calendar.as_of.date()}, explained")
+    steps = explanation.waterfall[["label", "amount", "count", "average"]]
+    names = {"label": "Step", "amount": "Amount", "count": "Claims", "average": "Each"}
+    _show(steps.rename(columns=names), "How it builds up")
+    if not estimate.panel.has_case_reserves:
+        print("There are no case reserves, so IBNER is unknown.")
+
+    gap = explanation.gap.astype({"accident_year": str})
+    gap.loc[len(gap)] = ["Total", *gap.iloc[:, 1:].sum()]
+    gap = gap.drop(columns=[name for name in MEANINGS if not gap[name].any()])
+    _show(gap, "From paid Chain Ladder to the cascade")
+    for name in filter(gap.__contains__, MEANINGS):
+        _say(f"{_heading(name)}: {MEANINGS[name]}.")
+
+    if len(explanation.importance):
+        _show(explanation.totals(), "Drivers of the open claims")
+    print()
+    _say(explanation.note)
+    if len(largest := explanation.largest()):
+        idle = ["segment"] * (len(estimate.segments) == 1)
+        idle += ["main_driver"] * (not len(explanation.importance))
+        _show(largest.drop(columns=idle), "The open claims that carry most")
+        print("\nAdd --claim ID to see one of them.")
+
+
+def show_claim(claim: "Claim") -> None:
+    from reserving.closing.display import money
+
+    figures = {
+        "Paid": claim.paid_to_date,
+        "case reserve": claim.case_reserve,
+        "unpaid": claim.unpaid,
+        "IBNR": claim.ibnr,
+    }
+    last = claim.history.iloc[-1]
+    _say(
+        f"Claim {claim.claim_id}: {claim.status}. Accident {last['accident_date'].date()}, "
+        f"reported {last['report_date'].date()}."
+    )
+    _say(", ".join(f"{name} {money(x)}" for name, x in figures.items() if money(x)) + ".")
+    shown = ["transaction_date", "paid", "paid_to_date", "case_reserve", "status"]
+    history = claim.history.filter(shown).astype({"transaction_date": str})
+    cut = f", the last {HISTORY_ROWS} of {len(history):,} rows" * (len(history) > HISTORY_ROWS)
+    _show(history.tail(HISTORY_ROWS), f"History{cut}")
+    if claim.path["cash"].any():
+        path = claim.path.head(PATH_ROWS).astype({"period_end": str})
+        if len(claim.path) > PATH_ROWS:
+            path.loc[PATH_ROWS] = ["Later", float("nan"), claim.path["cash"][PATH_ROWS:].sum()]
+        _show(_formatted(path, still_open="{:.0%}"), "Expected")
+    if len(claim.drivers) > 1:
+        _show(_with_units(claim.drivers), "Drivers")
+    print()
+    _say(claim.note)
+    if (surrogate := claim.surrogate) is not None:
+        _show(surrogate.effects, "What a small change would do, by a local linear model", left=2)
+        _say(
+            f"Its R-squared on nearby claims is {surrogate.r2:.2f}, and it puts this claim at "
+            f"{money(surrogate.prediction)}."
+        )
+
+
+def _with_units(drivers: "pd.DataFrame") -> "pd.DataFrame":
+    from reserving.explain.ideas import in_words
+
+    words = {
+        name: list(map(in_words, drivers["driver"], drivers[name])) for name in ("value", "typical")
+    }
+    return drivers.assign(**words)
+
+
+def _formatted(table: "pd.DataFrame", **formats: str) -> "pd.DataFrame":
+    texts = {name: table[name].map(f.format, na_action="ignore") for name, f in formats.items()}
+    return table.assign(**texts).fillna(dict.fromkeys(formats, "")) if len(table) else table
+
+
+def _heading(name: str) -> str:
+    return HEADINGS.get(name, name.replace("_", " ").capitalize())
+
+
+def _show(table: "pd.DataFrame", title: str, *, left: int = 1) -> None:
+    """Print the columns that hold anything."""
+    is_filled = (table.notna() & (table.astype(object) != "")).any()
+    print_table(table.loc[:, is_filled].rename(columns=_heading), title, left=left)
+
+
+def _say(text: str) -> None:
+    print(textwrap.fill(printable(text), WIDEST_TEXT))

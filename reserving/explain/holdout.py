@@ -1,0 +1,136 @@
+"""Checks of the model on payments that it has not seen: it is fitted again at an earlier date."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from reserving.backtest.metrics import by_level
+from reserving.data.panel import Panel, build_panel
+from reserving.data.reading import read_claims
+from reserving.errors import InputError, nearest
+from reserving.estimate import Estimate, estimate
+from reserving.explain.effects import permutation_importance
+from reserving.explain.ideas import coherent, drivers_of
+from reserving.explain.models import ClaimModel, claim_models
+
+# Every driver is shuffled so many times, over at most so many claims.
+REPEATS, SHUFFLED_CLAIMS = 3, 3_000
+
+
+@dataclass(frozen=True, eq=False)
+class Holdout:
+    """The book as it stood `periods` ago, with the models that were fitted then.
+
+    Attributes:
+        actual, expected: By the number of each claim then open, its payments since.
+    """
+
+    panel: Panel
+    models: tuple[ClaimModel, ...]
+    periods: int
+    actual: pd.Series
+    expected: pd.Series
+
+
+def hold_out(now: Estimate, months: int) -> Holdout:
+    calendar = now.calendar
+    if not isinstance(months, int) or months <= 0 or months % calendar.months:
+        raise InputError(f"months is {months!r}. Give a multiple of {calendar.months}, the grain.")
+    periods = months // calendar.months
+    date, models = pd.Timestamp(calendar.end_date(-periods)[()]), ()
+    if -periods > max(now.panel.first_period, now.panel.known_from.min()):
+        then = estimate(now.ledger, date, now.exposure, now.settings, diagnostics=False)
+        models = claim_models(then)
+    if not models:
+        raise InputError(
+            f"At {date.date()} the book had no open claim, or too little history for a model, so "
+            "there is nothing to check out of time. Try fewer months."
+        )
+    expected = pd.concat(
+        [pd.Series(_cash(model, model.states, periods), model.claims) for model in models]
+    )
+    claim = now.panel.claim_id.get_indexer(then.panel.claim_id[expected.index])
+    paid = now.panel.paid_to_date[now.panel.last_row[claim]]
+    actual = paid - then.panel.paid_to_date[then.panel.last_row[expected.index]]
+    return Holdout(then.panel, models, periods, pd.Series(actual, expected.index), expected)
+
+
+def _cash(model: ClaimModel, mixed: pd.DataFrame, periods: int) -> np.ndarray:
+    states, fitted = coherent(mixed), model.fitted
+    paths = (fitted.paths(states.iloc[rows]) for rows in fitted.batches(len(states)))
+    return np.concatenate([each.cash[:, :periods].sum(axis=1) for each in paths])
+
+
+def compute_permutation(holdout: Holdout, seed: int) -> pd.DataFrame:
+    """`Explanation.permutation_importance`. Drivers are shuffled among one model's claims."""
+    share, parts, error = min(SHUFFLED_CLAIMS / len(holdout.actual), 1), [], 0.0
+    for model in holdout.models:
+        states = model.states.sample(int(np.ceil(share * len(model.claims))), random_state=seed)
+        table, own_error = _shuffle(holdout, model, states, seed)
+        parts.append(table.assign(spread=table["spread"] ** 2))
+        error += own_error
+    table = pd.concat(parts).groupby("feature", as_index=False)[["importance", "spread"]].sum()
+    table["importance"] /= error or 1.0
+    table["spread"] = np.sqrt(table["spread"]) / (error or 1.0)
+    gain = table["importance"].clip(lower=0)
+    table["share"] = gain / (gain.sum() or 1.0)
+    return table.sort_values("importance", ascending=False, kind="stable", ignore_index=True)
+
+
+def _shuffle(
+    holdout: Holdout, model: ClaimModel, states: pd.DataFrame, seed: int
+) -> tuple[pd.DataFrame, float]:
+    actual, expected = (
+        each[states.index].to_numpy() for each in (holdout.actual, holdout.expected)
+    )
+    # Pearson's chi-square: least at the mean, yet not ruled by the largest claims.
+    variance = np.abs(expected) + (holdout.expected.abs().mean() or 1.0)
+
+    def loss(predicted: np.ndarray) -> float:
+        return float(((actual - predicted) ** 2 / variance).sum())
+
+    table = permutation_importance(
+        lambda mixed: _cash(model, mixed, holdout.periods),
+        states,
+        loss=loss,
+        groups=drivers_of(states),
+        repeats=REPEATS,
+        seed=seed,
+    )
+    return table, loss(expected)
+
+
+def compute_actual_expected(
+    holdout: Holdout, attribute: str | pd.Series, ledger: Any
+) -> pd.DataFrame:
+    """`Explanation.actual_vs_expected`."""
+    levels = _levels(holdout, attribute, ledger)
+    table = by_level(holdout.actual, holdout.expected, levels).rename(columns={"rows": "claims"})
+    squares = by_level((holdout.actual - holdout.expected) ** 2, holdout.expected, levels)["actual"]
+    table["standard_error"] = np.sqrt(squares) / table["expected"].abs().replace(0, np.nan)
+    return table.drop(columns="weight")
+
+
+def _levels(holdout: Holdout, attribute: str | pd.Series, ledger: Any) -> pd.Series:
+    """Each claim's level as it was known then: a later one may have followed from the payments."""
+    panel = holdout.panel
+    ids = panel.claim_id[holdout.actual.index]
+    if isinstance(attribute, pd.Series):
+        values = attribute.set_axis(attribute.index.astype(str))
+    else:
+        if ledger is not None:
+            panel = build_panel(read_claims(ledger), panel.calendar)
+        if attribute not in panel.attributes:
+            raise InputError(
+                f'There is no attribute "{attribute}". {nearest(attribute, panel.attributes)} For '
+                "one that was kept out of the model, give the ledger that holds it."
+            )
+        values = panel.attribute(attribute, panel.last_row).set_axis(panel.claim_id)
+    if values.index.has_duplicates or not ids.isin(values.index).any():
+        raise InputError(
+            "The attribute must have one value for each claim id, and ids such as "
+            f"{', '.join(ids[:3])}."
+        )
+    return values.reindex(ids)
