@@ -1,8 +1,9 @@
 """The checked ledger: what every reader returns and everything else starts from."""
 
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from reserving.errors import InputError
@@ -40,6 +41,11 @@ class Ledger:
             Amounts dated on it count as paid to date, but as no period's payments.
         snapshot_months: For loss runs, the months between snapshots.
         findings: What the reader noticed.
+        accident_months: Where accidents come by period, the months in one; 0 for dates.
+        kept: Attributes that the config keeps, whatever the screening finds.
+        categories: Attributes that stay categories even if their labels are numbers.
+        settings: How the source was read, as the keys of a config.
+        bridge: Item, rows and amount, from the input's totals to those of `transactions`.
     """
 
     transactions: pd.DataFrame
@@ -48,6 +54,11 @@ class Ledger:
     history_start: pd.Timestamp | None = None
     snapshot_months: int | None = None
     findings: tuple[Finding, ...] = ()
+    accident_months: int = 0
+    kept: tuple[str, ...] = ()
+    categories: tuple[str, ...] = ()
+    settings: dict[str, Any] = field(default_factory=dict)
+    bridge: tuple[tuple[str, int, float], ...] = ()
 
     @property
     def attributes(self) -> tuple[str, ...]:
@@ -68,7 +79,20 @@ class Ledger:
                 f'{self.source}, column "transaction_date": every row is after the valuation date '
                 f"{as_of.date()}; the first is on {dates.min().date()}. Give a later date."
             )
-        known = self.transactions[is_known].reset_index(drop=True)
-        for name in known.select_dtypes("category").columns.drop("status", errors="ignore"):
-            known[name] = known[name].cat.remove_unused_categories()
-        return replace(self, transactions=known)
+        known = without_unused(self.transactions[is_known].reset_index(drop=True))
+        later = self.transactions["paid"].to_numpy()[~is_known]
+        bridge = self.bridge or (("Input", len(dates), float(self.transactions["paid"].sum())),)
+        bridge += (("After the valuation date", -len(later), -float(later.sum())),)
+        return replace(self, transactions=known, bridge=bridge)
+
+
+def without_unused(rows: pd.DataFrame) -> pd.DataFrame:
+    """Drop, in place, the categories that no row has. Counting is faster than pandas' sorting."""
+    for name in rows.select_dtypes("category").columns.drop("status", errors="ignore"):
+        codes, labels = rows[name].cat.codes.to_numpy(), rows[name].cat.categories
+        is_used = np.zeros(len(labels) + 1, bool)
+        is_used[codes] = True
+        if not is_used[:-1].all():
+            moved = np.append(np.cumsum(is_used[:-1], dtype=np.int32) - 1, -1)
+            rows[name] = pd.Categorical.from_codes(moved[codes], labels[is_used[:-1]])
+    return rows

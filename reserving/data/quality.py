@@ -1,30 +1,270 @@
-"""What is wrong with the data, and how the input's totals lead to paid to date."""
+"""What is wrong with the data, how the input's totals lead to paid to date, and which grain fits.
 
+Nothing here changes the ledger.
+"""
+
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, cast
+
+import numpy as np
 import pandas as pd
 
-from reserving.data.ledger import Finding, Ledger
-from reserving.data.periods import Grain
+from reserving.data.ledger import DATES, Finding, Ledger
+from reserving.data.periods import GRAIN_MONTHS, Grain, month_of
+
+SAMPLE_ROWS = 5
+# Amounts under this share of a claim's payments are floating-point residue.
+RESIDUE = 1e-9
+# Claim sizes are heavy-tailed, so an outlier is one that dwarfs even the large claims.
+OUTLIER_QUANTILE, OUTLIER_MULTIPLE = 0.99, 10
+# Accidents this many years before all the others are more likely mistyped than latent.
+STRAY_YEARS = 10
+# A grain fits a loss run that has a snapshot at the end of this share of its periods.
+COVERED = 0.85
+# With fewer payments than this, their falling on year ends only could be chance.
+ENOUGH_PAYMENTS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class _Book:
+    """A cut ledger with what several checks need."""
+
+    rows: pd.DataFrame
+
+    @cached_property
+    def claim(self) -> np.ndarray:
+        return self.rows["claim_id"].cat.codes.to_numpy()
+
+    @cached_property
+    def is_later(self) -> np.ndarray:
+        return np.append(False, self.claim[1:] == self.claim[:-1])
+
+    @cached_property
+    def last(self) -> np.ndarray:
+        return np.flatnonzero(~np.roll(self.is_later, -1))
+
+    @cached_property
+    def paid_to_date(self) -> np.ndarray:
+        return np.bincount(self.claim, self["paid"])
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        column = self.rows[name]
+        return (column.cat.codes if column.dtype == "category" else column).to_numpy()
+
+    def changes(self, name: str) -> np.ndarray:
+        """The rows on which a column differs from the claim's previous row."""
+        values = self[name]
+        differs = np.flatnonzero(self.is_later[1:] & (values[1:] != values[:-1])) + 1
+        return differs[~(pd.isna(values[differs]) & pd.isna(values[differs - 1]))]
+
+    def finding(
+        self,
+        check: str,
+        message: str,
+        rows: np.ndarray,
+        amounts: np.ndarray,
+        level: Literal["note", "warning"] = "warning",
+    ) -> Iterator[Finding]:
+        """A finding on some rows, if there are any, with the largest as its sample.
+
+        `{}` in the message stands for their count and amount.
+        """
+        if not len(rows):
+            return
+        largest = np.argsort(-np.abs(amounts), kind="stable")[:SAMPLE_ROWS]
+        shown = self.rows.iloc[rows[largest]]
+        sample = tuple(
+            f"claim {claim}, {date:%Y-%m-%d}: {amount:,.2f}"
+            for claim, date, amount in zip(
+                shown["claim_id"], shown["transaction_date"], amounts[largest], strict=True
+            )
+        )
+        total = float(amounts.sum())
+        message = message.replace("{}", f"{len(rows):,}, for {total:,.2f}", 1)
+        yield Finding(check, message, level, len(rows), total, sample)
+
+    def claim_finding(self, check: str, message: str, claims: np.ndarray) -> Iterator[Finding]:
+        return self.finding(check, message, self.last[claims], self.paid_to_date[claims])
 
 
 def check_quality(ledger: Ledger, as_of: pd.Timestamp) -> tuple[Finding, ...]:
-    """Findings on the rows known at the valuation date."""
-    count = int(ledger.cut(as_of).transactions.duplicated().sum())
-    return (Finding("duplicates", f"{count:,} rows repeat another.", count=count),) if count else ()
+    """Findings on the rows known at the valuation date; the reader's are in `ledger.findings`."""
+    known = ledger.cut(as_of)
+    book = _Book(known.transactions)
+    return (
+        *_duplicates(book),
+        *_dates(book),
+        *_amounts(book, is_loss_run=known.snapshot_months is not None),
+        *_attributes(book, known.attributes),
+        *_coverage(book, known, as_of),
+    )
+
+
+def _duplicates(book: _Book) -> Iterator[Finding]:
+    dates = book["transaction_date"]
+    same_day = book.is_later & (dates == np.roll(dates, 1))
+    rows = np.flatnonzero(same_day | np.roll(same_day, -1))
+    rows = rows[pd.DataFrame({name: book[name][rows] for name in book.rows}).duplicated()]
+    message = 'Duplicate rows: {}. They were kept; duplicates = "drop" leaves them out.'
+    yield from book.finding("duplicates", message, rows, book["paid"][rows])
+
+    labels = book.rows["claim_id"].cat.categories
+    padded = labels[labels.searchsorted("0") : labels.searchsorted("1")]
+    if 0 < len(padded) < len(labels):
+        twins = labels.get_indexer(padded.str.lstrip("0"))
+        message = "Claims that differ from another only by leading zeros: {}. They may count twice."
+        yield from book.claim_finding("duplicates", message, np.unique(twins[twins >= 0]))
+
+
+def _dates(book: _Book) -> Iterator[Finding]:
+    for name in DATES[:2]:
+        claims = np.unique(book.claim[book.changes(name)])
+        message = f"Claims whose {name.replace('_', ' ')} was recoded: {{}}. The latest is used."
+        yield from book.claim_finding("recoded_dates", message, claims)
+    rows = np.flatnonzero(book["transaction_date"] < book["report_date"])
+    message = "Rows dated before the report date: {}. A claim is known from its first row."
+    yield from book.finding("before_report", message, rows, book["paid"][rows])
+
+    accident = month_of(book["accident_date"][book.last])
+    months = np.unique(accident)
+    for gap in np.flatnonzero(np.diff(months) > 12 * STRAY_YEARS)[-1:]:
+        message = f"Accidents over {STRAY_YEARS} years before the rest: {{}}. Check their dates."
+        yield from book.claim_finding("outliers", message, np.flatnonzero(accident <= months[gap]))
+
+
+def _amounts(book: _Book, *, is_loss_run: bool) -> Iterator[Finding]:
+    paid, total = book["paid"], book.paid_to_date
+    rows = np.flatnonzero(paid < 0)
+    falls = "Falls in paid between snapshots" if is_loss_run else "Negative payments"
+    message = f"{falls}: {{}}. These count as recoveries."
+    yield from book.finding("negative_payments", message, rows, paid[rows], "note")
+    claims = np.flatnonzero(total < -RESIDUE * np.bincount(book.claim, np.abs(paid)))
+    yield from book.claim_finding(
+        "negative_totals", "Claims with a negative paid to date: {}.", claims
+    )
+
+    size = total
+    if "case_reserve" in book.rows:
+        reserve = book["case_reserve"]
+        size = total + reserve[book.last]
+        rows = book.last[reserve[book.last] < 0]
+        message = "Claims with a negative case reserve: {}."
+        yield from book.finding("negative_totals", message, rows, reserve[rows])
+        if "status" in book.rows:
+            rows = book.last[(book["status"][book.last] == 0) & (reserve[book.last] != 0)]
+            message = (
+                "Closed claims that hold a case reserve: {}. They are reserved as closed claims."
+            )
+            yield from book.finding("closed_with_reserve", message, rows, reserve[rows])
+    if size.any():
+        large = np.quantile(np.abs(size[size != 0]), OUTLIER_QUANTILE, method="lower")
+        claims = np.flatnonzero(np.abs(size) > OUTLIER_MULTIPLE * large)
+        message = f"Claims over {OUTLIER_MULTIPLE} times the 99th percentile: {{}}. Check them."
+        yield from book.finding("outliers", message, book.last[claims], size[claims])
+
+
+def _attributes(book: _Book, names: tuple[str, ...]) -> Iterator[Finding]:
+    changed = {name: len(np.unique(book.claim[book.changes(name)])) for name in names}
+    if any(changed.values()):
+        counts = ", ".join(f'"{name}" {count:,}' for name, count in changed.items() if count)
+        message = f"Attributes are recoded, and used as they stood on each row. Claims: {counts}."
+        yield Finding("recoded_attributes", message, "note")
+    for name in names:
+        column = book.rows[name]
+        claims = np.flatnonzero(column.isna().to_numpy()[book.last])
+        message = f'Claims with no "{name}": {{}}. The models take that as a value of its own.'
+        rows, amounts = book.last[claims], book.paid_to_date[claims]
+        yield from book.finding("missing_values", message, rows, amounts, "note")
+        if column.dtype == "category" and len(labels := column.cat.categories) < 10_000:
+            plain = pd.Index([_plain(str(label)) for label in labels])
+            if len(alike := labels[plain.duplicated(keep=False)]):
+                message = f'"{name}" has labels that differ only in spelling. They stay apart.'
+                yield Finding(
+                    "labels", message, count=len(alike), sample=tuple(alike[:SAMPLE_ROWS])
+                )
+
+
+def _plain(label: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
+
+
+def _coverage(book: _Book, ledger: Ledger, as_of: pd.Timestamp) -> Iterator[Finding]:
+    """Whether the data reach the valuation date, and hold the claims open on it."""
+    dates = book["transaction_date"]
+    first, last = pd.Timestamp(dates.min()), pd.Timestamp(dates.max())
+    usual_gap = 0 if ledger.snapshot_months else 3 * (last - first).days / len(pd.unique(dates))
+    if month_of(last) < month_of(as_of) and (as_of - last).days > usual_gap:
+        yield Finding(
+            "stale_data",
+            f"The last row is on {last.date()}, before the valuation date {as_of.date()}. The "
+            "time between counts as time without payments, which understates the reserve if the "
+            "data simply stop.",
+        )
+    report = book["report_date"][book.last]
+    is_old = report < first - pd.DateOffset(years=1)
+    if ledger.history_start is None and is_old.mean() > 1 - COVERED:
+        message = (
+            f"Claims reported over a year before the first row ({first.date()}): {{}}. If older "
+            "payments are missing or lumped together, set history_start in the config."
+        )
+        yield from book.claim_finding("late_start", message, np.flatnonzero(is_old))
+    is_recent = (report > as_of - pd.DateOffset(years=1)).any() and len(report) >= ENOUGH_PAYMENTS
+    is_told = any(finding.check == "settled_only" for finding in ledger.findings)
+    if "status" in book.rows and is_recent and not is_told and not book["status"][book.last].any():
+        message = (
+            "No claim is open. If the data hold settled claims only, the reserve is understated."
+        )
+        yield Finding("settled_only", message)
 
 
 def reconcile(ledger: Ledger, as_of: pd.Timestamp) -> pd.DataFrame:
-    """`item`, `rows` and `amount`, from the input down to paid to date, which is the last line."""
-    paid, known = ledger.transactions["paid"], ledger.cut(as_of).transactions["paid"]
-    lines = [
-        ("In the input", len(paid), paid.sum()),
-        ("After the valuation date", len(known) - len(paid), known.sum() - paid.sum()),
-        ("Paid to date", len(known), known.sum()),
-    ]
-    return pd.DataFrame(lines, columns=["item", "rows", "amount"])
+    """`item`, `rows` and `amount`, from the input down to paid to date.
+
+    The last line is counted afresh from the ledger, and the lines before it sum to it.
+    """
+    known = ledger.cut(as_of)
+    count, paid = len(known.transactions), float(known.transactions["paid"].sum())
+    lines = list(known.bridge) or [("Input", count, paid)]
+    rows, amount = count - sum(line[1] for line in lines), paid - sum(line[2] for line in lines)
+    if rows or abs(amount) > max(0.005, RESIDUE * abs(lines[0][2])):
+        lines.append(("Unexplained", rows, amount))
+    return pd.DataFrame([*lines, ("Paid to date", count, paid)], columns=["item", "rows", "amount"])
 
 
 def choose_grain(
     ledger: Ledger, as_of: pd.Timestamp, wanted: Grain | None = None
 ) -> tuple[Grain, tuple[Finding, ...]]:
-    """The grain to work at."""
-    return wanted or "quarter", ()
+    """The wanted grain (by default the quarter), or the next coarser one that the dates support.
+
+    At a finer grain, the periods between two snapshots would pass for periods with no payments.
+    """
+    known, start = ledger.cut(as_of), wanted or "quarter"
+    rows, is_loss_run = known.transactions, known.snapshot_months is not None
+    dates = rows["transaction_date"] if is_loss_run else rows["transaction_date"][rows["paid"] != 0]
+    days = pd.DatetimeIndex(dates.unique())
+    months = np.unique(month_of(days))
+    is_periodic = len(dates) >= ENOUGH_PAYMENTS and len(months) > 2 and days.is_month_end.all()
+    step = int(np.gcd.reduce(np.diff(months))) if is_periodic else 1
+
+    def fits(length: int) -> bool:
+        if is_loss_run:
+            ends = np.arange(months[-1], months[0] - 1, -length)
+            return bool(np.isin(ends, months).mean() >= COVERED)
+        return length % step == 0
+
+    shortest = max(GRAIN_MONTHS.get(start, 0), known.accident_months)
+    fitting = (name for name, length in GRAIN_MONTHS.items() if length >= shortest and fits(length))
+    grain = cast(Grain, next(fitting, "year"))
+    if grain == start or start not in GRAIN_MONTHS:
+        return start, ()
+    if fits(GRAIN_MONTHS[start]):
+        cause = f"Accidents are given by periods of {known.accident_months} months"
+    else:
+        gaps = sorted(set(np.diff(months).tolist())) if is_loss_run else [step]
+        apart = str(gaps[0]) if len(gaps) == 1 else f"{gaps[0]} to {gaps[-1]}"
+        cause = f"The {'snapshots' if is_loss_run else 'payment dates'} are {apart} months apart"
+    message = f"{cause}, which a grain of a {start} does not fit. The grain is the {grain}."
+    return grain, (Finding("grain", message, "warning" if wanted else "note"),)

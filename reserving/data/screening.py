@@ -1,13 +1,293 @@
-"""Leaves out attributes that a model must not see."""
+"""Leaves out the attributes that a model must not see, and says why.
 
+Every test looks only at the ledger that it is given, which is cut at the valuation date, and at
+ranks and counts rather than amounts, so that neither later rows nor the currency unit matter.
+"""
+
+import re
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
-from reserving.data.ledger import Ledger
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from reserving.data.ledger import CONTRACT, Finding, Ledger
+from reserving.data.reading.grid import cell_text
+from reserving.data.reading.headers import AMOUNT_WORDS, amount_header, key, split_into, words
+from reserving.data.reading.numbers import as_numbers
+from reserving.data.reading.statuses import CODES
+
+# A leak shows as plainly in this many claims as in a million.
+SAMPLE_CLAIMS = 20_000
+# With fewer claims than this, a perfect match could be chance.
+ENOUGH = 30
+NEARLY_ALL = 0.98
+DAYS_A_YEAR = 365.25
+
+OUTCOME = re.compile(
+    r"ultimate|ultime|final|finale|definitif|future|eventual|outcome|closed?|closing|closure"
+    r"|cloture|settled|settlement|reopen|reopened|reouverture|ibnr|ibner|unpaid|nil"
+)
+MONEY = {word for word, meaning in AMOUNT_WORDS.items() if meaning in ("paid", "incurred")} | {
+    *("payments", "paiements", "reglements", "transactions", "reserve", "reserves"),
+    *("outstanding", "recoveries", "recovered"),
+}
+COUNTS = {"count", "counts", "cnt", "number", "num", "nb", "nombre", "n", "total"}
+STATES = {"open", "reported", "claim", "payment", "transaction", "status", "last", "latest"}
+EARLIER = {"initial", "first", "prior", "previous", "past", "premium", "prime", "initiale"}
+NAMES = {"id", "no", "number", "num", "numero", "ref", "reference", "name", "nom", "key"}
+NOTES = {"description", "desc", "note", "notes", "comment", "comments", "commentaire", "narrative"}
+CODED = {"code", "zip", "zipcode", "postcode", "postal", "type", "id"}
+VOCABULARY = {*MONEY, *COUNTS, *STATES, *EARLIER, *OUTCOME.pattern.replace("?", "").split("|")}
+VOCABULARY |= {"close", "group", "band", "date", "flag", "amount", "cost", "loss", "un"}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    check: str
+    reason: str
+
+
+def _leak(reason: str) -> Verdict:
+    return Verdict("leaking_column", f"it gives away the future: {reason}")
+
+
+def _restated(reason: str) -> Verdict:
+    return Verdict("restating_column", f"it restates {reason}")
 
 
 def screen_attributes(ledger: Ledger, *, keep: Iterable[str | None] = ()) -> Ledger:
-    """The ledger without attributes that are empty."""
-    rows = ledger.transactions
-    empty = [name for name in ledger.attributes if name not in keep and rows[name].isna().all()]
-    return replace(ledger, transactions=rows.drop(columns=empty))
+    """The ledger with only the attributes fit to learn from, in the order of their names.
+
+    Columns that give away the future, restate other columns, identify a claim or hold free text
+    are left out, with a finding each. A date becomes the years from it to the accident.
+
+    Args:
+        ledger: Cut at the valuation date.
+        keep: Columns that label segments. They stay, as categories, whatever the tests find.
+    """
+    rows, labels = ledger.transactions, {key(name) for name in keep if name}
+    sample = Sample.of(rows)
+    kept: dict[str, pd.Series] = {}
+    verdicts: dict[str, Verdict] = {}
+    for name in sorted(ledger.attributes, key=lambda name: (key(name), name)):
+        column = rows[name] if name in ledger.categories else _retyped(name, rows[name])
+        if key(name) in labels:
+            kept[name] = _as_labels(column)
+            continue
+        days = _as_dates(column)
+        if name not in ledger.kept and (verdict := sample.judge(name, column, days, verdicts)):
+            verdicts[name] = verdict
+        elif days is None:
+            kept[name] = column
+        else:
+            years = (rows["accident_date"] - days).dt.days / DAYS_A_YEAR
+            kept[name] = years.where((days <= rows["transaction_date"]) | (name in ledger.kept))
+    findings = tuple(
+        Finding(
+            verdict.check,
+            f'"{name}" was left out: {verdict.reason}. To use it, set keep in the config.',
+            "warning" if verdict.check == "leaking_column" else "note",
+        )
+        for name, verdict in verdicts.items()
+    )
+    columns = {name: rows[name] for name in CONTRACT if name in rows} | kept
+    screened = pd.DataFrame(columns, copy=False)
+    return replace(ledger, transactions=screened, findings=ledger.findings + findings)
+
+
+def _retyped(name: str, column: pd.Series) -> pd.Series:
+    """A number or a category, as the known rows have it; later rows may have spoilt the reading."""
+    if column.dtype == "category":
+        numbers = as_numbers(pa.array(column.cat.categories, pa.string()))
+        if numbers is None:
+            return column
+        column = pd.Series(np.append(numbers, np.nan)[column.cat.codes], column.index)
+    is_code = CODED & set(words(name)[-1:]) or key(name).endswith("code")
+    return _as_labels(column) if is_code and (column.dropna() % 1 == 0).all() else column
+
+
+def _as_labels(column: pd.Series) -> pd.Series:
+    if column.dtype == "category":
+        return column
+    labels = column.astype("category").cat.rename_categories(cell_text)
+    return labels.cat.reorder_categories(sorted(labels.cat.categories))
+
+
+def _as_dates(column: pd.Series) -> pd.Series | None:
+    """The reader leaves a column of dates as ISO text."""
+    if column.dtype != "category" or not len(labels := column.cat.categories):
+        return None
+    if not all(re.fullmatch(r"\d{4}-\d\d-\d\d", str(label)) for label in labels):
+        return None
+    days = pd.to_datetime(labels, errors="coerce").to_numpy("datetime64[s]")
+    return pd.Series(np.append(days, np.datetime64("NaT"))[column.cat.codes], column.index)
+
+
+def _by_name(name: str) -> Verdict | None:
+    said = {part for word in words(name) for part in split_into(word, VOCABULARY) or [word]}
+    if said & EARLIER:
+        return None
+    if any(map(OUTCOME.fullmatch, said)):
+        return _leak("its name tells of how the claim ends")
+    if said & MONEY or ((header := amount_header(name)) and "payment" in header.says):
+        return _restated("the claim's amounts, which may be its final ones")
+    if said & COUNTS and said <= COUNTS | STATES | {"of", "de"}:
+        return _restated("the claim's status or its count of payments, which may be final")
+    return None
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The rows of some claims, evenly spread over the ledger, and how those claims have fared."""
+
+    rows: pd.DataFrame
+    positions: np.ndarray
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame) -> "Sample":
+        ids = rows["claim_id"].cat
+        stride = -(-len(ids.categories) // SAMPLE_CLAIMS)
+        positions = np.flatnonzero(ids.codes.to_numpy() % stride == 0)
+        some = {n: rows[n].to_numpy()[positions] for n in CONTRACT[1:5]}
+        some["claim"] = ids.codes.to_numpy()[positions]
+        if "status" in rows:
+            some["is_closed"] = (rows["status"].iloc[positions] == "closed").to_numpy()
+        elif "case_reserve" in rows:
+            some["is_closed"] = rows["case_reserve"].to_numpy()[positions] == 0
+        return cls(pd.DataFrame(some), positions)
+
+    @cached_property
+    def is_first(self) -> np.ndarray:
+        return ~self.rows["claim"].duplicated().to_numpy()
+
+    @cached_property
+    def claims(self) -> pd.DataFrame:
+        """By claim, in the order of their first rows."""
+        rows = self.rows.assign(payments=self.rows["paid"] != 0)
+        by_claim = rows.groupby("claim", sort=False)
+        first, last = by_claim.first(), by_claim.last()
+        is_quiet = last["transaction_date"] < rows["transaction_date"].max() - pd.Timedelta(
+            days=365
+        )
+        return pd.DataFrame(
+            {
+                "paid": by_claim["paid"].sum(),
+                "payments": by_claim["payments"].sum(),
+                "rows": by_claim.size(),
+                "days": (last["transaction_date"] - first["report_date"]).dt.days,
+                "is_closed": last.get("is_closed", is_quiet),
+                "began_open": ~first["is_closed"] if "is_closed" in first else True,
+            }
+        ).reset_index(drop=True)
+
+    def judge(
+        self, name: str, column: pd.Series, days: pd.Series | None, earlier: dict[str, Verdict]
+    ) -> Verdict | None:
+        """Why an attribute must go, if it must."""
+        if column.isna().all():
+            return Verdict("empty_column", "it is empty")
+        if verdict := _by_name(name):
+            return verdict
+        for other in earlier:
+            if re.fullmatch(
+                rf"{re.escape(key(other))}(group|band|bucket|class|tranche)", key(name)
+            ):
+                return _restated(f'"{other}", which was left out')
+        if days is not None:
+            when = days.to_numpy()[self.positions]
+            is_later = when > self.rows["transaction_date"].to_numpy()
+            if is_later.sum() > (1 - NEARLY_ALL) * (~np.isnat(when)).sum():
+                return _leak("its dates lie after their rows")
+            is_own = (self.rows[list(CONTRACT[1:4])].to_numpy() == when[:, None]).mean(axis=0)
+            return _restated("one of the claim's dates") if is_own.max() > NEARLY_ALL else None
+        values = column.iloc[self.positions].reset_index(drop=True)
+        if values.dtype == "category":
+            return self._as_identifier(name, values) or self._as_outcome(values)
+        return self._as_clock(values) or self._as_serial(name, values) or self._as_total(values)
+
+    def _as_identifier(self, name: str, values: pd.Series) -> Verdict | None:
+        labels = pd.Series(values.dropna().unique().astype(str))
+        holders = self.rows["claim"][values.notna()].nunique()
+        if len(labels) < ENOUGH:
+            return None
+        share, said = len(labels) / holders, set(words(name))
+        if share > 0.2 and (said & NOTES or labels.str.count(" ").mean() >= 4):
+            return Verdict("free_text", "it is free text")
+        is_named = said & NAMES or key(name) in ("policy", "police", "claimant", "insured")
+        if share > (0.3 if is_named else 0.8):
+            return Verdict("identifier", "it is an identifier, with a value for every claim or so")
+        return None
+
+    def _as_serial(self, name: str, values: pd.Series) -> Verdict | None:
+        firsts = values[self.is_first].dropna()
+        if len(firsts) >= ENOUGH and (firsts % 1 == 0).all():
+            said, share = words(name), firsts.nunique() / len(firsts)
+            is_named = NAMES & {*said[:1], *said[-1:]} or key(name) in ("policy", "police", "index")
+            steps = np.diff(np.sort(values.dropna().unique()))
+            is_sequence = share > NEARLY_ALL and (steps == 1).mean() > 0.5
+            if is_sequence or (is_named and share > 0.3):
+                return Verdict("identifier", "it is a serial number")
+        return None
+
+    def _as_clock(self, values: pd.Series) -> Verdict | None:
+        rows = self.rows
+        delay = (rows["report_date"] - rows["accident_date"]).dt.days
+        known = {"the report delay": delay} | {
+            f"the {name.split('_')[0]} year": rows[name].dt.year for name in CONTRACT[1:4]
+        }
+        for what, other in known.items():
+            if (
+                len(rows) >= ENOUGH
+                and other.nunique() > 1
+                and (values == other).mean() > NEARLY_ALL
+            ):
+                return _restated(what)
+        elapsed, change = rows["transaction_date"].diff().dt.days, values.diff()
+        is_step = ~self.is_first & (elapsed > 0) & change.notna()
+        if is_step.sum() >= ENOUGH and (change[is_step] > 0).mean() > 0.9:
+            pace = change[is_step] / elapsed[is_step]
+            if ((pace / pace.median() - 1).abs() < 0.2).mean() > 0.8:
+                return _restated("the time since the accident, as it is measured at each row")
+        return None
+
+    def _as_total(self, values: pd.Series) -> Verdict | None:
+        """A number on a claim's first row that ranks the claims just as their later rows do."""
+        claims = self.claims.assign(value=values[self.is_first].to_numpy())
+        ended = claims[claims["is_closed"] & (claims["rows"] > 1) & claims["value"].notna()]
+        if len(ended) >= ENOUGH and ended["value"].nunique() > 1:
+            ranks = ended[["value", "paid", "payments", "rows", "days"]].rank()
+            outcomes = {
+                "paid": "the claim's total cost",
+                "payments": "the count of its payments",
+                "rows": "the count of its transactions",
+                "days": "the time to its settlement",
+            }
+            for outcome, what in outcomes.items():
+                if (
+                    ranks[outcome].nunique() > 1
+                    and ranks["value"].corr(ranks[outcome]) > NEARLY_ALL
+                ):
+                    return _leak(f"from the first row on, it tells {what}")
+        return self._as_outcome(values) if values.nunique() <= 2 else None
+
+    def _as_outcome(self, values: pd.Series) -> Verdict | None:
+        """A label on a claim's first row that tells, almost without fail, how it will end."""
+        labels = {key(str(label)) for label in values.dropna().unique()[:20]}
+        if {"open", "closed", "ouvert", "clos"} & labels and labels <= CODES.keys():
+            return _leak("it is a second status, which may be the final one")
+        claims = self.claims.assign(value=pd.factorize(values[self.is_first])[0])
+        claims = claims[claims["began_open"]]
+        ended = claims[claims["is_closed"] & (claims["rows"] > 1)]
+        outcomes = {"whether the claim closes without payment": (ended, ended["payments"] == 0)}
+        if "is_closed" in self.rows:
+            outcomes["whether the claim is still open"] = claims, claims["is_closed"]
+        for what, (some, is_so) in outcomes.items():
+            rarer = min(is_so.sum(), (~is_so).sum())
+            if rarer >= ENOUGH and some["value"].nunique() <= 10:
+                misses = pd.crosstab(some["value"], is_so).min(axis=1).sum()
+                if misses <= (1 - NEARLY_ALL) * rarer:
+                    return _leak(f"from the first row on, it tells {what}")
+        return None

@@ -1,32 +1,225 @@
-"""Claims to a checked ledger."""
+"""Claims, in any shape and from any source, to a checked ledger."""
 
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from reserving.config import ConfigSource
-from reserving.data.ledger import CONTRACT, DATES, Ledger
+from reserving.config import ConfigSource, fill, read_config, reading_keys
+from reserving.data.ledger import CONTRACT, Ledger, without_unused
 from reserving.data.periods import DateLike, month_end
-from reserving.data.reading.table import read_table
+from reserving.data.reading import shapes
+from reserving.data.reading.columns import Columns, find_columns
+from reserving.data.reading.database import is_database
+from reserving.data.reading.events import filled_status
+from reserving.data.reading.headers import amount_header, key
+from reserving.data.reading.history import History
+from reserving.data.reading.loss_runs import history_start
+from reserving.data.reading.record import Record
+from reserving.data.reading.rows import Extract, Rows, identified
+from reserving.data.reading.settings import YEARS, ClaimSettings, Headers, Spelling
+from reserving.data.reading.sources import expand, read_table, stack
+from reserving.data.reading.table import Table
+from reserving.data.reading.timing import with_valuation_date
+from reserving.errors import InputError, nearest
+from reserving.progress import stage
 
 
 def read_claims(
-    source: Any, *, config: ConfigSource = None, as_of: DateLike | None = None
+    source: Any,
+    *,
+    config: ConfigSource = None,
+    as_of: DateLike | None = None,
+    payments: Any = None,
+    query: str | None = None,
+    sheet: str | None = None,
+    fiscal_year_end: int | None = None,
 ) -> Ledger:
-    """Read a ledger in the standard layout."""
+    """Read claims as a claims system exports them. docs/data.md lists the shapes and settings.
+
+    Args:
+        source: A file, a list, folder or pattern of files, a DataFrame or a SQLAlchemy URL.
+            A `Ledger` is returned as it is.
+        config: A TOML file or a mapping of settings.
+        as_of: The valuation date. Later rows are left out before anything is inferred.
+        payments: The payments, where `source` has one row per claim.
+        query: For a URL, a SQL query or a table's name.
+        sheet: For a workbook, the sheet to read.
+        fiscal_year_end: The month in which a bare year ends; by default the config's, or 12.
+
+    Raises:
+        InputError: The input is wrong or ambiguous. The message names the remedy.
+    """
     if isinstance(source, Ledger):
         return source
-    table = read_table(source)
-    rows: dict[str, Any] = {"claim_id": table.text(table.require("claim_id"))}
-    rows |= {name: table.dates(table.require(name)) for name in DATES}
-    rows["paid"] = table.amounts(table.require("paid"))
-    if "case_reserve" in table.columns:
-        rows["case_reserve"] = table.amounts("case_reserve")
-    if "status" in table.columns:
-        rows["status"] = table.text("status").set_categories(["closed", "open"])
-    rows |= {name: table.typed(name) for name in table.columns if name not in CONTRACT}
-    order = np.lexsort((rows["transaction_date"], rows["claim_id"].codes))
-    frame = pd.DataFrame(rows).take(order).reset_index(drop=True)
-    ledger = Ledger(frame, table.source, {table.source: table.digest})
-    return ledger if as_of is None else ledger.cut(month_end(as_of))
+    whole = read_config(config)
+    settings = claim_settings(config, query=query, sheet=sheet)
+    model = whole["model"] if isinstance(whole.get("model"), Mapping) else {}
+    year_end = fiscal_year_end or model.get("fiscal_year_end", 12)
+    if year_end not in range(1, 13):
+        raise InputError(f"fiscal_year_end is {year_end!r}. Give a month, 1 to 12.")
+    last_day = pd.Timestamp(YEARS[-1], 12, 31) if as_of is None else month_end(as_of)
+    last = last_day.to_datetime64().astype("datetime64[s]")
+    record, digests = Record(), dict[str, str]()
+
+    def extract(origin: Any, how: Spelling, given: Headers, section: str, name: str) -> Extract:
+        tables = [
+            read_table(each, name=name, spelling=how, fiscal_year_end=year_end)
+            for each in expand(origin)
+        ]
+        for table in tables:
+            is_taken = table.source in digests
+            digests[f"{table.source} (payments)" if is_taken else table.source] = table.digest
+        tables = [t.without(filter(None, map(t.find, settings.exclude))) for t in tables]
+        table = _stacked(tables, given, section)
+        record.findings += table.findings
+        return identified(table, find_columns(table, given, section), record)
+
+    with stage("Reading claims"):
+        spelling = spelling_of(settings)
+        claims = extract(source, spelling, settings.columns, "columns", "DataFrame")
+        if payments is None and settings.payments:
+            payments = beside(config, settings.payments)
+        if payments is None and (settings.payments_query or settings.payments_sheet):
+            payments = source
+        if payments is not None:
+            how = replace(spelling, query=settings.payments_query, sheet=settings.payments_sheet)
+            paid = extract(payments, how, settings.payments_columns, "payments_columns", "payments")
+            rows = shapes.from_claims_and_payments(claims, paid, last, settings, record)
+            record.settings["payments_columns"] = paid.columns.as_settings()
+        elif settings.shape == "claims_and_payments":
+            raise InputError(f"{claims.table.source}: give the payments too, with --payments.")
+        elif _is_settlements(claims, settings):
+            rows = shapes.from_settlements(claims, last, settings, record)
+        else:
+            claims = _numbered_within_policy(claims, record)
+            rows = shapes.from_history(claims, last, settings, record)
+        record.settings["columns"] = claims.columns.as_settings()
+        return _ledger(rows, claims.table.source, digests, settings, record)
+
+
+def claim_settings(config: ConfigSource, **options: str | None) -> ClaimSettings:
+    """The config's settings for reading claims, overridden by the options that are given."""
+    keys = reading_keys(read_config(config))
+    keys |= {name: value for name, value in options.items() if value is not None}
+    return fill(ClaimSettings, keys, str(config) if isinstance(config, str | Path) else "config")
+
+
+def spelling_of(settings: Spelling) -> Spelling:
+    return Spelling(**{each.name: getattr(settings, each.name) for each in fields(Spelling)})
+
+
+def beside(config: ConfigSource, path: str) -> str:
+    """A path in a config file is relative to that file."""
+    if not isinstance(config, str | Path) or is_database(path):
+        return path
+    return str(Path(config).parent / Path(path).expanduser())
+
+
+def _stacked(tables: list[Table], given: Headers, section: str) -> Table:
+    """Several files as one table. Each must be dated, new, and have the same amounts."""
+    if len(tables) == 1:
+        return tables[0]
+    own = {role: names for role, names in given.items() if names != "valuation_date"}
+    tables = [with_valuation_date(t, find_columns(t, own, section), by_name=True) for t in tables]
+    seen: dict[str, str] = {}
+    needed: dict[str, str] = {}
+    for table in tables:
+        columns = find_columns(table, given, section)
+        if not any(columns[role] for role in ("transaction_date", "valuation_date", "age")):
+            raise InputError(
+                f"{table.source}: its rows have no date, and its name gives no one valuation date. "
+                "Name it like lossrun_2019-12-31.csv, or add a valuation_date column."
+            )
+        if table.digest in seen and "valuation_date" not in table.columns:
+            raise InputError(f"{table.source} is a copy of {seen[table.digest]}. Give it once.")
+        seen[table.digest] = table.source
+        vital = [name for name in table.columns if name in columns.used or amount_header(name)]
+        needed |= dict.fromkeys(vital, table.source)
+    for table in tables:
+        for name, where in needed.items():
+            if table.find(name) is None:
+                raise InputError(
+                    f'{table.source}: there is no column "{name}", which {where} has. Give every '
+                    f"file the same headers, or exclude it. {nearest(name, table.columns)}"
+                )
+    return stack(tables)
+
+
+def _is_settlements(claims: Extract, settings: ClaimSettings) -> bool:
+    """One row per claim, dated by its closing or its payment; not the standard ledger's header."""
+    columns = claims.columns
+    dated = columns["transaction_date"] + columns["close_date"]
+    if settings.shape == "settlements" and not dated:
+        columns.require("close_date", claims.table)
+    if settings.shape or not dated:
+        return settings.shape == "settlements"
+    if not columns["transaction_date"]:
+        valued = columns["valuation_date"] + columns["age"]
+        if not valued:
+            return True
+        if len(claims.table.distinct(valued[0])[1]) > 1:
+            return False
+    elif key(dated[0]) == "transactiondate" and not columns["close_date"]:
+        return False
+    return len(claims.claim_id.categories) == len(claims.table)
+
+
+def _numbered_within_policy(claims: Extract, record: Record) -> Extract:
+    """Where each policy numbers its claims from 1, a claim is the pair of the two."""
+    table, columns = claims.table, claims.columns
+    policy, accident = columns.one("policy_id"), columns.one("accident_date")
+    if not policy or not accident or "claim_id" in columns.given:
+        return claims
+    codes = {name: table.distinct(name)[0] for name in (policy, accident)}
+    pairs = pd.DataFrame(codes).assign(claim=claims.claim_id.codes).drop_duplicates()
+    count = len(claims.claim_id.categories)
+    # A recoded claim changes its policy or its date now and then, but not both, and not most.
+    if min(len(pairs.drop_duplicates(["claim", name])) for name in codes) < 1.5 * count:
+        return claims
+    record.note("columns", f'Claim numbers repeat across policies, so "{policy}" is part of them.')
+    roles = columns.roles | {"claim_id": (policy, *columns["claim_id"])}
+    return identified(table, Columns(columns.section, roles, columns.given), record)
+
+
+def _ledger(
+    rows: Rows, source: str, digests: dict[str, str], settings: ClaimSettings, record: Record
+) -> Ledger:
+    history = History(np.empty(0, int), rows["claim_id"].codes, rows["transaction_date"])
+    is_undated = np.isnat(rows["report_date"])
+    if is_undated.any():
+        first = history.dates[history.last_given(history.is_first)]
+        rows["report_date"] = np.where(is_undated, first, rows["report_date"])
+        record.note("report_dates", "Where it has no report date, a claim's first row gives it.")
+    if "status" in rows:
+        rows["status"] = filled_status(rows["status"], history)
+    start = history_start(rows, record.snapshot_months is not None, settings, record)
+    names = [name for name in CONTRACT if name in rows] + [n for n in rows if n not in CONTRACT]
+    frame = without_unused(pd.DataFrame({name: rows[name] for name in names}, copy=False))
+    by_key = {key(name): name for name in names if name not in CONTRACT}
+    for name in (*settings.keep, *settings.categories):
+        if key(name) not in by_key:
+            hint = nearest(name, by_key.values())
+            raise InputError(f'{source}: the config names "{name}", which is no attribute. {hint}')
+    if premium := next((by_key[k] for k in by_key if "premium" in k or "prime" in k), None):
+        record.note(
+            "premium",
+            f'"{premium}" is on the rows. If they list every policy, with its inception, give the '
+            "same file as the exposure.",
+        )
+    return Ledger(
+        frame,
+        source,
+        digests,
+        history_start=start,
+        snapshot_months=record.snapshot_months,
+        findings=tuple(record.findings),
+        accident_months=record.accident_months,
+        kept=tuple(by_key[key(name)] for name in settings.keep),
+        categories=tuple(sorted(record.categories & set(names))),
+        settings=record.settings,
+        bridge=tuple(record.bridge),
+    )

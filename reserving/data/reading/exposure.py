@@ -1,30 +1,247 @@
-"""Premium or exposure by origin period."""
+"""Premium or exposure by origin period, from a table of periods or from rows of policies."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from reserving.config import ConfigSource
+from reserving.config import ConfigSource, fill, read_config
 from reserving.data.exposure import Exposure
-from reserving.data.reading.table import read_table
+from reserving.data.ledger import Finding
+from reserving.data.periods import first_day, month_of
+from reserving.data.reading.claims import spelling_of
+from reserving.data.reading.grid import TOTAL
+from reserving.data.reading.headers import EXPOSURE_ROLES, key, ranked
+from reserving.data.reading.record import quoted
+from reserving.data.reading.settings import MAX_YEARS, ExposureSettings
+from reserving.data.reading.sources import read_table
+from reserving.data.reading.table import Table
+from reserving.errors import InputError, nearest
+
+# No book expects to lose ten times its premium; such a figure is a percentage.
+MAX_LOSS_RATIO = 10
 
 
 def read_exposure(
     source: Any, *, config: ConfigSource = None, by: str | None = None, fiscal_year_end: int = 12
 ) -> Exposure:
-    """Read exposure by year."""
+    """Read premium or exposure.
+
+    Args:
+        source: Whatever `read_table` reads, or a Series indexed by origin, which is premium
+            unless its name says exposure. An `Exposure` is returned as it is.
+        config: A TOML file or a mapping, whose `exposure` table says how to read.
+        by: The segment column. A table that is split by other columns is added up over them.
+        fiscal_year_end: The month in which a bare year ends; it is named for that month's year.
+    """
     if isinstance(source, Exposure):
         return source
+    if isinstance(source, Mapping):
+        source = pd.Series(source)
     if isinstance(source, pd.Series):
-        source = source.rename(source.name or "premium").rename_axis("origin").reset_index()
-    table = read_table(source)
-    volume = table.require("premium", "exposure")
-    years = table.amounts(table.require("origin")).astype(int)
-    ratio = table.find("expected_loss_ratio")
-    rows = pd.DataFrame({"first_month": (years - 1971) * 12 + fiscal_year_end, "months": 12})
-    rows["volume"] = table.amounts(volume)
-    rows["expected_loss_ratio"] = table.amounts(ratio) if ratio else np.nan
-    if by in table.columns:
-        rows["segment"] = table.text(by).astype(object)
-    return Exposure(rows, volume == "premium", table.source, {table.source: table.digest})
+        name = "exposure" if ranked("exposure", [str(source.name)]) else "premium"
+        source = source.rename(name)
+        source = source.rename_axis("origin") if source.index.nlevels == 1 else source
+        source = source.reset_index()
+    settings = fill(ExposureSettings, read_config(config).get("exposure", {}), "config, [exposure]")
+    table = read_table(
+        source, name="exposure", spelling=spelling_of(settings), fiscal_year_end=fiscal_year_end
+    )
+    roles = _roles(table, settings.columns)
+    volume = roles.get("premium") or roles["exposure"]
+    _check_currency(table, volume)
+    segment = table.find(by) if by else None
+    findings = list(table.findings)
+    has_claims = bool(ranked("claim_id", table.columns))
+    if "inception" in roles and ("origin" not in roles or has_claims):
+        rows = _from_policies(table, roles, volume, segment, findings)
+    else:
+        rows = _from_periods(table, roles, volume, segment, findings)
+    if by and not segment:
+        message = f'{table.source} has no column "{by}", so it is the exposure of the whole book.'
+        findings.append(Finding("exposure", message, "note"))
+    if not rows["volume"].any():
+        raise InputError(f'{table.source}, column "{volume}": every amount is 0. Check the column.')
+    rows = rows.sort_values([name for name in ("segment", "first_month") if name in rows])
+    digests = {table.source: table.digest}
+    return Exposure(
+        rows.reset_index(drop=True), "premium" in roles, table.source, digests, tuple(findings)
+    )
+
+
+def _roles(table: Table, given: dict[str, str]) -> dict[str, str]:
+    for role in given.keys() - EXPOSURE_ROLES.keys():
+        hint = nearest(role, EXPOSURE_ROLES)
+        raise InputError(f'config, [exposure.columns]: "{role}" is no role. {hint}')
+    roles = {role: table.require(name) for role, name in given.items() if name}
+    for role in EXPOSURE_ROLES:
+        found = ranked(role, [name for name in table.columns if name not in roles.values()])
+        if found and role not in given and not (role == "premium" and "exposure" in roles):
+            roles[role] = found[0]
+    for needed in (("origin", "inception"), ("premium", "exposure")):
+        if not roles.keys() & needed:
+            raise InputError(
+                f'{table.source}: no column was recognised as "{needed[0]}" or "{needed[1]}". Add '
+                f'it, or name it in the config as {needed[0]} = "..." under [exposure.columns]. '
+                f"{nearest(needed[0], table.columns)}"
+            )
+    return roles
+
+
+def _check_currency(table: Table, volume: str) -> None:
+    found, names = table.currencies(volume), ranked("currency", table.columns)
+    labels = {label.upper() for name in names[:1] for label in table.text(name).categories}
+    if len(found) > 1 or len(labels) > 1:
+        raise InputError(
+            f'{table.source}, column "{volume}": the amounts are in several currencies '
+            f"({', '.join(sorted(found | labels))}). Convert them to one."
+        )
+
+
+def _segments(table: Table, name: str) -> np.ndarray:
+    labels = table.text(name)
+    if labels.isna().any():
+        table.refuse(name, labels.isna(), "the segment is missing. Fill it in.")
+    return np.asarray(labels, object)
+
+
+def _from_periods(
+    table: Table, roles: dict[str, str], volume: str, segment: str | None, findings: list[Finding]
+) -> pd.DataFrame:
+    splits = {
+        name: labels
+        for name in table.columns
+        if name not in roles.values() and (labels := _splitting(table, name, segment)) is not None
+    }
+    is_total = np.zeros(len(table), bool)
+    for labels in splits.values():
+        totals = [x for x in labels.categories if TOTAL.fullmatch(x) or key(x) in ("all", "tous")]
+        is_total |= labels.isin(totals) & (len(totals) < len(labels.categories))
+    if is_total.any():
+        message = f"{table.place(None, is_total)}: totals, which were left out."
+        findings.append(Finding("total_rows", message, "note", int(is_total.sum())))
+        table = table.take(~is_total)
+    parts = pd.DataFrame({name: each.codes[~is_total] for name, each in splits.items()})
+    part = parts.groupby(list(parts)).ngroup().to_numpy() if splits else np.zeros(len(table), int)
+
+    first, months = _origins(table, roles["origin"])
+    order = np.lexsort((first, part))
+    overlaps = np.zeros(len(table), bool)
+    overlaps[order[1:]] = (np.diff(part[order]) == 0) & (np.diff(first[order]) < months[order][:-1])
+    if overlaps.any():
+        problem = "{} repeats or overlaps another row's origin. Give each period once."
+        table.refuse(roles["origin"], overlaps, problem)
+    amounts = table.amounts(volume, required=True)
+    if (amounts < 0).any():
+        table.refuse(volume, amounts < 0, "{} is negative. Correct it.")
+    ratio = np.full(len(table), np.nan)
+    if name := roles.get("expected_loss_ratio"):
+        ratio = _loss_ratios(table, name, "premium" in roles)
+    rows = pd.DataFrame(
+        {"first_month": first, "months": months, "volume": amounts, "expected_loss_ratio": ratio}
+    )
+    if segment:
+        rows["segment"] = _segments(table, segment)
+    keys = [name for name in ("segment", "first_month", "months") if name in rows]
+    if not rows.duplicated(keys).any():
+        return rows
+    others = quoted(name for name in splits if name != segment)
+    findings.append(Finding("exposure", f"{table.source} was added up over {others}.", "note"))
+    rows = rows.assign(expected_loss_ratio=amounts * ratio, gaps=np.isnan(ratio))
+    rows = rows.groupby(keys, as_index=False).sum()
+    rows["expected_loss_ratio"] /= rows["volume"].where(rows.pop("gaps") == 0)
+    return rows
+
+
+def _splitting(table: Table, name: str, segment: str | None) -> pd.Categorical | None:
+    """The labels of a column that could split the exposure: text, or a few whole codes."""
+    labels = table.text(name)
+    if name == segment or isinstance(table.typed(name), pd.Categorical):
+        return labels
+    is_code = all(label.isdigit() for label in labels.categories)
+    return labels if is_code and 2 * len(labels.categories) <= len(table) else None
+
+
+def _loss_ratios(table: Table, name: str, is_premium: bool) -> np.ndarray:
+    texts = table.distinct(name)[1].to_pylist()
+    if table.spelling.decimal is None:
+        # A ratio has no thousands, so that any mark is the decimal one.
+        mark = "," if any("," in text for text in texts) else "."
+        table = replace(table, spelling=replace(table.spelling, decimal=mark))  # type: ignore[arg-type]
+    ratio = table.amounts(name)
+    is_bad = (ratio < 0) | (is_premium & (ratio > MAX_LOSS_RATIO))
+    if is_bad.any():
+        table.refuse(name, is_bad, "{} is no loss ratio. Write 65% as 0.65 or as 65%.")
+    return ratio
+
+
+def _origins(table: Table, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """Each origin's first month and length. Dates take their length from their spacing."""
+    days, lengths = table.periods(name, required=True)
+    first, months = month_of(days).astype(np.int64), lengths.astype(np.int64)
+    if months.all():
+        return first, months
+    is_start = days == first_day(first)
+    is_end = days + np.timedelta64(1, "D") == first_day(first + 1)
+    step = int(np.gcd.reduce(np.diff(np.unique(first))))
+    if months.any() or not (is_start.all() or is_end.all()) or step not in (1, 3, 6, 12):
+        problem = "{} does not tell its period. Write origins like 2019, 2019Q3 or 2019-03."
+        table.refuse(name, months == 0, problem)
+    return first - (step - 1) * is_end, np.full(len(first), step)
+
+
+def _from_policies(
+    table: Table, roles: dict[str, str], volume: str, segment: str | None, findings: list[Finding]
+) -> pd.DataFrame:
+    """Each policy's premium, counted once and earned day by day until its expiry or for a year."""
+    start = table.dates(roles["inception"], required=True)
+    end = (pd.DatetimeIndex(start) + pd.DateOffset(years=1)).to_numpy("datetime64[s]")
+    if name := roles.get("expiry"):
+        end = table.dates(name, required=True, end=True) + np.timedelta64(1, "D")
+        is_bad = (end <= start) | (end - start > np.timedelta64(366 * MAX_YEARS, "D"))
+        if is_bad.any():
+            table.refuse(name, is_bad, "{} cannot be the end of this policy. Correct it.")
+    policies = pd.DataFrame({"start": start, "end": end})
+    policies["amount"] = table.amounts(volume, required=True)
+    policies["segment"] = _segments(table, segment) if segment else ""
+    claims = ranked("claim_id", table.columns)
+    if claims and "policy_id" not in roles:
+        raise InputError(
+            f"{table.source}: with no policy number, a premium could count once for each claim. "
+            'Name it in the config as policy_id = "..." under [exposure.columns].'
+        )
+    if claims:
+        policies["policy"] = table.distinct(roles["policy_id"])[0]
+        is_again = policies.duplicated(["policy", "start", "segment"]).to_numpy()
+        differs = is_again & ~policies.duplicated().to_numpy()
+        if differs.any():
+            problem = "{} differs from the same policy's other rows. Give the exposure apart."
+            table.refuse(volume, differs, problem)
+        policies = policies[~is_again]
+        if (table.distinct(claims[0])[0] >= 0).all():
+            message = (
+                "Every policy has a claim. If those with none are missing, so is their premium."
+            )
+            findings.append(Finding("exposure", f"{table.source}: {message}"))
+    message = (
+        f"{table.source}: each policy's premium was counted once and earned from its inception."
+    )
+    findings.append(Finding("exposure", message, "note", len(policies), policies["amount"].sum()))
+
+    months = np.arange(month_of(start.min()), month_of(end.max() - np.timedelta64(1, "D")) + 1)
+    edges = first_day(np.append(months, months[-1] + 1))
+    bounds = (edges - edges[0]).astype("timedelta64[D]").astype(int)
+    pieces = []
+    for label, group in policies.groupby("segment"):
+        begin, stop = ((group[name] - edges[0]).dt.days.to_numpy() for name in ("start", "end"))
+        daily = group["amount"].to_numpy() / (stop - begin)
+        change = np.bincount(begin, daily, bounds[-1] + 1) - np.bincount(
+            stop, daily, bounds[-1] + 1
+        )
+        earned = np.add.reduceat(np.cumsum(change)[:-1], bounds[:-1]).round(6) + 0.0
+        piece = pd.DataFrame({"first_month": months, "months": 1, "volume": earned})
+        pieces.append(piece.assign(expected_loss_ratio=np.nan, segment=label))
+    rows = pd.concat(pieces)
+    return rows if segment else rows.drop(columns="segment")

@@ -1,0 +1,63 @@
+"""Adds the rows that an export implies: a claim's report, its closing and its reopening."""
+
+import numpy as np
+import pandas as pd
+
+from reserving.data.ledger import Finding
+from reserving.data.reading.history import History
+from reserving.data.reading.record import Record
+from reserving.data.reading.rows import Rows
+from reserving.data.reading.statuses import CLOSED, OPEN, UNSAID
+
+# Claims by their code, dates, and the status from then on.
+Event = tuple[np.ndarray, np.ndarray, int]
+
+
+def with_events(rows: Rows, events: list[Event], record: Record) -> Rows:
+    """The rows and the events, in order. An event follows the rows of its day.
+
+    An added row pays nothing and repeats its claim's previous row, if there is one. A closing
+    releases the case reserve.
+    """
+    added = sum(len(claims) for claims, _, _ in events)
+    if not added:
+        return rows
+    count, ids = len(rows["paid"]), rows["claim_id"]
+    history = History.of(
+        np.concatenate([ids.codes, *(claims for claims, _, _ in events)]),
+        np.concatenate([rows["transaction_date"], *(dates for _, dates, _ in events)]),
+    )
+    is_own = history.order < count
+    source = history.order[history.last_given(is_own)]
+    source[source >= count] = -1
+    merged = {
+        name: pd.api.extensions.take(values, source, allow_fill=True)
+        for name, values in rows.items()
+        if name != "status"
+    }
+    merged["claim_id"] = pd.Categorical.from_codes(history.claim, dtype=ids.dtype)
+    merged["transaction_date"] = history.dates
+    merged["paid"] = np.where(is_own, merged["paid"], 0.0)
+    own = rows.get("status", np.full(count, UNSAID, np.int8))
+    status = np.concatenate([own, *(np.full(len(c), s, np.int8) for c, _, s in events)])
+    status = status[history.order]
+    if "status" in rows or any(after != UNSAID for _, _, after in events):
+        merged["status"] = status
+    if "case_reserve" in rows:
+        is_closing = ~is_own & (status == CLOSED)
+        reserve = np.where(is_own, merged["case_reserve"], np.where(is_closing, 0, np.nan))
+        merged["case_reserve"] = history.carried(reserve)
+        released = history.before(merged["case_reserve"])[is_closing]
+        if released.any():
+            message = "Case reserves that still stood on a closing date were released on it."
+            number = int(np.count_nonzero(released))
+            record.findings.append(Finding("released", message, "note", number, released.sum()))
+    record.line("Rows added for reports, closings and reopenings", added)
+    return merged
+
+
+def filled_status(status: np.ndarray, history: History) -> pd.Categorical:
+    """Each row's status: the last one stated, and open until one is."""
+    if (status == UNSAID).any():
+        status = status[history.last_given(status != UNSAID)]
+    return pd.Categorical.from_codes(np.where(status == UNSAID, OPEN, status), ["closed", "open"])

@@ -1,0 +1,67 @@
+"""Rows in the order of claim and date, and arithmetic along each claim."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """`order` sorts a table's rows; `claim` and `dates` are already sorted."""
+
+    order: np.ndarray
+    claim: np.ndarray
+    dates: np.ndarray
+
+    @classmethod
+    def of(cls, claim: np.ndarray, dates: np.ndarray) -> "History":
+        """Rows of one claim on one date keep their order."""
+        days = dates.astype("datetime64[D]").view(np.int64)
+        order = np.argsort((claim.astype(np.int64) << 20) + days - days.min(), kind="stable")
+        return cls(order, claim[order], dates[order])
+
+    @cached_property
+    def is_first(self) -> np.ndarray:
+        return np.append(True, self.claim[1:] != self.claim[:-1])
+
+    @property
+    def is_last(self) -> np.ndarray:
+        return np.roll(self.is_first, -1)
+
+    def unsorted(self, values: np.ndarray) -> np.ndarray:
+        """Sorted values in the table's order."""
+        restored = np.empty_like(values)
+        restored[self.order] = values
+        return restored
+
+    def before(self, values: np.ndarray) -> np.ndarray:
+        """The value on the claim's previous row, or 0."""
+        return np.where(self.is_first, 0, np.roll(values, 1))
+
+    def changes(self, balances: np.ndarray) -> np.ndarray:
+        return tidy(balances - self.before(balances))
+
+    def running(self, movements: np.ndarray) -> np.ndarray:
+        return pd.Series(movements).groupby(self.claim, sort=False).cumsum().to_numpy()
+
+    def last_given(self, is_given: np.ndarray) -> np.ndarray:
+        """The position of the claim's latest row where a mask is true, else of its first row."""
+        return np.maximum.accumulate(
+            np.where(is_given | self.is_first, np.arange(len(is_given)), 0)
+        )
+
+    def carried(self, balances: np.ndarray) -> np.ndarray:
+        """Balances with each gap filled by the one before, or by 0."""
+        is_gap = np.isnan(balances)
+        return np.nan_to_num(balances[self.last_given(~is_gap)]) if is_gap.any() else balances
+
+
+def tidy(amounts: np.ndarray) -> np.ndarray:
+    """Sums and differences without their floating-point residue, so that nil is exactly 0."""
+    if not len(amounts):
+        return amounts
+    # Six decimals are finer than any coin; huge amounts hold fewer in a float.
+    decimals = 6 if np.nanmax(np.abs(amounts), initial=0) < 1e8 else 3
+    return np.round(amounts, decimals) + 0.0

@@ -1,0 +1,40 @@
+"""What a reader notes as it goes: its findings, its choices and its reconciliation."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from reserving.data.ledger import Finding
+from reserving.data.reading.table import Table
+
+
+@dataclass
+class Record:
+    """Filled while one source is read; `Ledger` describes the fields."""
+
+    findings: list[Finding] = field(default_factory=list)
+    settings: dict[str, Any] = field(default_factory=dict)
+    bridge: list[tuple[str, int, float]] = field(default_factory=list)
+    categories: set[str] = field(default_factory=set)
+    accident_months: int = 0
+    snapshot_months: int | None = None
+
+    def note(self, check: str, message: str, level: Literal["note", "warning"] = "note") -> None:
+        self.findings.append(Finding(check, message, level))
+
+    def warn_of_rows(
+        self, check: str, table: Table, name: str | None, is_odd: np.ndarray, message: str
+    ) -> None:
+        if is_odd.any():
+            place = table.place(name, is_odd)
+            self.findings.append(Finding(check, f"{place}: {message}", count=int(is_odd.sum())))
+
+    def line(self, item: str, rows: int, amount: float = 0.0) -> None:
+        if rows or amount:
+            self.bridge.append((item, int(rows), float(amount) + 0.0))
+
+
+def quoted(names: Iterable[str]) -> str:
+    return ", ".join(f'"{name}"' for name in names)
