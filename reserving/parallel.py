@@ -5,6 +5,7 @@ any fits nested in its own one after another.
 """
 
 import pickle
+import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -28,6 +29,8 @@ WORKER_SECONDS = 60
 ATTEMPTS = 3
 
 _runner: ContextVar[Runner | None] = ContextVar("runner", default=None)
+# Some libraries keep one random state a process, so a Dask worker's threads must take turns.
+_one_fit = threading.Lock()
 
 
 def run_each(function: Callable[..., T], arguments: Arguments) -> list[T]:
@@ -120,7 +123,8 @@ def _connect(address: str) -> Any:
 
 
 def _unpack_and_attempt(packed: bytes) -> tuple[Any, Any]:
-    return _attempt(*pickle.loads(packed))
+    with _one_fit:
+        return _attempt(*pickle.loads(packed))
 
 
 def _on_cluster(

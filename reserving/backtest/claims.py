@@ -7,6 +7,7 @@ import pandas as pd
 
 from reserving.backtest.metrics import by_decile, by_level, gini
 from reserving.backtest.outcome import Outcome
+from reserving.cascade.fed_back import FedBackClaims
 from reserving.cascade.states import states_at
 from reserving.estimate import Estimate
 
@@ -81,10 +82,13 @@ def _expect(estimate: Estimate, outcome: Outcome) -> Expected | None:
             is_seen = np.arange(paths.cash.shape[1]) < outcome.periods[claim, None]
             claims.append(claim)
             paid.append((paths.cash * is_seen).sum(axis=1))
+            if isinstance(fitted, FedBackClaims):  # its paths hold decisions, and no chances
+                thresholds.append(np.full(len(claim), fitted.threshold))
+                closing.setdefault(1, []).append(fitted.next_closing(states.iloc[rows]))
+                continue
             thresholds.append(np.full(len(claim), 0.5))
-            chance = 1 - paths.still_open
             for ahead in {1, calendar.per_year}:
-                closing.setdefault(ahead, []).append(chance[:, ahead - 1])
+                closing.setdefault(ahead, []).append(1 - paths.still_open[:, ahead - 1])
     if not claims:
         return None
     chances = {ahead: np.concatenate(closing[ahead]) for ahead in sorted(closing)}

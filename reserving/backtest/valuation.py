@@ -18,6 +18,7 @@ from reserving.data.ledger import Finding
 from reserving.data.panel import Panel
 from reserving.errors import InputError
 from reserving.estimate import Estimate
+from reserving.estimate.rules import threshold_sensitivity
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +62,11 @@ def score_valuation(
     }
     if detail:
         tables |= {"diagonals": score_diagonals(cells)} | diagnose_claims(estimate, outcome)
+        thresholds = threshold_sensitivity(estimate, outcome.periods)
+        if len(thresholds):
+            paid = outcome.movements.query("component == 'open'").groupby("segment")["paid"].sum()
+            actual = paid.reindex(thresholds["segment"], fill_value=0.0).to_numpy()
+            tables["thresholds"] = with_error(thresholds.assign(actual=actual))
     return Scored(
         calendar.as_of,
         {name: table.assign(as_of=calendar.as_of) for name, table in tables.items()},

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from reserving.cascade.feedback import Feedback
 from reserving.cascade.learners import make_learner
 from reserving.cascade.model import Cascade
 from reserving.config import fill
@@ -45,7 +46,12 @@ class Settings:
             )
 
     def estimator(self) -> Cascade:
-        return Cascade(self.learner, options=self.options, inflation=self.inflation, seed=self.seed)
+        shared: dict[str, Any] = {
+            name: getattr(self, name) for name in ("learner", "options", "inflation", "seed")
+        }
+        if self.cascade == "feedback":
+            return Feedback(**shared, target=self.target, closing_threshold=self.closing_threshold)
+        return Cascade(**shared)
 
 
 def settings_from(config: Mapping[str, Any], **given: Any) -> Settings:

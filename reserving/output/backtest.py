@@ -1,0 +1,51 @@
+"""The files of a back-test. docs/backtest.md describes each."""
+
+import json
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from reserving import __version__
+from reserving.atomic import atomic_folder
+from reserving.backtest import Backtest
+from reserving.csv_files import write_csv
+from reserving.progress import stage
+
+FORMAT_VERSION = 1
+MARKER = "scores.csv"
+
+
+def save_backtest(backtest: Backtest, folder: str | Path, *, overwrite: bool = False) -> None:
+    from reserving.report import write_backtest_report
+
+    with atomic_folder(folder, overwrite=overwrite, marker=MARKER) as draft:
+        with stage("Writing the tables"):
+            for name, table in backtest.tables.items():
+                if len(table):
+                    write_csv(table, draft / f"{name}.csv")
+            # A scikit-learn estimator is recorded as it prints.
+            text = json.dumps(
+                _summarise(backtest), indent=2, allow_nan=False, ensure_ascii=False, default=repr
+            )
+            (draft / "backtest.json").write_text(text + "\n", encoding="utf-8")
+        with stage("Writing the report"):
+            write_backtest_report(backtest, draft / "report.html")
+
+
+def _summarise(backtest: Backtest) -> dict[str, Any]:
+    verdict, settings = backtest.verdict, backtest.settings
+    margin = verdict.margin if np.isfinite(verdict.margin) else None
+    return {
+        "format_version": FORMAT_VERSION,
+        "version": __version__,
+        "as_of": [str(date.date()) for date in backtest.dates],
+        "data_end": str(backtest.data_end.date()),
+        "last_lag": None if backtest.last_lag is None else int(backtest.last_lag),
+        "verdict": asdict(verdict) | {"margin": margin, "is_conclusive": verdict.is_conclusive},
+        "settings": {field.name: getattr(settings, field.name) for field in fields(settings)},
+        "source": backtest.source,
+        "digests": backtest.digests,
+        "findings": [asdict(finding) for finding in backtest.findings],
+    }
