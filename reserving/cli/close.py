@@ -37,16 +37,13 @@ def run(options: argparse.Namespace) -> None:
     from reserving.data.periods import month_end
     from reserving.output import load, save
     from reserving.output.close import MARKER
-    from reserving.progress import stage
 
     as_of = month_end(options.as_of)
     check_target(options.out, overwrite=options.overwrite, marker=MARKER)
     previous = None if options.previous is None else load(options.previous)
     with workers_from(options):
-        with stage("Reading the claims"):
-            claims = claims_from(options, as_of)
         result = close(
-            claims,
+            claims_from(options, as_of),
             as_of=as_of,
             exposure=options.exposure,
             config=options.config,

@@ -5,6 +5,7 @@ import the engine inside `run`, so that `--help` answers at once.
 """
 
 import argparse
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -14,7 +15,7 @@ from reserving import __version__
 from reserving.cli.terminal import showing_progress
 from reserving.errors import InputError, ReservingWarning
 
-COMMANDS = ("close", "backtest", "explain", "inspect", "prior", "simulate", "demo")
+COMMANDS = ("close", "backtest", "explain", "inspect", "prior", "reproduce", "simulate", "demo")
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -40,6 +41,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
+    except BrokenPipeError:  # the reader has seen enough, as `head` does
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except KeyboardInterrupt:
         print("Stopped.", file=sys.stderr)
         return 130

@@ -1,9 +1,11 @@
 """What a close rests on: its assumptions, inputs and library versions."""
 
+import datetime
 import json
 import platform
+import re
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from importlib import metadata
 from typing import Any
 
@@ -11,36 +13,75 @@ import numpy as np
 import pandas as pd
 
 from reserving import __version__
+from reserving.closing.finance import Finance
+from reserving.closing.tables import trend_of
 from reserving.estimate import Estimate, Settings
 
 LIBRARIES = ("numpy", "pandas", "scipy", "scikit-learn", "xgboost", "xgboost-cpu", "chainladder")
 EXTRAS = ("lifelines", "shap", "statsmodels", "torch", "interpret-core")
-# The reading keys of a config may hold a database address, so only these tables are recorded.
-RECORDED = ("judgement", "finance")
+# Marks a setting that was a Python object, of which only a description can be stored.
+OBJECT = "Python object "
 
 
-def compute_provenance(estimate: Estimate, config: Mapping[str, Any]) -> dict[str, Any]:
+def compute_provenance(
+    estimate: Estimate, config: Mapping[str, Any], finance: Finance | None
+) -> dict[str, Any]:
+    """Enough of the config is kept to run the close again from its stored ledger."""
     ledger, exposure = estimate.ledger, estimate.exposure
     start = ledger.history_start
+    kept = {"judgement": config.get("judgement", {}), "finance": finance.config if finance else {}}
+    names = [name for each in (ledger, exposure, finance) if each for name in each.digests]
     return {
         "source": ledger.source,
         "history_start": None if start is None else str(start.date()),
-        "inputs": ledger.digests | (exposure.digests if exposure else {}),
+        "inputs": {
+            f"{name} ({role})" if names.count(name) > 1 else name: digest
+            for role, each in (("claims", ledger), ("exposure", exposure), ("curve", finance))
+            for name, digest in (each.digests if each else {}).items()
+        },
         "settings": plain_settings(estimate.settings),
-        "config": plain({name: config[name] for name in RECORDED if name in config}),
+        "config": plain(kept),
         "versions": versions(),
     }
 
 
 def plain(value: Any) -> Any:
-    """A value as JSON would give it back. An object that JSON cannot hold becomes its repr."""
-    return json.loads(
-        json.dumps(value, default=lambda v: v.item() if isinstance(v, np.generic) else repr(v))
-    )
+    """A value as JSON would give it back."""
+
+    def described(each: Any) -> Any:
+        if isinstance(each, np.generic):
+            return each.item()
+        if isinstance(each, datetime.date):
+            return each.isoformat()
+        return OBJECT + re.sub(r" at 0x\w+", "", " ".join(repr(each).split()))
+
+    return json.loads(json.dumps(value, default=described))
 
 
 def plain_settings(settings: Settings) -> dict[str, Any]:
     return plain({each.name: getattr(settings, each.name) for each in fields(settings)})
+
+
+def stored_settings(stored: Mapping[str, Any]) -> Settings:
+    """Settings as they were stored, unchecked: their learner need not be at hand to read a run."""
+    settings = Settings()
+    for name, value in stored.items():
+        is_tuple = isinstance(getattr(settings, name, None), tuple)
+        object.__setattr__(settings, name, tuple(value) if is_tuple else value)
+    return settings
+
+
+def lost_settings(settings: Settings) -> list[str]:
+    """The settings that were Python objects, and are now only their descriptions."""
+    values = {each.name: getattr(settings, each.name) for each in fields(settings)}
+    return [name for name, value in values.items() if OBJECT in repr(value)]
+
+
+def runnable(earlier: Settings, current: Settings) -> Settings:
+    """Earlier settings, with today's in place of any that could not be stored."""
+    lost = lost_settings(earlier)
+    lost += ["options"] if "learner" in lost else []
+    return replace(earlier, **{name: getattr(current, name) for name in lost})
 
 
 def versions() -> dict[str, str]:
@@ -72,8 +113,7 @@ def compute_assumptions(
         return "estimated" if settings[name] is None else "given"
 
     for segment in estimate.segments:
-        if segment.model is not None:
-            trend = segment.model.moved_to(estimate.calendar.as_of_month).features.trend
+        if trend := trend_of(segment):
             error = f" ± {trend.standard_error:.1%}" if trend.standard_error else ""
             label = "Claims inflation" + (f", {segment.name}" if settings["by"] else "")
             rows.append((label, f"{trend.rate:.1%}{error} a year", source("inflation")))

@@ -32,6 +32,8 @@ class Close:
             (those three None without case reserves), `ultimate`, `components`, `methods`,
             `counts`, `booked` {`unpaid`, `ibnr`}, `large_claims` {`threshold`, `is_proposed`,
             `tail_index`}, `finance` and, unless quick, `percentiles`, `median_duration_months`.
+            With a previous close, `movement` {`previous_as_of`, `steps`, `restated_paid`,
+            `paid_on_earlier_accidents`, `paid_on_new_accidents`} and `booked` {`movement`}.
         provenance: `source`, `inputs` (SHA-256 by name), `settings`, `config`, `versions`.
         findings: What needs attention, warnings first.
         summary: Indexed by `accident_year`: `reported_claims`, `open_claims`, `paid_to_date`,
@@ -74,8 +76,9 @@ class Close:
         advice: How each method, refitted at earlier dates, foretold the cash since: `segment`,
             `method`, `valuations`, `error` (by accident year, as a share of the actual), `bias`,
             `is_advised`.
+        trials: The table of `backtest.tune_settings`, if the learner was tuned.
         duration: `months`, `at_risk`, `closed`, `still_open`, `lower`, `upper` (Kaplan-Meier).
-        drivers: `claim_id`, `driver`, `amount`.
+        drivers: `claim_id`, `driver`, `amount` and the rest of `Explanation.drivers`.
         previous_as_of: The date of the close that the next four tables start from.
         movement: `item`, `amount`, `booked`, `description`; first `opening`, last `closing`.
         movement_detail: `item`, `segment`, `accident_year`, `amount`, `booked`.
@@ -114,6 +117,7 @@ class Close:
     range_sources: pd.DataFrame | None = None
     draws: pd.DataFrame | None = None
     advice: pd.DataFrame | None = None
+    trials: pd.DataFrame | None = None
     duration: pd.DataFrame | None = None
     drivers: pd.DataFrame | None = None
     previous_as_of: pd.Timestamp | None = None
@@ -177,8 +181,17 @@ class Close:
         if not self._explained:
             from reserving.explain import explain
 
-            self._explained.append(explain(self.estimate))
+            self._explained.append(explain(self.estimate, drivers=self.drivers))
         return self._explained[0]
+
+    def reproduce(self) -> pd.DataFrame:
+        """Refit from the close's own ledger, settings and seed, and compare.
+
+        The columns are `figure`, `stored`, `recomputed`, `difference` and `agrees`.
+        """
+        from reserving.closing.reproduce import reproduce
+
+        return reproduce(self)
 
     def __repr__(self) -> str:
         return as_text(self)

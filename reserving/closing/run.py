@@ -1,18 +1,28 @@
 """One close, from claims to tables."""
 
 import warnings
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal
 
 import pandas as pd
 
 from reserving.closing import completed, record, tables
+from reserving.closing.booking import Booking, book, check_entries
+from reserving.closing.finance import Finance, compute_finance, discount, read_finance
+from reserving.closing.judgement import Entry, read_judgement
+from reserving.closing.movement import check_previous, compute_movement
 from reserving.closing.result import Close
 from reserving.config import ConfigSource, read_config
+from reserving.data.exposure import Exposure
+from reserving.data.ledger import Finding, Ledger
 from reserving.data.periods import DateLike, Grain, month_end
 from reserving.data.quality import check_quality, reconcile
 from reserving.data.reading import read_claims, read_exposure
-from reserving.errors import ReservingWarning
-from reserving.estimate import estimate, settings_from
+from reserving.errors import InputError, ReservingWarning
+from reserving.estimate import Estimate, Settings, estimate, settings_from
+from reserving.parallel import using
 from reserving.progress import stage
 
 
@@ -27,59 +37,192 @@ def close(
     previous: Close | None = None,
     quick: bool = False,
     learner: Any = None,
-    **model: Any,
+    options: Mapping[str, Any] | None = None,
+    transformers: Sequence[Any] | None = None,
+    tune: bool | None = None,
+    cascade: Literal["expected", "feedback"] | None = None,
+    target: Literal["paid", "incurred", "loss_ratio"] | None = None,
+    closing_threshold: float | None = None,
+    inflation: float | None = None,
+    large_threshold: float | None = None,
+    fiscal_year_end: int | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
 ) -> Close:
-    """Reserve a book at a month end."""
+    """Reserve a book at a month end. Each finding that is a warning is also warned of.
+
+    An option left as None takes its value from the config's `[model]`; docs/close.md lists them.
+
+    Args:
+        claims: What `read_claims` reads or returns. Rows after `as_of` are ignored.
+        exposure: What `read_exposure` reads or returns.
+        by: The attribute whose values are reserved as segments.
+        config: A TOML file or a mapping. It also holds `[judgement]` and `[finance]`.
+        previous: An earlier close, as returned or from `reserving.load`, to roll forward from.
+        quick: The same point estimates, without the range, advice, duration and drivers.
+        learner: A learner's name, a scikit-learn regressor or a (classifier, regressor) pair.
+        jobs, scheduler: Where independent fits run: local processes, or a Dask cluster.
+
+    Raises:
+        InputError: The input is wrong or ambiguous. The message names the remedy.
+    """
     date, table = month_end(as_of), read_config(config)
-    settings = settings_from(table, grain=grain, by=by, learner=learner, **model)
-    with stage("Reading the claims"):
-        ledger = read_claims(claims, config=config, as_of=date)
+    settings = settings_from(
+        table,
+        grain=grain,
+        by=by,
+        learner=learner,
+        options=options,
+        transformers=transformers,
+        tune=tune,
+        cascade=cascade,
+        target=target,
+        closing_threshold=closing_threshold,
+        inflation=inflation,
+        large_threshold=large_threshold,
+        fiscal_year_end=fiscal_year_end,
+        seed=seed,
+    )
+    if previous is not None and not isinstance(previous, Close):
+        raise InputError(f"previous is {previous!r}. Give a Close: reserving.load(folder).")
+    entries = read_judgement(table)
+    finance = read_finance(table, Path(config).parent if isinstance(config, str | Path) else Path())
+    year_end = settings.fiscal_year_end
     if exposure is not None:
-        exposure = read_exposure(
-            exposure, config=config, by=settings.by, fiscal_year_end=settings.fiscal_year_end
-        )
-    best = estimate(ledger, date, exposure, settings)
-    is_large, threshold, proposed = tables.find_large(best)
-    rows = tables.compute_claims(best, is_large).assign(booked=best.unpaid)
-    cash = best.cashflows
-    booked = tables.with_year(cash[cash["method"] == "cascade"], best.calendar)
-    booked = booked.groupby(tables.KEYS, as_index=False).agg(cascade=("amount", "sum"))
-    booked = booked.assign(method="cascade", booked=booked["cascade"], difference=0.0, reason="")
-    earned = completed.compute_earned(best)
-    summary, segments = (
-        tables.compute_summary(best, rows, cash, booked, earned, key)
-        for key in ("accident_year", "segment")
-    )
-    findings = (*best.findings, *check_quality(ledger, date))
-    large = {
-        "threshold": threshold,
-        "is_proposed": settings.large_threshold is None,
-        "tail_index": proposed.tail_index,
-    }
-    result = Close(
-        calendar=best.calendar,
-        is_quick=quick,
-        totals=tables.compute_totals(summary, cash) | {"large_claims": large, "finance": None},
-        provenance=record.compute_provenance(best, table),
-        findings=tuple(sorted(findings, key=lambda each: each.level != "warning")),
-        summary=summary,
-        segments=segments,
-        cashflows=cash,
-        claims=rows,
-        cells=completed.compute_cells(best),
-        diagonals=completed.compute_diagonals(best),
-        earned=earned,
-        by_size=tables.compute_by_size(best, rows),
-        large_evidence=proposed.mean_excess.merge(proposed.hill),
-        factors=pd.concat([s.aggregate.factors.assign(segment=s.name) for s in best.segments]),
-        checks=pd.concat([s.aggregate.checks.assign(segment=s.name) for s in best.segments]),
-        reconciliation=reconcile(ledger, date),
-        assumptions=record.compute_assumptions(best, threshold, []),
-        booked=booked,
-        overrides=pd.DataFrame(columns=["kind", "scope", "value", "effect", "reason"]),
-        _get_estimate=lambda: best,
-    )
+        exposure = read_exposure(exposure, config=config, by=settings.by, fiscal_year_end=year_end)
+    ledger = read_claims(claims, config=config, as_of=date, fiscal_year_end=year_end).cut(date)
+    check_entries(entries, ledger, date)
+    if previous is not None:
+        check_previous(previous, ledger, date)
+
+    with using(jobs=jobs, scheduler=scheduler):
+        settings, trials = _tuned(ledger, date, exposure, settings)
+        best = estimate(ledger, date, exposure, settings)
+        result, booking = tabulate(best, ledger, entries, finance, table)
+        result = replace(result, trials=trials)
+        if previous is not None:
+            with stage("Rolling the previous close forward"):
+                moved = compute_movement(previous, ledger, best, booking)
+            steps = moved.tables["movement"].set_index("item")["booked"].to_dict()
+            booked = result.totals["booked"] | {"movement": steps}
+            result = replace(
+                result,
+                **moved.tables,
+                totals=result.totals | {"movement": moved.totals, "booked": booked},
+                findings=(*moved.findings, *result.findings),
+            )
+        if not quick:
+            from reserving.closing.full import with_details, with_range
+
+            result = with_details(with_range(result, finance))
+    findings = dict.fromkeys((*result.findings, *_left_out(result, finance)))
+    result = replace(result, findings=tuple(sorted(findings, key=lambda f: f.level != "warning")))
     for finding in result.findings:
         if finding.level == "warning":
             warnings.warn(finding.message, ReservingWarning, stacklevel=2)
     return result
+
+
+def tabulate(
+    best: Estimate,
+    ledger: Ledger,
+    entries: Sequence[Entry],
+    finance: Finance | None,
+    config: Mapping[str, Any],
+) -> tuple[Close, Booking]:
+    """A quick close: an estimate's tables, with judgement and discounting."""
+    calendar = best.calendar
+    with stage("Checking the data"):
+        quality = check_quality(ledger, calendar.as_of)
+    with stage("Adding up"):
+        booking = book(best, entries)
+        is_large, threshold, proposed = tables.find_large(best)
+        claims = tables.compute_claims(best, is_large).assign(booked=booking.claims)
+        with_booked = pd.concat([booking.methods.cashflows, booking.cashflows], ignore_index=True)
+        cashflows = with_booked if entries else best.cashflows
+        earned = completed.compute_earned(best)
+        summary, segments = (
+            tables.compute_summary(best, claims, cashflows, booking.table, earned, key)
+            for key in ("accident_year", "segment")
+        )
+        large = {
+            "threshold": threshold,
+            "is_proposed": best.settings.large_threshold is None,
+            "tail_index": proposed.tail_index,
+        }
+        judged = [(f"{k}, {s}", v, "judgement") for k, s, v in booking.overrides.to_numpy()[:, :3]]
+        assumed = [(name.replace("_", " ").capitalize(), *rest) for name, *rest in judged]
+        result = Close(
+            calendar=calendar,
+            is_quick=True,
+            totals=tables.compute_totals(summary, cashflows)
+            | {"large_claims": large, "finance": None},
+            provenance=record.compute_provenance(best, config, finance),
+            findings=(*best.findings, *quality, *booking.findings),
+            summary=summary,
+            segments=segments,
+            cashflows=cashflows,
+            claims=claims,
+            cells=completed.compute_cells(best),
+            diagonals=completed.compute_diagonals(best),
+            earned=earned,
+            by_size=tables.compute_by_size(best, claims),
+            large_evidence=proposed.mean_excess.merge(proposed.hill),
+            factors=_by_segment(booking.methods, "factors"),
+            checks=_by_segment(booking.methods, "checks"),
+            reconciliation=reconcile(ledger, calendar.as_of),
+            assumptions=record.compute_assumptions(
+                best, threshold, assumed + (finance.assumptions if finance else [])
+            ),
+            booked=booking.table,
+            overrides=booking.overrides,
+            _get_estimate=_Held(best),
+        )
+    if finance is not None:
+        by_date, by_year = discount(with_booked, calendar, finance)
+        result = replace(result, discounted=by_year, discounting=by_date if finance.terms else None)
+        result = with_finance(result, compute_finance(by_year, finance.confidence, None))
+    return result, booking
+
+
+def with_finance(result: Close, table: pd.DataFrame) -> Close:
+    totals = result.totals | {"finance": table.set_index("item").to_dict()}
+    return replace(result, finance=table, totals=totals)
+
+
+class _Held:
+    """Gives an estimate back. Unlike a lambda, it lets a close be sent to another process."""
+
+    def __init__(self, best: Estimate) -> None:
+        self.best = best
+
+    def __call__(self) -> Estimate:
+        return self.best
+
+
+def _tuned(
+    ledger: Ledger, as_of: pd.Timestamp, exposure: Exposure | None, settings: Settings
+) -> tuple[Settings, pd.DataFrame | None]:
+    if not settings.tune:
+        return settings, None
+    from reserving.backtest import tune_settings
+
+    tuned, trials = tune_settings(ledger, as_of, exposure, settings)
+    return replace(tuned, tune=True), trials
+
+
+def _by_segment(best: Estimate, name: str) -> pd.DataFrame:
+    parts = {each.name: getattr(each.aggregate, name) for each in best.segments}
+    filled = {key: part for key, part in parts.items() if len(part)} or parts
+    return pd.concat(filled, names=["segment"]).reset_index(0).reset_index(drop=True)
+
+
+def _left_out(result: Close, finance: Finance | None) -> Iterator[Finding]:
+    """What was asked for and could not be done."""
+    if result.trials is not None and result.trials.empty:
+        message = "The history is too short or thin to tune on, so the options are those given."
+        yield Finding("not_tuned", message)
+    if result.is_quick and finance and finance.confidence:
+        message = "The risk adjustment needs the range, which a quick close leaves out."
+        yield Finding("no_risk_adjustment", message, "note")

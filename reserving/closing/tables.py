@@ -7,9 +7,10 @@ import pandas as pd
 
 from reserving.cascade.large import Threshold, propose_threshold
 from reserving.cascade.projection import COMPONENTS
+from reserving.cascade.trend import Trend
 from reserving.closing.completed import WHOLE_BOOK
 from reserving.data.periods import Calendar, first_day, month_of
-from reserving.estimate import Estimate
+from reserving.estimate import Estimate, Segment
 
 KEYS = ["segment", "accident_year"]
 
@@ -88,19 +89,18 @@ def compute_summary(
         table[ratio] = table["ultimate"] / table[volume_name].where(table[volume_name] > 0)
     if by == "segment":
         table["basis"] = pd.Series({each.name: each.basis for each in estimate.segments})
-        table["inflation"] = pd.Series(inflation_rates(estimate), dtype=float)
+        rates = {s.name: trend.rate for s in estimate.segments if (trend := trend_of(s))}
+        table["inflation"] = pd.Series(rates, dtype=float)
     if not estimate.panel.has_case_reserves:
         return table.drop(columns=["case_reserves", "ibnr"])
     return table
 
 
-def inflation_rates(estimate: Estimate) -> dict[str, float]:
-    """Future claims inflation a year, for each segment that has a model."""
-    return {
-        each.name: each.model.moved_to(estimate.calendar.as_of_month).features.trend.rate
-        for each in estimate.segments
-        if each.model is not None
-    }
+def trend_of(segment: Segment) -> Trend | None:
+    """The claims inflation in a segment's model, if it has one."""
+    if segment.model is None:
+        return None
+    return segment.model.moved_to(segment.panel.calendar.as_of_month).features.trend
 
 
 def compute_by_size(estimate: Estimate, claims: pd.DataFrame) -> pd.DataFrame:

@@ -9,22 +9,32 @@ import pandas as pd
 
 from reserving.atomic import atomic_folder
 from reserving.closing import Close
+from reserving.closing.record import plain
 from reserving.csv_files import write_csv
+from reserving.output.stored import FORMAT_VERSION, SUMMARY, write_run
 from reserving.progress import stage
 
-FORMAT_VERSION = 1
 MARKER = "cashflows.csv"
 CONTRACT_COLUMNS = ["claim_id", "status", "paid_to_date", "case_reserve", "unpaid"]
+# A full close also writes these tables, where it has them, as CSV files of the same names.
+TABLES = ("drivers", "movement", "actual_vs_expected", "movers", "range", "booked", "discounting")
 
 
 def save_close(close: Close, folder: str | Path, *, overwrite: bool = False) -> None:
     with atomic_folder(folder, overwrite=overwrite, marker=MARKER) as draft:
         with stage("Writing the tables"):
-            text = json.dumps(summarise(close), indent=2, allow_nan=False, ensure_ascii=False)
-            (draft / "summary.json").write_text(text + "\n", encoding="utf-8")
-            write_csv(close.cashflows, draft / "cashflows.csv")
+            text = json.dumps(plain(summarise(close)), indent=2, ensure_ascii=False)
+            (draft / SUMMARY).write_text(text + "\n", encoding="utf-8")
+            write_csv(close.cashflows, draft / MARKER)
             others = close.claims.columns.drop(CONTRACT_COLUMNS)
             write_csv(close.claims[[*CONTRACT_COLUMNS, *others]], draft / "claims.csv")
+            if close.is_quick:
+                return
+            for name in close.tables.keys() & TABLES:
+                write_csv(close.tables[name], draft / f"{name}.csv")
+        with stage("Storing the run"):
+            write_run(close, draft)
+        # REPORT
 
 
 def summarise(close: Close) -> dict[str, Any]:
@@ -43,6 +53,7 @@ def summarise(close: Close) -> dict[str, Any]:
             .sum(min_count=1)
         ),
         "overrides": _records(close.overrides),
+        **({} if close.advice is None else {"advice": _records(close.advice)}),
         "assumptions": _records(close.assumptions),
         "reconciliation": _records(close.reconciliation),
         "findings": _records(pd.DataFrame(map(asdict, close.findings))),

@@ -1,0 +1,53 @@
+"""Runs a close again from what it stores, and sets the figures side by side."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from reserving.closing.finance import read_finance
+from reserving.closing.full import with_range
+from reserving.closing.judgement import read_judgement
+from reserving.closing.record import lost_settings
+from reserving.closing.result import Close
+from reserving.closing.run import tabulate
+from reserving.errors import InputError
+from reserving.estimate import estimate
+
+# Two figures agree if they differ by no more than this share of the larger.
+TOLERANCE = 1e-8
+
+
+def reproduce(close: Close) -> pd.DataFrame:
+    stored, config = close.estimate, close.provenance["config"]
+    if lost := lost_settings(stored.settings):
+        raise InputError(
+            f"The close's {' and '.join(lost)} came as Python objects, which are not stored. To "
+            "reproduce it, pass them to reserving.close with close.estimate.ledger."
+        )
+    # `replace` checks the stored settings, and so that their learner is installed.
+    best = estimate(stored.ledger, close.as_of, stored.exposure, replace(stored.settings))
+    finance = read_finance(config, Path())
+    again = tabulate(best, stored.ledger, read_judgement(config), finance, config)[0]
+    if not close.is_quick:
+        again = with_range(again, finance)
+    old, new = dict(_figures(close.totals)), dict(_figures(again.totals))
+    rows = [(name, old[name], new[name]) for name in old if name in new]
+    before, after = close.claims["unpaid"].to_numpy(), again.claims["unpaid"].to_numpy()
+    worst = np.abs(after - before).argmax()
+    rows.append(("unpaid of the claim that differs most", before[worst], after[worst]))
+    table = pd.DataFrame(rows, columns=["figure", "stored", "recomputed"])
+    table["difference"] = table["recomputed"] - table["stored"]
+    size = table[["stored", "recomputed"]].abs().max(axis=1)
+    return table.assign(agrees=table["difference"].abs() <= TOLERANCE * size)
+
+
+def _figures(totals: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, float]]:
+    for name, value in totals.items():
+        if isinstance(value, Mapping):
+            yield from _figures(value, f"{prefix}{name}.")
+        elif isinstance(value, float):
+            yield prefix + name, value
