@@ -50,9 +50,11 @@ class State:
         kept = [i for i, c in enumerate(columns) if c.name in (*features.levels, "report_delay")]
         amount = features.amounts(states)
         state = cls(
-            *(states[name].to_numpy(float) for name in ("age", "since_report")),
-            *(amount[name] / premium for name in ("paid_to_date", "case_reserve")),
-            matrix[:, kept],
+            age=states["age"].to_numpy(float),
+            since_report=states["since_report"].to_numpy(float),
+            paid=amount["paid_to_date"] / premium,
+            case_reserve=amount["case_reserve"] / premium,
+            fixed=matrix[:, kept],
         )
         return state, (*map(Column, MOVING), *(columns[place] for place in kept))
 
@@ -135,8 +137,11 @@ class FedBackClaims:
         paid, held = np.zeros((2, *has_closed.shape))
         live, still_open = np.arange(len(states)), np.ones(len(states))
         for period in range(self.tail.length):
+            # A closed claim's last amounts stand, for whoever asks what a later closure would cost.
+            held[:, period] = held[:, period - 1]
+            paid[:, period] = paid[:, period - 1] * (self.revision_weight != 1)
             if not len(live):
-                break
+                continue
             after = self.step(state, scale[live], period)
             least = self.tail.least_closing * (after.age > self.tail.oldest_age)
             chance = np.maximum(closing_chance(self.classifier, after.matrix()), least)

@@ -140,7 +140,8 @@ class Feedback(Cascade):
         return table if periods is None else table.assign(predicted=sums[:, 3])
 
     def files(self) -> dict[str, bytes] | None:
-        fitted, files = self.open_claims_, {}
+        fitted = self.open_claims_
+        files: dict[str, bytes] = {}
         for part in ("model", "classifier"):
             if (saved := getattr(fitted, part).files()) is None:
                 return None
