@@ -4,7 +4,13 @@ import argparse
 import textwrap
 from typing import TYPE_CHECKING, Any
 
-from reserving.cli.terminal import WIDEST_TEXT, print_table, printable, showing_progress
+from reserving.cli.terminal import (
+    WIDEST_TEXT,
+    print_findings,
+    print_table,
+    printable,
+    showing_progress,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,14 +53,13 @@ def register(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from reserving.errors import InputError
-    from reserving.explain import explain
     from reserving.output import load
 
     if options.ledger is not None and options.attribute is None:
         raise InputError("--ledger says where to find an attribute. Add --attribute COLUMN.")
     with showing_progress():
         close = load(options.folder)
-        explanation = explain(close.estimate, drivers=close.drivers)
+        explanation = close.explain()
         if options.claim is not None:
             show_claim(explanation.claim(options.claim))
         elif options.attribute is not None:
@@ -65,6 +70,7 @@ def run(options: argparse.Namespace) -> None:
             )
         else:
             show_portfolio(explanation)
+    print_findings(each for each in close.findings if each.check == "altered_file")
 
 
 def show_portfolio(explanation: "Explanation") -> None:
@@ -86,7 +92,10 @@ def show_portfolio(explanation: "Explanation") -> None:
         _say(f"{_heading(name)}: {MEANINGS[name]}.")
 
     if len(explanation.importance):
-        _show(explanation.totals(), "Drivers of the open claims")
+        totals = explanation.totals()
+        if not totals["standard_error"].any():
+            totals = totals.drop(columns="standard_error")
+        _show(totals, "Drivers of the open claims")
     print()
     _say(explanation.note)
     if len(largest := explanation.largest()):
@@ -135,9 +144,8 @@ def show_claim(claim: "Claim") -> None:
 def _with_units(drivers: "pd.DataFrame") -> "pd.DataFrame":
     from reserving.explain.ideas import in_words
 
-    words = {
-        name: list(map(in_words, drivers["driver"], drivers[name])) for name in ("value", "typical")
-    }
+    known = [name for name in ("value", "typical") if (drivers[name] != "").any()]
+    words = {name: list(map(in_words, drivers["driver"], drivers[name])) for name in known}
     return drivers.assign(**words)
 
 

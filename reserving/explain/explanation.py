@@ -29,8 +29,8 @@ from reserving.progress import stage
 
 # So many states are predicted for a book of 60,000 claims: a few seconds' work. The number grows
 # with the cube root of the book's size.
-STATES, BOOK = 100_000, 60_000
-COALITIONS_A_DRIVER = 6
+STATES, BOOK = 65_000, 60_000
+COALITIONS_A_DRIVER = 5
 LEAST_CLAIMS = 200
 
 
@@ -66,7 +66,8 @@ class Explanation:
         - `open_claims`: how far Chain Ladder moves when it sees case reserves (incurred less
           paid Chain Ladder), or without them, how many more claims are open than is usual.
         - `reported`, `unreported`: the cascade less that Chain Ladder, on each kind of claim.
-        - `tail`: cash past the oldest age seen, of which Chain Ladder has none.
+        - `tail`: development past the oldest age seen, of which that Chain Ladder has none. With
+          case reserves it is the change in incurred, so it is not the waterfall's tail of cash.
         - `fallback`: the whole gap of segments that have no model.
         """
         return compute_gap(self.estimate)

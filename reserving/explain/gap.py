@@ -21,7 +21,7 @@ MEANINGS = {
     "open_claims": "how far Chain Ladder moves once it sees case reserves, or else open counts",
     "reported": "the cascade less that Chain Ladder, on claims already reported",
     "unreported": "the same on claims yet to be reported",
-    "tail": "cash past the oldest age seen, of which Chain Ladder has none",
+    "tail": "development past the oldest age seen, of which that Chain Ladder has none",
     "fallback": "the gap of the aggregate method that stands in for a model",
 }
 # With fewer open claims than this expected, the number that are open says nothing.
@@ -52,6 +52,9 @@ def _by_origin(segment: Segment) -> pd.DataFrame:
         method = "method == 'chain_ladder_incurred'"
         late = _unreported(panel, observed, "incurred", aggregate.incurred_movements.query(method))
         adjusted = total(aggregate.cashflows.query(method))
+        # Incurred Chain Ladder pays every case reserve, however late; it lacks only revisions.
+        is_past = flows["period"] > (flows["origin"] - observed.origins[0]) // panel.calendar.months
+        flows = flows.assign(tail=flows["incurred"] * is_past)
     else:
         late = _unreported(panel, observed, "paid", cash)
         adjusted = late + (table["chain_ladder"] - late) * _openness(observed)

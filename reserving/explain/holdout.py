@@ -14,6 +14,7 @@ from reserving.estimate import Estimate, estimate
 from reserving.explain.effects import permutation_importance
 from reserving.explain.ideas import coherent, drivers_of
 from reserving.explain.models import ClaimModel, claim_models
+from reserving.explain.waterfall import is_fallback
 
 # Every driver is shuffled so many times, over at most so many claims.
 REPEATS, SHUFFLED_CLAIMS = 3, 3_000
@@ -38,6 +39,11 @@ def hold_out(now: Estimate, months: int) -> Holdout:
     calendar = now.calendar
     if not isinstance(months, int) or months <= 0 or months % calendar.months:
         raise InputError(f"months is {months!r}. Give a multiple of {calendar.months}, the grain.")
+    if any(each.model is None and not is_fallback(each) for each in now.segments):
+        raise InputError(
+            "The learner was not stored, so it cannot be fitted again. Run the close in Python "
+            "and use its explain()."
+        )
     periods = months // calendar.months
     date, models = pd.Timestamp(calendar.end_date(-periods)[()]), ()
     if -periods > max(now.panel.first_period, now.panel.known_from.min()):

@@ -183,4 +183,7 @@ def in_words(driver: str, value: str) -> str:
     >>> in_words(CASE_RESERVE, "1200.4"), in_words(DELAY, "30"), in_words("region", "north")
     ('1,200', '30 days', 'north')
     """
-    return FORMATS[driver].format(float(value)) if value and driver in FORMATS else value
+    if not value or driver not in FORMATS:
+        return value or ("from nil" if driver == REVISIONS else "")
+    text = FORMATS[driver].format(float(value))
+    return text.removesuffix("s") if float(value) == 1 else text

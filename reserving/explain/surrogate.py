@@ -66,7 +66,7 @@ def compute_surrogate(model: ClaimModel, number: int, seed: int) -> Surrogate:
             # A few far-off values must not set the slope.
             design[driver] = ((other - value) / step).fillna(0).clip(-5, 5).to_numpy()
         else:
-            changes[driver] = "another level"
+            changes[driver] = "another claim's" if is_number(other) else "another level"
             is_same = other.isna() if pd.isna(value) else other == value
             design[driver] = 1.0 - is_same.to_numpy()
     features = pd.DataFrame(design)
