@@ -3,7 +3,6 @@
 Nothing here changes the ledger.
 """
 
-import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,9 +10,12 @@ from typing import Literal, cast
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from reserving.data.ledger import DATES, Finding, Ledger
-from reserving.data.periods import GRAIN_MONTHS, Grain, month_of
+from reserving.data.periods import GRAIN_MONTHS, Calendar, Grain, first_day, month_of
+from reserving.data.reading.headers import plain_label
+from reserving.data.reading.numbers import as_numbers
 
 SAMPLE_ROWS = 5
 # Amounts under this share of a claim's payments are floating-point residue.
@@ -179,16 +181,16 @@ def _attributes(book: _Book, names: tuple[str, ...]) -> Iterator[Finding]:
         rows, amounts = book.last[claims], book.paid_to_date[claims]
         yield from book.finding("missing_values", message, rows, amounts, "note")
         if column.dtype == "category" and len(labels := column.cat.categories) < 10_000:
-            plain = pd.Index([_plain(str(label)) for label in labels])
+            odd = labels[pd.to_numeric(labels, errors="coerce").isna()]
+            if 0 < len(odd) < 0.1 * len(labels) and as_numbers(pa.array(labels)) is None:
+                message = f'"{name}" holds numbers and also "{odd[0]}", so it counts as categories.'
+                yield Finding("labels", message, count=len(odd), sample=tuple(odd[:SAMPLE_ROWS]))
+            plain = pd.Index([plain_label(str(label)) for label in labels])
             if len(alike := labels[plain.duplicated(keep=False)]):
                 message = f'"{name}" has labels that differ only in spelling. They stay apart.'
                 yield Finding(
                     "labels", message, count=len(alike), sample=tuple(alike[:SAMPLE_ROWS])
                 )
-
-
-def _plain(label: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
 
 
 def _coverage(book: _Book, ledger: Ledger, as_of: pd.Timestamp) -> Iterator[Finding]:
@@ -232,6 +234,19 @@ def reconcile(ledger: Ledger, as_of: pd.Timestamp) -> pd.DataFrame:
     if rows or abs(amount) > max(0.005, RESIDUE * abs(lines[0][2])):
         lines.append(("Unexplained", rows, amount))
     return pd.DataFrame([*lines, ("Paid to date", count, paid)], columns=["item", "rows", "amount"])
+
+
+def check_calendar(calendar: Calendar) -> tuple[Finding, ...]:
+    """A flag on the last accident period, if the valuation date cuts it."""
+    if not calendar.is_partial:
+        return ()
+    origin = int(calendar.origin(calendar.as_of_month))
+    message = (
+        f"The accident period from {str(first_day(origin))[:10]} is partial: it holds "
+        f"{calendar.as_of_month + 1 - origin} of its {calendar.months} months. Its figures are for "
+        "accidents up to the valuation date, and do not compare with those of whole periods."
+    )
+    return (Finding("partial_period", message),)
 
 
 def choose_grain(

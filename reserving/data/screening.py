@@ -5,7 +5,7 @@ ranks and counts rather than amounts, so that neither later rows nor the currenc
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,6 +17,7 @@ from reserving.data.ledger import CONTRACT, Finding, Ledger
 from reserving.data.reading.grid import cell_text
 from reserving.data.reading.headers import AMOUNT_WORDS, amount_header, key, split_into, words
 from reserving.data.reading.numbers import as_numbers
+from reserving.data.reading.record import quoted
 from reserving.data.reading.statuses import CODES
 
 # A leak shows as plainly in this many claims as in a million.
@@ -37,7 +38,7 @@ MONEY = {word for word, meaning in AMOUNT_WORDS.items() if meaning in ("paid", "
 COUNTS = {"count", "counts", "cnt", "number", "num", "nb", "nombre", "n", "total"}
 STATES = {"open", "reported", "claim", "payment", "transaction", "status", "last", "latest"}
 EARLIER = {"initial", "first", "prior", "previous", "past", "premium", "prime", "initiale"}
-NAMES = {"id", "no", "number", "num", "numero", "ref", "reference", "name", "nom", "key"}
+NAMES = {"id", "no", "number", "num", "numero", "ref", "reference", "name", "nom", "key", "unnamed"}
 NOTES = {"description", "desc", "note", "notes", "comment", "comments", "commentaire", "narrative"}
 CODED = {"code", "zip", "zipcode", "postcode", "postal", "type", "id"}
 VOCABULARY = {*MONEY, *COUNTS, *STATES, *EARLIER, *OUTCOME.pattern.replace("?", "").split("|")}
@@ -62,7 +63,7 @@ def screen_attributes(ledger: Ledger, *, keep: Iterable[str | None] = ()) -> Led
     """The ledger with only the attributes fit to learn from, in the order of their names.
 
     Columns that give away the future, restate other columns, identify a claim or hold free text
-    are left out, with a finding each. A date becomes the years from it to the accident.
+    are left out and reported. A date becomes the years from it to the accident.
 
     Args:
         ledger: Cut at the valuation date.
@@ -85,17 +86,26 @@ def screen_attributes(ledger: Ledger, *, keep: Iterable[str | None] = ()) -> Led
         else:
             years = (rows["accident_date"] - days).dt.days / DAYS_A_YEAR
             kept[name] = years.where((days <= rows["transaction_date"]) | (name in ledger.kept))
-    findings = tuple(
-        Finding(
-            verdict.check,
-            f'"{name}" was left out: {verdict.reason}. To use it, set keep in the config.',
-            "warning" if verdict.check == "leaking_column" else "note",
-        )
-        for name, verdict in verdicts.items()
-    )
     columns = {name: rows[name] for name in CONTRACT if name in rows} | kept
     screened = pd.DataFrame(columns, copy=False)
-    return replace(ledger, transactions=screened, findings=ledger.findings + findings)
+    return replace(ledger, transactions=screened, findings=(*ledger.findings, *_told(verdicts)))
+
+
+def _told(verdicts: dict[str, Verdict]) -> Iterator[Finding]:
+    """A finding for each column left out, but one for all that merely restate others."""
+    restating = [name for name in verdicts if verdicts[name].check == "restating_column"]
+    for name, verdict in verdicts.items():
+        if name not in restating or len(restating) == 1:
+            message = f'"{name}" was left out: {verdict.reason}. To use it, set keep in the config.'
+            is_leak = verdict.check == "leaking_column"
+            yield Finding(verdict.check, message, "warning" if is_leak else "note")
+    if len(restating) > 1:
+        message = (
+            f"{quoted(restating)} were left out: they restate the claim's dates, amounts or "
+            "status, perhaps as they finally stood. To use one, set keep in the config."
+        )
+        reasons = tuple(f"{name}: {verdicts[name].reason}" for name in restating)
+        yield Finding("restating_column", message, "note", len(restating), sample=reasons)
 
 
 def _retyped(name: str, column: pd.Series) -> pd.Series:
@@ -226,8 +236,8 @@ class Sample:
         if len(firsts) >= ENOUGH and (firsts % 1 == 0).all():
             said, share = words(name), firsts.nunique() / len(firsts)
             is_named = NAMES & {*said[:1], *said[-1:]} or key(name) in ("policy", "police", "index")
-            steps = np.diff(np.sort(values.dropna().unique()))
-            is_sequence = share > NEARLY_ALL and (steps == 1).mean() > 0.5
+            # Measurements this dense would repeat; only a counter does not.
+            is_sequence = share == 1 and np.ptp(firsts) < 2 * self.positions[-1]
             if is_sequence or (is_named and share > 0.3):
                 return Verdict("identifier", "it is a serial number")
         return None

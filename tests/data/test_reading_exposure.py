@@ -57,6 +57,7 @@ def test_segments_are_split_or_added_up():
         (table([2018], premium=-1), "is negative"),
         (table([2018, 2019], premium=[1, None]), "row 2: the amount is missing"),
         (table([2018], expected_loss_ratio=65), "Write 65% as 0.65"),
+        (table([2018], premium="1.234"), r"Set decimal .* under \[exposure\]"),
         (table([9999]), "outside the years"),
         (table(["2018-01-01"]), "does not tell its period"),
         (table([2018]).rename(columns={"premium": "x"}), 'recognised as "premium" or "exposure"'),

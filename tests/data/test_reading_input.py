@@ -115,6 +115,7 @@ BAD = {
     HEADER + GOOD.replace("2019-01-15", "0201-01-15"): "rows 2, 3: .* outside the years 1900",
     HEADER + GOOD.replace("2019-01-15", "9999-01-15"): "outside the years 1900 to 2199",
     HEADER + GOOD.replace("2019-01-15", "1909-01-15"): "more than 100 years",
+    HEADER + GOOD.replace("100", "").replace("50,", ","): "every amount is missing",
     HEADER + GOOD.replace("closed", "X"): r'"X" is not a known status.*\[statuses\]',
     HEADER + GOOD.replace("A,", ",", 1): '"claim_id", row 2: the claim is missing',
     HEADER + GOOD.replace("A,", "1.23457E+11,"): "a spreadsheet has rounded",

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from reserving.config import ConfigSource, fill, read_config, reading_keys
 from reserving.data.ledger import CONTRACT, Ledger, without_unused
@@ -96,9 +97,19 @@ def read_claims(
             rows = shapes.from_settlements(claims, last, settings, record)
         else:
             claims = _numbered_within_policy(claims, record)
-            rows = shapes.from_history(claims, last, settings, record)
+            claims, timing = shapes.known_history(claims, last, settings, record)
+            _release_memory()
+            rows = shapes.from_history(claims, timing, last, settings, record)
         record.settings["columns"] = claims.columns.as_settings()
-        return _ledger(rows, claims.table.source, digests, settings, record)
+        shown = claims.table.source
+        del claims
+        _release_memory()
+        return _ledger(rows, shown, digests, settings, record)
+
+
+def _release_memory() -> None:
+    """Arrow keeps freed memory for itself, where numpy and the models cannot use it."""
+    pa.default_memory_pool().release_unused()
 
 
 def claim_settings(config: ConfigSource, **options: str | None) -> ClaimSettings:

@@ -106,8 +106,8 @@ def _day(text: str, day_first: bool, epoch: datetime.date) -> Span | None:
 def _period(text: str, fiscal_year_end: int) -> Span | None:
     is_fiscal = text.startswith("fy")
     text = re.sub(r"^(fy|ay)[- ]?|(?<=\d{4})[.,]0+$", "", text)
-    if re.fullmatch(r"\d{4}", text):
-        year, number, months, is_fiscal = text, 1, 12, True
+    if re.fullmatch(r"\d[,. ]?\d{3}", text):
+        year, number, months, is_fiscal = text[0] + text[-3:], 1, 12, True
     elif found := re.fullmatch(r"(\d{4})[-/_ ]*([qthsm])(\d\d?)", text):
         year, number, months = found[1], int(found[3]), PERIOD_LETTERS[found[2]]
     elif found := re.fullmatch(r"([qths])(\d)[-/_ ]*(\d{4})", text):

@@ -84,8 +84,8 @@ def _decode(raw: bytes, source: str, encoding: str | None) -> tuple[str, tuple[F
     text = raw.decode("utf-8", "surrogateescape")
     if re.search("[\x01-\x08]", text[:2000]):
         raise InputError(f"{source}: not a table in text. Give CSV, Excel (.xlsx) or Parquet.")
-    # Western languages do not put several accented letters in a row; other scripts do.
-    if foreign := re.search("[\udc80-\udcff][^\0-\x7f]{3}", text):
+    # Western text has no runs of accented letters, nor the bytes that open Japanese ones.
+    if foreign := re.search("[\udc80-\udcff][^\0-\x7f]{3}|[\udc81-\udc83\udc8d-\udc90]", text):
         line = text.count("\n", 0, foreign.start()) + 1
         raise InputError(f"{source}, row {line}: the encoding is not UTF-8 or Western. {remedy}")
     western = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
@@ -207,7 +207,7 @@ def _next_block(stream: Any) -> bytes:
     """Some megabytes of whole rows."""
     block = stream.read(BLOCK_BYTES) + stream.readline()
     # An odd count of quotes means a line break inside a cell, unless a quote stands for inches.
-    if block.count(b'"') % 2:
+    if b'"' in block and block.count(b'"') % 2:
         rest = []
         for line in itertools.islice(stream, 1000):
             rest.append(line)
@@ -254,7 +254,7 @@ def _check_quotes(table: pa.Table, source: str, separator: str, rows: np.ndarray
         for chunk in column.chunks:
             values = getattr(chunk, "dictionary", chunk)
             data = values.buffers()[2]
-            if data is not None and re.search(b"[\r\n]", memoryview(data)):
+            if data is not None and any(end in data.to_pybytes() for end in (b"\n", b"\r")):
                 found = pc.match_substring_regex(chunk.cast(pa.string()), whole_row)
                 if (position := pc.index(found, True).as_py()) >= 0:
                     raise InputError(

@@ -13,7 +13,7 @@ from reserving.data.ledger import Finding
 from reserving.data.periods import first_day, month_of
 from reserving.data.reading.claims import spelling_of
 from reserving.data.reading.grid import TOTAL
-from reserving.data.reading.headers import EXPOSURE_ROLES, key, ranked
+from reserving.data.reading.headers import EXPOSURE_ROLES, key, plain_label, ranked
 from reserving.data.reading.record import quoted
 from reserving.data.reading.settings import MAX_YEARS, ExposureSettings
 from reserving.data.reading.sources import read_table
@@ -46,6 +46,17 @@ def read_exposure(
         source = source.rename_axis("origin") if source.index.nlevels == 1 else source
         source = source.reset_index()
     settings = fill(ExposureSettings, read_config(config).get("exposure", {}), "config, [exposure]")
+    try:
+        return _read(source, settings, by, fiscal_year_end)
+    except InputError as error:
+        # The remedies name settings, which for this file stand in a table of their own.
+        message = str(error).replace("in the config.", "under [exposure] in the config.")
+        raise InputError(message.replace("in the config,", "under [exposure],")) from None
+
+
+def _read(
+    source: Any, settings: ExposureSettings, by: str | None, fiscal_year_end: int
+) -> Exposure:
     table = read_table(
         source, name="exposure", spelling=spelling_of(settings), fiscal_year_end=fiscal_year_end
     )
@@ -104,6 +115,10 @@ def _segments(table: Table, name: str) -> np.ndarray:
     labels = table.text(name)
     if labels.isna().any():
         table.refuse(name, labels.isna(), "the segment is missing. Fill it in.")
+    plain = labels.categories.map(plain_label)
+    if plain.has_duplicates:
+        problem = "{} is also written another way. Write each segment as the claims have it."
+        table.refuse(name, labels.isin(labels.categories[plain.duplicated(keep=False)]), problem)
     return np.asarray(labels, object)
 
 
@@ -230,7 +245,7 @@ def _from_policies(
     )
     findings.append(Finding("exposure", message, "note", len(policies), policies["amount"].sum()))
 
-    months = np.arange(month_of(start.min()), month_of(end.max() - np.timedelta64(1, "D")) + 1)
+    months = np.arange(month_of(start).min(), month_of(end - np.timedelta64(1, "D")).max() + 1)
     edges = first_day(np.append(months, months[-1] + 1))
     bounds = (edges - edges[0]).astype("timedelta64[D]").astype(int)
     pieces = []

@@ -23,6 +23,11 @@ def key(header: str) -> str:
     return "".join(words(header))
 
 
+def plain_label(label: str) -> str:
+    """A label without the differences of case, width and spacing that are slips of typing."""
+    return " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
+
+
 def split_into(text: str, vocabulary: Collection[str]) -> list[str] | None:
     """Words of a vocabulary that spell a text written without spaces, if there are such."""
     spelled: dict[int, list[str]] = {0: []}

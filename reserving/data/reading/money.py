@@ -21,7 +21,7 @@ SELDOM, OFTEN = 0.05, 0.25
 ENOUGH_STEPS = 20
 KINDS = {
     "reserve": "reserve|provision|estimate|outstanding|evaluation|^res$|^rsv$",
-    "recovery": "recover|recours|salvage|subro|sauvetage|encaissement|^rec$",
+    "recovery": "^(?!.*(expense|fee|frais|cost)).*(recover|recours|salvage|subro|sauvetage|^rec$)",
     "payment": "pay|paid|pmt|paiement|reglement|indemni|expense|frais|loss|check|cheque|medical",
 }
 
@@ -43,6 +43,9 @@ class Money:
         self._check_currency()
         kinds = self._kinds()
         written = self._sum("paid")
+        if np.isnan(written).all():
+            problem = "every amount is missing. Name the right column as paid under [columns]."
+            self.table.refuse(self.columns["paid"][0], np.isnan(written), problem)
         self.record.bridge[0] = _plus(self.record.bridge[0], np.nansum(written))
         stated = self._sum("case_reserve") if self.columns["case_reserve"] else None
         if kinds is not None:
@@ -169,7 +172,9 @@ class Money:
         if says(names, "cumulative") or (self.is_valued and says(names, "total")):
             stated = True
         elif says(names, "movement") or not (self.is_valued or says(names, "total")):
-            stated = False
+            # "Date" and "Paid" could as well head a loss run.
+            is_vague = "date" in map(key, self.columns["transaction_date"]) and says(names, "paid")
+            stated = None if is_vague and not says(names, "movement") else False
         if not before.any():
             return bool(stated)
         is_standard = (*map(key, names + self.columns["transaction_date"]),) == (

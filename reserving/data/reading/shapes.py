@@ -60,8 +60,10 @@ def _known(
             f"date {str(as_of)[:10]}; the first is on {str(timing.dates.min())[:10]}. Give a later "
             "date."
         )
-    open_bridge(extract, settings, record, extract.table.take(is_known))
-    extract, timing = _keep(extract, timing, is_known, LATER, record)
+    known = extract.take(is_known)
+    open_bridge(extract, settings, record, known.table)
+    leave_out(extract.table.take(~is_known), extract.columns, LATER, record)
+    extract, timing = known, replace(timing, dates=timing.dates[is_known])
     if settings.duplicates == "drop":
         return _without_copies(extract, timing, record)
     return extract, timing
@@ -73,15 +75,12 @@ def _without_copies(extract: Extract, timing: Timing, record: Record) -> tuple[E
     return _keep(extract, timing, ~is_copy, "Duplicates", record)
 
 
-def from_history(
+def known_history(
     extract: Extract, as_of: np.datetime64, settings: ClaimSettings, record: Record
-) -> Rows:
-    """A ledger of transactions or a loss run: rows that each carry their claim's dates."""
-    columns = extract.columns
-    timing = row_timing(extract.table, columns, settings, record)
+) -> tuple[Extract, Timing]:
+    """The rows of a ledger or a loss run up to the valuation date, and when each happened."""
+    timing = row_timing(extract.table, extract.columns, settings, record)
     is_valued = timing.role != "transaction_date" or settings.shape == "loss_run"
-    if is_valued and not columns["report_date"]:
-        settings = replace(settings, report_from_first_row=True)
     if is_valued and timing.dates.min() == timing.dates.max():
         raise InputError(
             f'{extract.table.source}, column "{timing.column}": there is one valuation only, which '
@@ -90,8 +89,17 @@ def from_history(
     timing = replace(timing, role="valuation_date") if is_valued else timing
     extract, timing = _known(extract, timing, as_of, settings, record)
     if is_valued and pd.DataFrame({0: extract.claim_id.codes, 1: timing.dates}).duplicated().any():
-        extract, timing = _without_copies(extract, timing, record)
+        return _without_copies(extract, timing, record)
+    return extract, timing
 
+
+def from_history(
+    extract: Extract, timing: Timing, as_of: np.datetime64, settings: ClaimSettings, record: Record
+) -> Rows:
+    """A ledger of transactions or a loss run: rows that each carry their claim's dates."""
+    columns, is_valued = extract.columns, timing.role != "transaction_date"
+    if is_valued and not columns["report_date"]:
+        settings = replace(settings, report_from_first_row=True)
     dates = claim_dates(extract, settings, record)
     accident, table = dates["accident_date"], extract.table
     is_bad = out_of_order(table, timing.column, timing.dates, accident, settings)
@@ -105,7 +113,7 @@ def from_history(
     check_span(extract, dates["accident_date"], timing.dates.max())
 
     rows, history = movements(extract, timing, settings, record)
-    rows |= {name: values[history.order] for name, values in dates.items()}
+    rows |= {name: dates.pop(name)[history.order] for name in list(dates)}
     is_loss_run = is_valued and record.settings["cumulative"]
     record.settings["shape"] = "loss_run" if is_valued else "transactions"
     if columns["close_date"]:

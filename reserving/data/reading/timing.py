@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from reserving.data.periods import GRAIN_MONTHS, last_day, month_of
+from reserving.data.periods import GRAIN_MONTHS, Grain, last_day, month_of
 from reserving.data.reading.columns import Columns
 from reserving.data.reading.dates import is_plausible, parse_date
 from reserving.data.reading.headers import key
@@ -16,7 +16,11 @@ from reserving.data.reading.settings import MAX_YEARS, ClaimSettings
 from reserving.data.reading.table import Table
 from reserving.errors import InputError
 
-AGE_UNITS = {"month": "month|mois", "quarter": "quarter|qtr|trimestre", "year": "year|annee"}
+AGE_UNITS: dict[Grain, str] = {
+    "month": "month|mois",
+    "quarter": "quarter|qtr|trimestre",
+    "year": "year|annee",
+}
 DATE_IN_TEXT = (
     r"\d{4}[-/.]\d\d[-/.]\d\d|\d\d?[-/.]\d\d?[-/.]\d{4}|\d{8}|\d\d? \w{3,9}\.? \d{4}"
     r"|[A-Za-z]{3,9} \d\d?, \d{4}|\d{4}-?[QTHS]\d|[QTHS]\d-?\d{4}|\d{4}-?\d\d|\d{4}"
