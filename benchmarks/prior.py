@@ -1,6 +1,6 @@
 """Measures the prior on public policy books and on the simulator. docs/prior.md has the results.
 
-    python benchmarks/prior.py DATA_DIR [--only counts pricing zones classes mix] [--seeds 20]
+    python benchmarks/prior.py DATA_DIR [--only counts pricing zones classes mix] [--seeds 12]
 
 DATA_DIR holds, as .csv.gz, these tables of CASdatasets (Dutang and Charpentier): euhealthinsurance,
 swmotorcycle, beMTPL97, pg17trainpol and pg17trainclaim.
@@ -97,10 +97,11 @@ def classes(folder: Path) -> None:
 
 
 def mix(seeds: int) -> None:
-    """Paid Bornhuetter-Ferguson against the true unpaid, with three kinds of expected loss ratio.
+    """Paid Bornhuetter-Ferguson against the true unpaid, with each kind of expected loss ratio.
 
-    The flat ones are the close's own (Cape Cod), and the book's true overall ratio, which nobody
-    could know. The prior sees only what was known at the valuation date.
+    The rivals are the default (Cape Cod), and the true ratio of the whole book, which nobody
+    could know. Each year's true loss shows how much error is the payment pattern's.
+    The prior sees only what was known at the valuation date.
     """
     rows = []
     for scenario, seed in product(("shifting_mix", "stable"), range(seeds)):
@@ -108,10 +109,14 @@ def mix(seeds: int) -> None:
         close = reserving.close(book.ledger, as_of=book.as_of, exposure=book.exposure, quick=True)
         known = book.policies.drop(columns=["claim_count", "claim_cost"])
         hindsight = book.policies["claim_cost"].sum() / book.policies["premium"].sum()
+        true_ratios = (
+            book.policies.groupby("year")["claim_cost"].sum().array / book.exposure["premium"]
+        )
         exposures = {
             "prior": derive(known, close=close).exposure,
-            "flat": book.exposure,
+            "Cape Cod": book.exposure,
             "flat, with hindsight": book.exposure.assign(expected_loss_ratio=hindsight),
+            "each year's true loss": book.exposure.assign(expected_loss_ratio=true_ratios),
         }
         truth = book.truth()
         actual = truth.groupby(truth["origin"].dt.year)["amount"].sum()
@@ -136,7 +141,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, metavar="DATA_DIR")
     parser.add_argument("--only", nargs="+", choices=[*parts, "mix"], default=[*parts, "mix"])
-    parser.add_argument("--seeds", type=int, default=20, help="simulated books for `mix`")
+    parser.add_argument("--seeds", type=int, default=12, help="simulated books for `mix`")
     options = parser.parse_args()
     warnings.simplefilter("ignore", ReservingWarning)
     for name in options.only:

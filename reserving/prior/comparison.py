@@ -74,7 +74,9 @@ def compare(
         ]
         best: dict[str, str] = {}
         for part in POWERS:
-            rows = pd.concat([_predictions(part, *each, best) for each in fits])
+            rows = pd.concat(
+                [_predictions(part, *each, best) for each in fits], keys=range(len(fits))
+            )
             table = _scores(rows, POWERS[part])
             best[part] = table["model"][table["deviance"].fillna(np.inf).idxmin()]
             scores.append(table.assign(cover=cover, part=part, chosen=table["model"] == best[part]))
@@ -132,13 +134,17 @@ def _predictions(part: str, split: _Split, fits: Candidates, best: dict[str, str
 
 
 def _scores(rows: pd.DataFrame, power: float) -> pd.DataFrame:
+    """The rows are indexed by split first. Gini is a mean over splits, whose levels differ."""
     actual, weight = rows["actual"].to_numpy(), rows["weight"].to_numpy()
+    splits = [split for _, split in rows.groupby(level=0)]
     return pd.DataFrame(
         {
             "model": name,
             "deviance": metrics.deviance(actual, rows[name], power=power, weight=weight),
             "rmse": metrics.rmse(actual, rows[name], weight=weight),
-            "gini": metrics.gini(actual, rows[name], weight=weight),
+            "gini": pd.Series(
+                [metrics.gini(s["actual"], s[name], weight=s["weight"]) for s in splits]
+            ).mean(),
             "actual_over_expected": weight @ actual / (weight @ rows[name] or np.nan),
         }
         for name in rows.columns[2:]
@@ -167,16 +173,16 @@ def _gains(splits: Sequence[_Split], seed: int) -> pd.DataFrame:
                 if label == "without":
                     known[:, list(split.rating.coding.levels).index(name)] = 0
                 model = fit_frequency("poisson", known, columns, count, exposure, seed)
-                training = _frequency_scores(split.training, model.predict(split.known))
-                test = _frequency_scores(split.test, model.predict(split.unseen))
-                rows.append((name, label, training["gini"], test["gini"], test["deviance"]))
+                training = _gini_and_deviance(split.training, model.predict(split.known))
+                test = _gini_and_deviance(split.test, model.predict(split.unseen))
+                rows.append((name, label, training[0], *test))
     heads = ["grouping", "model", "training_gini", "test_gini", "test_deviance"]
     table = pd.DataFrame(rows, columns=heads).groupby(heads[:2], sort=False, as_index=False).mean()
     gained = table["test_gini"] - table.groupby("grouping")["test_gini"].transform("first")
     return table.assign(gini_gained=gained, gap=table["training_gini"] - table["test_gini"])
 
 
-def _frequency_scores(experience: Experience, predicted: np.ndarray) -> pd.Series:
-    weight = experience.exposure
-    actual = experience.counts.sum(axis=1).to_numpy() / np.where(weight > 0, weight, np.inf)
-    return _scores(pd.DataFrame({"actual": actual, "weight": weight, "glm": predicted}), 1).iloc[0]
+def _gini_and_deviance(experience: Experience, predicted: np.ndarray) -> tuple[float, float]:
+    actual, weight = experience.frequency, experience.exposure
+    deviance = metrics.deviance(actual, predicted, power=1, weight=weight)
+    return metrics.gini(actual, predicted, weight=weight), deviance

@@ -16,6 +16,9 @@ from reserving.prior.maturity import Experience
 from reserving.prior.rating import Rating
 from reserving.prior.zones import Zones
 
+# Held-out counts that miss by more than this share, and this many standard errors, are no chance.
+NOTED_MISS, STANDARD_ERRORS = 0.05, 4
+
 
 @dataclass(frozen=True, eq=False)
 class Diagnostics:
@@ -89,8 +92,8 @@ def review(
         message = 'The policies have no year, so there is no exposure file. Set "year" in [prior].'
         findings.append(Finding("undated", message))
     if isinstance(zones := rating.groupings.get("zone"), Zones):
-        is_lost = zones.areas_[list(zones.coordinates)].isna().any(axis=1)
-        place = place_in(zones.areas_.index, book.attributes[zones.area])
+        is_lost = zones.levels_[list(zones.coordinates)].isna().any(axis=1)
+        place = place_in(zones.levels_.index, book.attributes[zones.area])
         has_none = book.attributes[list(zones.coordinates)].isna().any(axis=1).to_numpy()
         if lacking := int(has_none.sum()):
             unplaced = np.sum(has_none & np.append(is_lost, True)[place])
@@ -99,6 +102,17 @@ def review(
                 "their area either, and are in the zone of average risk."
             )
             findings.append(Finding("no_coordinates", message, count=lacking))
+    deciles = comparison.segments.query("part == 'frequency' and variable == '(decile)'")
+    for cover, (model, _) in comparison.chosen.items():
+        rows = deciles[(deciles["cover"] == cover) & (deciles["model"] == model)]
+        actual, expected = rows["actual"].sum(), rows["expected"].sum()
+        if abs(actual - expected) > max(NOTED_MISS * expected, STANDARD_ERRORS * expected**0.5):
+            message = (
+                f'Held-out policies had {actual:,.0f} claims on cover "{cover}", against '
+                f"{expected:,.0f} expected. The prior has no trend in frequency: see if the young "
+                "years are immature, or the old ones no longer apply."
+            )
+            findings.append(Finding("frequency_drift", message))
     for name, rows in comparison.gains.groupby("grouping"):
         if rows["test_deviance"].iloc[1] >= rows["test_deviance"].iloc[0]:
             message = f"The {name} does not help on held-out policies. Consider leaving it out."

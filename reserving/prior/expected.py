@@ -75,6 +75,10 @@ class Prior:
                 self.settings.seed,
             )
 
+    def __repr__(self) -> str:
+        count, loss = self.policies[["expected_count", "expected_loss"]].sum()
+        return f"Expected on {len(self.policies):,} policy rows: {count:,.0f} claims, costing {loss:,.0f}"
+
     def _loss(self, features: np.ndarray, year: float | None) -> np.ndarray:
         year = year or max(model.treatment.base_year for model in self.covers.values())
         return np.sum([model.loss(features, np.array(year)) for model in self.covers.values()], 0)

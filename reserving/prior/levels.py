@@ -24,6 +24,7 @@ class Grouping(TransformerMixin, BaseEstimator):
 
     name: str
     groups_: int
+    levels_: pd.DataFrame
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         return np.array([self.name], object)

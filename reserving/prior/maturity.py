@@ -37,6 +37,12 @@ class Experience:
     year: np.ndarray
     policy: np.ndarray
 
+    @property
+    def frequency(self) -> np.ndarray:
+        """Of all covers together; 0 where there is no exposure."""
+        exposure = np.where(self.exposure > 0, self.exposure, np.inf)
+        return self.counts.sum(axis=1).to_numpy() / exposure
+
     def take(self, rows: np.ndarray) -> "Experience":
         return Experience(**{name: values[rows] for name, values in vars(self).items()})
 

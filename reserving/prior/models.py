@@ -111,7 +111,10 @@ def _learn(
     if name == "tree":
         learner = make_learner(PrunedTree(min_share=float(np.clip(leaf / len(rows), 0.005, 0.5))))
     elif name == "random_forest":
-        learner = make_learner(name, {"min_leaf": leaf, "trees": 60, "max_rows": MOST_ROWS})
+        # A branch ends where none of the variables drawn can split, so of a few, most are drawn.
+        share = min(max(0.5, 3 / len(columns)), 1.0)
+        options = {"min_leaf": leaf, "trees": 60, "feature_share": share, "max_rows": MOST_ROWS}
+        learner = make_learner(name, options)
     else:
         # Costs are noisier than counts, and bear fewer and shallower trees.
         trees, depth = (150, 3) if task.power == 1 else (40, 2)

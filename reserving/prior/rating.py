@@ -46,8 +46,7 @@ def fit_rating(experience: Experience, variables: Sequence[str], settings: Setti
             classes.code, descriptors=classes.descriptors, classes=classes.classes
         )
     frame, exposure = experience.attributes, experience.exposure
-    rate = experience.counts.sum(axis=1).to_numpy() / np.where(exposure > 0, exposure, np.inf)
-    names = list(variables)
+    rate, names = experience.frequency, list(variables)
     for name, grouping in groupings.items():
         if name in frame:
             raise InputError(f'The policies already have a column "{name}". Rename it.')

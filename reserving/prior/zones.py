@@ -34,7 +34,7 @@ class Zones(Grouping):
         smoothing: "kriging" (ordinary) or "inverse_distance".
 
     Attributes:
-        areas_: Each area's coordinates, residual, `smoothed` residual and zone.
+        levels_: Each area's coordinates, residual, `smoothed` residual and zone.
         variogram_: The `semivariance` by `distance` (km for degrees), and the `fitted` curve.
     """
 
@@ -82,14 +82,14 @@ class Zones(Grouping):
         cluster = means.fit_predict(smoothed[:, None], sample_weight=areas["expected"])
         self.cuts_ = cuts_between(smoothed, cluster)
         self.groups_ = len(self.cuts_) + 1
-        self.areas_ = areas.join(self._labels(np.searchsorted(self.cuts_, smoothed), areas.index))
+        self.levels_ = areas.join(self._labels(np.searchsorted(self.cuts_, smoothed), areas.index))
         return self
 
     def transform(self, X: pd.DataFrame) -> pd.DataFrame:
         check_is_fitted(self)
         require_columns(X, [self.area], "the zones")
-        place = place_in(self.areas_.index, X[self.area])
-        smoothed = np.append(self.areas_["smoothed"], 1.0)[place]
+        place = place_in(self.levels_.index, X[self.area])
+        smoothed = np.append(self.levels_["smoothed"], 1.0)[place]
         if (place < 0).any() and all(name in X for name in self.coordinates):
             points = self._points(X[place < 0])
             is_placed = ~np.isnan(points).any(axis=1)
