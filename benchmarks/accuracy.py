@@ -1,7 +1,7 @@
 """Every learner and both rules against Chain Ladder and Bornhuetter-Ferguson, as Markdown tables.
 
-    python benchmarks/accuracy.py simulator --seeds 20 --learners xgboost --jobs 2
-    python benchmarks/accuracy.py ledgers DATA_DIR --jobs 2
+    python -m benchmarks.accuracy simulator --seeds 20 --learners xgboost --jobs 2
+    python -m benchmarks.accuracy ledgers DATA_DIR --jobs 2
 
 DATA_DIR holds NAME.csv.gz (or NAME.csv), optionally NAME.exposure.csv, and cases.json:
 
