@@ -1,0 +1,1 @@
+"""Results as pages and workbooks. Nothing is estimated here."""
