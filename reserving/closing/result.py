@@ -100,7 +100,7 @@ class Close:
     claims: pd.DataFrame
     cells: pd.DataFrame
     diagonals: pd.DataFrame
-    earned: pd.DataFrame | None
+    earned: pd.DataFrame | None = None
     by_size: pd.DataFrame
     large_evidence: pd.DataFrame
     factors: pd.DataFrame

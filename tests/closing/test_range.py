@@ -1,0 +1,85 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+from reserving.closing import hindsight, process
+from reserving.closing.distribution import draw
+from reserving.closing.full import weigh_history
+from reserving.closing.ranges import describe
+
+
+@pytest.fixture(scope="module")
+def evidence(quick):
+    return weigh_history(quick.estimate)[0][0]
+
+
+def test_the_range_is_centred_ordered_and_diversified(full):
+    table = full.range.set_index(["level", "name"])
+    assert table["mean"]["total", "total"] == approx(full.unpaid)
+    np.testing.assert_allclose(table["mean"]["accident_year"], full.summary["unpaid"], atol=1e-6)
+    np.testing.assert_allclose(table["mean"]["segment"], full.segments["unpaid"])
+    ordered = table[["p5", "p25", "p50", "p75", "p95", "p99.5", "tvar99.5"]]
+    assert (np.diff(ordered, axis=1) >= -1e-9).all()
+    spread = table["standard_deviation"]
+    assert spread["segment"].max() < spread["total", "total"] < spread["segment"].sum()
+    assert full.range_sources["share"].between(0, 1, inclusive="neither").all()
+    methods = full.range_methods.set_index("method")
+    assert methods["mean"]["cascade_one_year"] == approx(full.unpaid)
+    assert methods["p99.5"]["cascade_one_year"] < methods["p99.5"]["cascade"]
+    assert {"mack", "mack_incurred", "bootstrap"} < set(methods.index)
+
+
+def test_percentiles_and_tail_value_at_risk_of_a_known_distribution():
+    exponential = -np.log((np.arange(200_000) + 0.5) / 200_000)
+    figures = describe(exponential)
+    assert figures["p95"] == approx(np.log(20), rel=1e-3)
+    assert figures["tvar99.5"] == approx(np.log(200) + 1, rel=1e-3)
+
+
+@pytest.mark.parametrize("count", [2.0, 5_000.0])
+def test_late_claims_have_the_compound_poisson_variance(count):
+    rng = np.random.default_rng(0)
+    costs = rng.gamma(1.0, 100.0, 5_000)
+    errors = process.arrival_errors(np.array([100 * count]), np.array([count]), costs, rng)
+    assert errors.var() == approx(count * 2 * 100**2, rel=0.12)
+    assert errors.mean() == approx(0, abs=0.05 * errors.std())
+
+
+def test_open_claims_take_the_spread_of_their_precedents():
+    rng, size = np.random.default_rng(1), 4_000
+    paid = 100 * rng.lognormal(-0.125, 0.5, size)
+    past = pd.DataFrame({"held": 100.0, "paid": paid, "left": 0.0, "is_open": False, "years": 1.0})
+    precedents = process.learn_precedents(past, rng)
+    errors = process.open_claim_errors(
+        np.full(size, 100.0), np.zeros(size, int), 1, precedents, rng
+    )
+    assert errors.var() == approx(size * 100**2 * np.expm1(0.25), rel=0.2)
+
+
+def test_a_model_that_has_been_wrong_gets_a_wider_range(evidence):
+    past = evidence.revisions
+    right = replace(evidence, revisions=past.assign(held=past["paid"] + past["left"]))
+    wrong = replace(right, revisions=past.assign(held=right.revisions["held"] / 2))
+    narrow, wide = (draw([each], 0) for each in (right, wrong))
+    assert wide.total.std() > 1.3 * narrow.total.std()
+    assert narrow.total.std() > 1.1 * narrow.sources["process"].std()
+
+
+def test_looking_back_sees_only_what_was_known_then(quick, earlier, book):
+    pasts = hindsight.look_back(quick.estimate)
+    np.testing.assert_array_equal(pasts[0].claims["unpaid"], earlier.claims["unpaid"])
+    advice = hindsight.compute_advice(pasts[:1], [hindsight.outcome(quick.estimate, pasts[0])])
+    actual = book.truth("2023-12-31", grain="year").query("payment_date < '2025-01-01'")
+    due = earlier.cashflows.query("method == 'chain_ladder' and payment_date < '2025-01-01'")
+    bias = advice.set_index("method")["bias"]["chain_ladder"]
+    assert bias == approx(due["amount"].sum() / actual["amount"].sum() - 1)
+    assert advice["is_advised"].sum() == 1
+
+
+def test_a_first_year_says_that_its_range_is_a_default(run):
+    close = run(as_of="2019-12-31", quick=False)
+    assert close.advice is None
+    assert "range_from_defaults" in {each.check for each in close.findings}

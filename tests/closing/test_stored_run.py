@@ -1,0 +1,124 @@
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+import reserving
+from reserving import InputError
+from reserving.csv_files import read_csv
+
+
+@pytest.fixture
+def copy(stored, tmp_path):
+    return shutil.copytree(stored, tmp_path / "copy")
+
+
+def test_the_files_keep_the_contract(stored):
+    summary = json.loads((stored / "summary.json").read_text())
+    assert (summary["format_version"], summary["as_of"]) == (1, "2024-12-31")
+    assert list(summary["percentiles"]) == ["5", "25", "50", "75", "95", "99.5"]
+    flows, claims, movement, drivers = (
+        pd.read_csv(stored / f"{name}.csv")
+        for name in ("cashflows", "claims", "movement", "drivers")
+    )
+    assert flows.groupby("method")["amount"].sum().to_dict() == approx(summary["methods"])
+    assert claims["unpaid"].sum() == approx(summary["unpaid"] - summary["components"]["unreported"])
+    assert movement["amount"][:-1].sum() == approx(summary["unpaid"])
+    assert summary["booked"]["movement"]["closing"] == approx(summary["booked"]["unpaid"])
+    assert {"claim_id", "driver", "amount"} <= set(drivers)
+    assert summary["overrides"][0]["reason"] == "Market tail"
+    assert {"reserving", "numpy"} < set(summary["provenance"]["versions"])
+    assert len(set(summary["provenance"]["inputs"].values())) == 2
+    assert {p.suffix for p in (stored / "run").rglob("*.*")} <= {".json", ".parquet", ".npz"}
+
+
+def test_a_run_reopens_whole_and_reproduces(full, stored):
+    loaded = reserving.load(stored)
+    assert loaded.totals == full.totals
+    assert loaded.findings == full.findings
+    assert loaded.tables.keys() == full.tables.keys()
+    for name, table in full.tables.items():
+        pd.testing.assert_frame_equal(loaded.tables[name], table, check_dtype=False, obj=name)
+    pd.testing.assert_frame_equal(loaded.estimate.cashflows, full.estimate.cashflows)
+    rows = loaded.estimate.ledger.transactions
+    pd.testing.assert_frame_equal(rows, full.estimate.ledger.transactions)
+    for each in loaded.estimate.segments:
+        again = each.model.predict(each.panel, each.volume, late_cost_factor=each.late_cost_factor)
+        np.testing.assert_allclose(again.unpaid, each.projection.unpaid)
+    table = loaded.reproduce().set_index("figure")
+    assert table["agrees"].all()
+    assert {"percentiles.95", "booked.unpaid", "finance.booked.total"} < set(table.index)
+
+
+def test_a_run_of_format_1_still_opens_and_rolls_forward(run, tmp_path):
+    shutil.unpack_archive(Path(__file__).with_name("format_1.zip"), tmp_path)
+    old = reserving.load(tmp_path)
+    assert old.unpaid == json.loads((tmp_path / "summary.json").read_text())["unpaid"]
+    assert old.triangle_table().iloc[:, -1].sum() == approx(old.totals["ultimate"])
+    close = run(old.estimate.ledger, as_of=old.as_of, previous=old, exposure=old.estimate.exposure)
+    amount = close.movement.set_index("item")["amount"]
+    assert amount["opening"] == approx(old.unpaid)
+    assert amount[:-1].sum() == approx(close.unpaid)
+
+
+@pytest.mark.parametrize(
+    "name", ["summary.json", "run/manifest.json", "run/ledger.parquet", "run/models/0/cascade.json"]
+)
+def test_a_damaged_run_is_refused(copy, name):
+    (copy / name).write_bytes((copy / name).read_bytes()[:-20])
+    with pytest.raises(InputError, match=f"is damaged: {name}"):
+        reserving.load(copy)
+    (copy / name).unlink()
+    with pytest.raises(InputError, match=f"is damaged: {name}"):
+        reserving.load(copy)
+
+
+def test_an_edited_copy_is_reported_and_not_believed(copy, full):
+    (copy / "claims.csv").write_text("claim_id,unpaid\n1,0\n")
+    with pytest.warns(reserving.ReservingWarning, match="claims.csv changed"):
+        assert len(reserving.load(copy).claims) == len(full.claims)
+
+
+def test_newer_quick_and_absent_runs_get_clear_messages(copy, quick, tmp_path):
+    (copy / "summary.json").write_text('{"format_version": 2}')
+    with pytest.raises(InputError, match="format 2, which is newer"):
+        reserving.load(copy)
+    folder = reserving.save(quick, tmp_path / "quick")
+    assert {p.name for p in folder.iterdir()} == {"summary.json", "cashflows.csv", "claims.csv"}
+    with pytest.raises(InputError, match="Run it again without --quick"):
+        reserving.load(folder)
+    with pytest.raises(InputError, match="no such folder"):
+        reserving.load(tmp_path / "absent")
+
+
+def test_an_earlier_close_survives_refusal_and_failure(copy, full, quick, monkeypatch):
+    with pytest.raises(InputError, match="--overwrite"):
+        reserving.save(quick, copy)
+
+    def fail(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("reserving.output.close.write_run", fail)
+    with pytest.raises(KeyboardInterrupt):
+        reserving.save(full, copy, overwrite=True)
+    assert reserving.load(copy).unpaid == full.unpaid
+    assert list(copy.parent.iterdir()) == [copy]
+    reserving.save(quick, copy, overwrite=True)
+    assert not (copy / "run").exists()
+
+
+def test_formulas_stay_text(run, book, tmp_path):
+    ledger = book.ledger.head(100).assign(line="@sum")
+    ledger["claim_id"] = "=1+" + ledger["claim_id"].astype(str)
+    close = run(ledger, by="line", exposure=None)
+    path = reserving.save(close, tmp_path / "out") / "claims.csv"
+    raw = pd.read_csv(path)
+    assert raw["claim_id"].str.startswith("'=1+").all()
+    assert set(raw["segment"]) == {"'@sum"}
+    assert (
+        read_csv(path, text=["claim_id"])["claim_id"].tolist() == close.claims["claim_id"].tolist()
+    )

@@ -1,0 +1,39 @@
+"""Rewrites format_1.zip, a small stored run: python tests/closing/write_format_1.py
+
+Once format 1 is released, never run it again. A later format gets a fixture of its own.
+"""
+
+import tempfile
+import zipfile
+from dataclasses import replace
+from pathlib import Path
+
+import reserving
+from reserving.output.stored import COPIES
+
+
+def main():
+    book = reserving.simulate(claims=400, years=5, start_year=2020, seed=1)
+    close = reserving.close(
+        book.ledger,
+        as_of="2023-12-31",
+        exposure=book.exposure,
+        grain="year",
+        options={"trees": 8, "learning_rate": 0.4},
+        config={"judgement": {"tail": {"factor": 1.05, "reason": "Market tail"}}},
+    )
+    close = replace(close, draws=close.draws.head(100))  # they would be a third of the fixture
+    target = Path(__file__).with_name("format_1.zip")
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = reserving.save(close, Path(temporary) / "close")
+        kept = [folder / name for name in ("summary.json", *COPIES)] + sorted(
+            folder.glob("run/**/*")
+        )
+        with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as archive:
+            for path in filter(Path.is_file, kept):
+                archive.write(path, path.relative_to(folder))
+    print(f"Wrote {target}, {target.stat().st_size:,} bytes")
+
+
+if __name__ == "__main__":
+    main()
