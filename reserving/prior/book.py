@@ -9,6 +9,7 @@ import pandas as pd
 
 from reserving.data.ledger import Finding
 from reserving.data.reading import Table, read_table
+from reserving.data.reading.claims import spelling_of
 from reserving.errors import InputError
 from reserving.prior.coding import as_text
 from reserving.prior.earning import Earning, earn_by_dates, earn_by_year
@@ -54,20 +55,25 @@ class Book:
 
 
 def read_book(source: Any, settings: Settings) -> Book:
-    table = read_table(source)
-    size, findings = len(table.frame), list(table.findings)
+    table = read_table(
+        source,
+        name="policies",
+        spelling=spelling_of(settings),
+        fiscal_year_end=settings.fiscal_year_end,
+    )
+    size, findings = len(table), list(table.findings)
     if not size:
         raise InputError(f"{table.source} has no rows. Give a file of policies.")
 
     def note(check: str, rows: np.ndarray, message: str) -> None:
         if count := int(rows.sum()):
-            sample = tuple(f"row {row + 1}" for row in np.flatnonzero(rows)[:5])
+            sample = tuple(f"row {row}" for row in table.rows[rows][:5])
             findings.append(Finding(check, f"{count:,} {message}", count=count, sample=sample))
 
     columns = _find_columns(table, settings)
     earning, term = _earning(table, columns, settings)
     if "exposure" in columns:
-        exposure = _complete(table, columns["exposure"])
+        exposure = table.amounts(columns["exposure"], required=True)
     else:
         exposure = term
         if "start" not in columns:
@@ -82,12 +88,15 @@ def read_book(source: Any, settings: Settings) -> Book:
     )
     counts, costs = _claims(table, columns, earning.earned.sum(axis=1) > 0, note)
     attributes = table.frame.drop(columns=list(columns.values()))
+    segment = _segment(table, table.require(settings.by)) if settings.by else None
+    if segment is not None:
+        attributes[segment.name] = segment
     digests = {table.source: table.digest}
     if settings.zones and settings.zones.areas is not None:
-        areas = read_table(settings.zones.areas, name=None)
+        areas = read_table(settings.zones.areas, name="areas")
         attributes = _join_areas(attributes, table, areas, settings.zones.area, note)
         digests[areas.source] = areas.digest
-    ids = pd.Series(np.arange(1, size + 1), name="row")
+    ids = pd.Series(table.rows, name="row")
     if "policy" in columns:
         ids = pd.Series(table.text(columns["policy"]), name=columns["policy"])
     codes = pd.factorize(ids)[0]
@@ -96,13 +105,13 @@ def read_book(source: Any, settings: Settings) -> Book:
         digests=digests,
         attributes=attributes,
         exposure=exposure,
-        premium=_complete(table, columns["premium"]) if "premium" in columns else None,
+        premium=table.amounts(columns["premium"], required=True) if "premium" in columns else None,
         counts=counts,
         costs=costs,
         earning=earning,
         ids=ids,
         policy=np.where(codes < 0, size + np.arange(size), codes),
-        segment=_segment(table, settings.by) if settings.by else None,
+        segment=segment,
         is_test=_test_rows(table, columns["holdout"]) if "holdout" in columns else None,
         columns=columns,
         findings=tuple(findings),
@@ -116,7 +125,9 @@ def _find_columns(table: Table, settings: Settings) -> dict[str, str]:
         if isinstance(given, str):
             found[role] = table.require(given)
         elif given is None and role in USUAL and not (role == "year" and settings.start):
-            found[role] = table.find(*USUAL[role])
+            # Dated policies are earned here, so what is already earned would be earned twice.
+            usual = [name for name in USUAL[role] if not (settings.start and "earned" in name)]
+            found[role] = table.find(*usual)
     covers = settings.covers or {"all": Cover(found["count"], found["cost"])}
     for name, cover in covers.items():
         for role, header in (("count", cover.count), ("cost", cover.cost)):
@@ -131,15 +142,16 @@ def _find_columns(table: Table, settings: Settings) -> dict[str, str]:
 
 def _earning(table: Table, columns: dict[str, str], settings: Settings) -> tuple[Earning, Any]:
     """How cover falls into accident years, and each row's term in years."""
-    size = len(table.frame)
+    size = len(table)
     if "start" in columns:
-        start, end = (table.dates(columns[role], required=True) for role in ("start", "end"))
-        _refuse(table, columns["end"], end < start, "end before their start. Correct them")
+        start = table.dates(columns["start"], required=True)
+        end = table.dates(columns["end"], required=True, end=True)
+        _refuse(table, columns["end"], end < start, "{} is before the start. Correct it.")
         return earn_by_dates(start, end, settings)
     if "year" in columns:
-        years = _complete(table, columns["year"])
+        years = table.amounts(columns["year"], required=True)
         is_odd = (years % 1 != 0) | (years < 1900) | (years > 2200)
-        _refuse(table, columns["year"], is_odd, "are not years. Give years such as 2024")
+        _refuse(table, columns["year"], is_odd, "{} is no year. Give one such as 2024.")
         return earn_by_year(years.astype(int), settings), np.ones(size)
     return earn_by_year(np.full(size, settings.year or 0), settings), np.ones(size)
 
@@ -152,9 +164,9 @@ def _claims(
         count_column, cost_column = columns[f"count of {name}"], columns[f"cost of {name}"]
         count, cost = table.amounts(count_column), table.amounts(cost_column)
         is_odd = has_begun & ~((count >= 0) & (count % 1 == 0))
-        _refuse(table, count_column, is_odd, "are not counts. Give whole numbers, 0 for no claim")
+        _refuse(table, count_column, is_odd, "{} is no count. Give a whole number, 0 for no claim.")
         is_blank = has_begun & (count > 0) & np.isnan(cost)
-        _refuse(table, cost_column, is_blank, "have claims but no cost. Give it, 0 if nil")
+        _refuse(table, cost_column, is_blank, "there are claims but no cost. Give it, 0 if nil.")
         note(
             "after_valuation",
             ~has_begun & (count > 0),
@@ -185,7 +197,7 @@ def _join_areas(
         areas,
         key,
         (names.duplicated() | names.isna()).to_numpy(),
-        "repeat an area or name none. Keep one row for each",
+        "the area is missing or repeated. Keep one row for each.",
     )
     facts = areas.frame.drop(columns=key).set_axis(pd.Index(names.astype(object)))
     if clashes := [name for name in facts if name in attributes]:
@@ -200,8 +212,8 @@ def _join_areas(
 
 
 def _segment(table: Table, by: str) -> pd.Series:
-    segment = pd.Series(table.text(table.require(by)), name=by)
-    _refuse(table, by, segment.isna().to_numpy(), "have no segment. Fill them in")
+    segment = pd.Series(table.text(by), name=by)
+    _refuse(table, by, segment.isna().to_numpy(), "the segment is missing. Fill it in.")
     return segment
 
 
@@ -209,15 +221,6 @@ def _test_rows(table: Table, name: str) -> np.ndarray:
     return pd.Series(table.text(name)).str.lower().eq("test").to_numpy()
 
 
-def _complete(table: Table, name: str) -> np.ndarray:
-    values = table.amounts(name)
-    _refuse(table, name, ~np.isfinite(values), "are empty. Fill them in")
-    return values
-
-
-def _refuse(table: Table, name: str, rows: np.ndarray, fault: str) -> None:
+def _refuse(table: Table, name: str, rows: np.ndarray, problem: str) -> None:
     if rows.any():
-        first = ", ".join(str(row + 1) for row in np.flatnonzero(rows)[:5])
-        raise InputError(
-            f'{table.source}, column "{name}": {rows.sum():,} rows (data rows {first}) {fault}.'
-        )
+        table.refuse(name, rows, problem)

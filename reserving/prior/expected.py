@@ -12,13 +12,14 @@ from scipy import sparse
 from reserving.config import ConfigSource, fill, read_config
 from reserving.data.ledger import Finding
 from reserving.data.periods import DateLike, month_end
+from reserving.data.reading.claims import beside
 from reserving.errors import InputError, ReservingWarning
 from reserving.prior.book import Book, read_book
 from reserving.prior.comparison import Comparison, compare
 from reserving.prior.cover import FEWEST_CLAIMS, CoverModel, fit_cover, has_enough
 from reserving.prior.diagnostics import Diagnostics, diagnose, review
 from reserving.prior.explanation import Explanation, explain
-from reserving.prior.maturity import develop, ultimates_of
+from reserving.prior.maturity import develop
 from reserving.prior.rating import Rating, fit_rating
 from reserving.prior.screening import screen
 from reserving.prior.settings import Settings
@@ -77,7 +78,7 @@ class Prior:
 
     def __repr__(self) -> str:
         count, loss = self.policies[["expected_count", "expected_loss"]].sum()
-        return f"Expected on {len(self.policies):,} policy rows: {count:,.0f} claims, costing {loss:,.0f}"
+        return f"Expected on {len(self.policies):,} rows: {count:,.0f} claims, costing {loss:,.0f}"
 
     def _loss(self, features: np.ndarray, year: float | None) -> np.ndarray:
         year = year or max(model.treatment.base_year for model in self.covers.values())
@@ -101,10 +102,10 @@ def derive(
         by: A column by which to split the exposure file.
         config: A TOML file or a mapping, whose `prior` table holds the settings.
     """
-    settings, ultimates = _settings(read_config(config), close, as_of, by)
+    settings = _settings(config, close, as_of, by)
     with stage("reading policies"):
         book = read_book(policies, settings)
-        experience, maturity, findings = develop(book, ultimates)
+        experience, maturity, findings = develop(book, close)
         screening = screen(experience, settings)
     for cover in book.counts:
         if not has_enough(experience, cover):
@@ -149,17 +150,19 @@ def derive(
     )
 
 
-def _settings(
-    config: Mapping[str, Any], close: Any, as_of: DateLike | None, by: str | None
-) -> tuple[Settings, pd.DataFrame | None]:
+def _settings(source: ConfigSource, close: Any, as_of: DateLike | None, by: str | None) -> Settings:
+    config = read_config(source)
     if strays := [key for key in config if key in ("count", "cost", "covers", "variables")]:
         raise InputError(f'The config has "{strays[0]}" at its top. Move it under [prior].')
     settings = fill(Settings, config.get("prior", {}), "[prior]")
+    if settings.zones and isinstance(settings.zones.areas, str):
+        zones = replace(settings.zones, areas=beside(source, settings.zones.areas))
+        settings = replace(settings, zones=zones)
     given = as_of or settings.as_of
     settings = replace(settings, as_of=given and month_end(given).date(), by=by or settings.by)
     if close is None:
-        return settings, None
-    if not hasattr(close, "by_size"):
+        return settings
+    if not hasattr(close, "calendar"):
         raise InputError(f"{close!r} is not a close. Read a stored one with reserving.load.")
     calendar = close.calendar
     if settings.as_of not in (None, calendar.as_of.date()):
@@ -168,7 +171,7 @@ def _settings(
             "which the policies' claims were counted."
         )
     settings = replace(settings, fiscal_year_end=calendar.fiscal_year_end)
-    return replace(settings, as_of=calendar.as_of.date()), ultimates_of(close)
+    return replace(settings, as_of=calendar.as_of.date())
 
 
 def _expected_losses(

@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from reserving.data.ledger import Finding
+from reserving.data.periods import month_of
 from reserving.errors import InputError
 from reserving.prior.book import Book
 
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
 NOTED_GAP = 0.02
 # Beyond this the close is of another book.
 REFUSED_GAP = 0.25
+KEYS = ["segment", "origin"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,48 +50,40 @@ class Experience:
         return Experience(**{name: values[rows] for name, values in vars(self).items()})
 
 
-def develop(
-    book: Book, ultimates: pd.DataFrame | None
-) -> tuple[Experience, pd.DataFrame, list[Finding]]:
-    """The experience, and by accident year the factors behind it.
+def develop(book: Book, close: "Close | None") -> tuple[Experience, pd.DataFrame, list[Finding]]:
+    """The experience, and the factors behind it by accident year.
 
-    `ultimates` has, by accident year, `reported_count`, `unreported_count` and `ultimate`. Each
-    year's cost is scaled to that ultimate, so it may be paid or incurred in the policy file.
+    Each year's cost is scaled to the close's ultimate, so it may be paid or incurred in the
+    policy file. If the close is split as the policies are, each segment has factors of its own.
     """
     earning = book.earning
-    factors = pd.DataFrame({"share_reported": 1.0, "development": 1.0}, earning.years)
-    findings = []
-    if ultimates is None:
-        message = (
-            "No close was given, so claim counts and costs are taken as final. If recent years "
-            "are immature the prior is too low: give --close."
-        )
-        findings.append(Finding("immature", message))
-    elif not earning.is_dated:
-        raise InputError(
-            f'{book.source}: a close needs the policies\' years. Name "year" in [prior].'
-        )
-    else:
-        ultimates = ultimates.reindex(earning.years)
-        share = ultimates["reported_count"] / (
-            ultimates["reported_count"] + ultimates["unreported_count"]
-        )
+    segment, findings = _segments(book, close)
+    place, names = pd.factorize(segment, sort=True)
+    cells = pd.MultiIndex.from_product([list(names), earning.years], names=KEYS)
+    factors = pd.DataFrame({"share_reported": 1.0, "development": 1.0}, cells)
+    if close is not None:
+        theirs = _ultimates(close, is_split=len(names) > 1).reindex(cells)
+        share = theirs["reported"] / (theirs["reported"] + theirs["unreported"])
         factors["share_reported"] = share.where(share > 0, 1.0)
-    seen = earning.earned * factors["share_reported"].to_numpy()
-    total = seen.sum(axis=1)
+    row, year = (earned := earning.earned.tocoo()).coords
+    cell = place[row] * len(earning.years) + year
+    seen = earned.data * factors["share_reported"].to_numpy()[cell]
+    total = np.bincount(row, seen, len(place))
     # A policy that spans two years has its claims shared between them as they would be expected.
-    split = seen * (1 / np.where(total > 0, total, 1))[:, None]
+    shares = seen / np.where(total > 0, total, 1)[row]
+    split = sparse.csr_array((shares, (row, cell)), (len(place), len(cells)))
     factors["claims"] = book.counts.sum(axis=1).to_numpy() @ split
     factors["cost"] = book.costs.sum(axis=1).to_numpy() @ split
-    if ultimates is not None:
-        needed = ultimates["ultimate"] * factors["share_reported"] / factors["cost"]
-        is_usable = np.isfinite(needed) & (needed > 0) & (ultimates["reported_count"] > 0)
+    if close is not None:
+        needed = theirs["ultimate"] * factors["share_reported"] / factors["cost"]
+        is_usable = np.isfinite(needed) & (needed > 0) & (theirs["reported"] > 0)
         factors["development"] = needed.where(is_usable, 1.0)
-        findings += _reconcile(book, factors[is_usable], ultimates[is_usable])
-        if len(left := earning.years[~is_usable & (earning.elapsed > 0)]):
+        findings += _reconcile(book, factors["claims"][is_usable], theirs["reported"][is_usable])
+        if len(left := cells[~is_usable & (split.sum(axis=0) > 0)]):
             message = (
-                f"The close or the policies have no cost for {', '.join(map(str, left))}, so the "
-                "claims of those years are taken as they stand."
+                "The close or the policies have no cost for "
+                f"{', '.join(f'{name} {year}'.strip() for name, year in left)}, so those claims "
+                "are taken as they stand."
             )
             findings.append(Finding("not_developed", message))
     factors["ultimate"] = factors["cost"] * factors["development"] / factors["share_reported"]
@@ -98,16 +93,56 @@ def develop(
         counts=book.counts,
         costs=book.costs,
         development=split @ factors["development"].to_numpy(),
-        year=split @ earning.years,
+        year=split @ np.tile(earning.years, len(names)),
         policy=book.policy,
     )
-    return experience, factors.rename_axis("origin"), findings
+    return experience, factors if len(names) > 1 else factors.droplevel(0), findings
 
 
-def _reconcile(book: Book, ours: pd.DataFrame, theirs: pd.DataFrame) -> list[Finding]:
+def _segments(book: Book, close: "Close | None") -> tuple[pd.Series, list[Finding]]:
+    """The segment by which each policy is developed, "" being the whole book."""
+    whole = pd.Series("", book.attributes.index, "category")
+    if close is None:
+        message = (
+            "No close was given, so claim counts and costs are taken as final. If recent years "
+            "are immature the prior is too low: give --close."
+        )
+        return whole, [Finding("immature", message)]
+    if not book.earning.is_dated:
+        raise InputError(f'{book.source}: a close needs accident years. Set "year" in [prior].')
+    if book.segment is None or book.segment.nunique() == 1:
+        return whole, []
+    if set(book.segment.unique()) <= set(close.segments.index):
+        return book.segment, []
+    message = (
+        f'The close is not split by "{book.segment.name}" as the policies are, so every segment '
+        "is developed at the whole book's pace. Close with the same --by."
+    )
+    return whole, [Finding("close_not_split", message)]
+
+
+def _ultimates(close: "Close", *, is_split: bool) -> pd.DataFrame:
+    """The counts `reported` and `unreported`, and the cascade's `ultimate`."""
+    cash = close.cashflows[close.cashflows["method"] == "cascade"]
+    late = close.cells[close.cells["period"] > 0]
+    rows = pd.concat(
+        [
+            close.claims[["segment", "origin"]].assign(
+                reported=1, ultimate=close.claims["paid_to_date"]
+            ),
+            cash[["segment", "origin"]].assign(ultimate=cash["amount"]),
+            late[["segment", "origin"]].assign(unreported=late["reported"]),
+        ]
+    )
+    rows["origin"] = close.calendar.accident_year(month_of(rows["origin"]))
+    rows["segment"] = rows["segment"].astype(str) if is_split else ""
+    return rows.groupby(KEYS).sum()
+
+
+def _reconcile(book: Book, ours: pd.Series, theirs: pd.Series) -> list[Finding]:
     if ours.empty:
         raise InputError(f"{book.source} and the close share no accident year with a cost.")
-    here, there = ours["claims"].sum(), theirs["reported_count"].sum()
+    here, there = ours.sum(), theirs.sum()
     message = (
         f"{book.source} counts {here:,.0f} claims and the close {there:,.0f} in the same years."
     )
@@ -117,15 +152,3 @@ def _reconcile(book: Book, ours: pd.DataFrame, theirs: pd.DataFrame) -> list[Fin
     if abs(here / there - 1) <= NOTED_GAP:
         return []
     return [Finding("claims_differ", f"{message} The cost is scaled to the close's all the same.")]
-
-
-def ultimates_of(close: "Close") -> pd.DataFrame:
-    """A close's counts and the cascade's ultimates, as `develop` takes them."""
-    late = close.by_size[close.by_size["size"] == "unreported"].groupby("accident_year")["claims"]
-    return pd.DataFrame(
-        {
-            "reported_count": close.summary["reported_claims"],
-            "unreported_count": late.sum().reindex(close.summary.index, fill_value=0),
-            "ultimate": close.summary["ultimate"],
-        }
-    )

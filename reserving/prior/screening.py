@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from reserving.data.reading.headers import key
 from reserving.prior.coding import is_number, require_columns
 from reserving.prior.maturity import Experience
 from reserving.prior.settings import Settings
@@ -48,6 +49,9 @@ def screen(experience: Experience, settings: Settings) -> pd.DataFrame:
         taken |= {settings.classes.code, *settings.classes.descriptors}
     names = [name for name in frame if name not in taken]
     names = names if settings.variables is None else list(settings.variables)
+    # A segment's expected loss must reflect its own claims, whatever else is chosen.
+    kept = [name for name in frame if settings.by and key(name) == key(settings.by)]
+    names = list(dict.fromkeys([*names, *kept]))
     rows = np.random.default_rng(0).permutation(len(frame))[:MOST_ROWS]
     codes = {name: _codes(frame[name].iloc[rows]) for name in names}
     has_claim = (experience.counts.to_numpy()[rows].sum(axis=1) > 0).astype(int)
@@ -65,7 +69,8 @@ def screen(experience: Experience, settings: Settings) -> pd.DataFrame:
             "seems to record the claims": strength[name] > OUTCOME or OUTCOME_NAME.search(name),
             f"repeats {rival}": likeness > REDUNDANT,
         }
-        reasons = [why for why, holds in objections.items() if holds and settings.variables is None]
+        is_chosen = settings.variables is not None or name in kept
+        reasons = [why for why, holds in objections.items() if holds and not is_chosen]
         used += [] if reasons else [name]
         table.append((name, strength[name], rival, likeness, not reasons, [*reasons, ""][0]))
     heads = ["variable", "cramers_v", "closest", "closest_v", "used", "reason"]

@@ -4,6 +4,7 @@ import datetime
 from dataclasses import dataclass, field
 from typing import Any, Literal, get_args
 
+from reserving.data.reading.settings import Spelling
 from reserving.errors import InputError
 
 CountFamily = Literal[
@@ -42,7 +43,7 @@ class ClassSettings:
 
 
 @dataclass(frozen=True)
-class Settings:
+class Settings(Spelling):
     """A column that is not named is looked for under its usual names."""
 
     policy: str | None = None
