@@ -62,7 +62,7 @@ class _Booked:
 def book(estimate: Estimate, entries: Sequence[Entry], *, is_carried: bool = False) -> Booking:
     """Apply the overrides. Those carried from an earlier close lapse if they no longer fit."""
     states = {each.name: _apply(each, (), each.aggregate) for each in estimate.segments}
-    rows, findings = [], []
+    rows, findings = [], list[Finding]()
     for entry in entries:
         override = entry.override
         try:

@@ -25,7 +25,7 @@ def compute_cells(estimate: Estimate) -> pd.DataFrame:
     for segment in estimate.segments:
         observed = segment.aggregate.observed
         past = {name: getattr(observed, name) for name in measures}
-        row, column = np.nonzero(sum(np.abs(values) for values in past.values()))
+        row, column = np.nonzero(np.any(list(past.values()), axis=0))
         cells = {"origin": observed.origins[row], "period": observed.periods[column]}
         known = pd.DataFrame(cells | {name: past[name][row, column] for name in measures})
         future = segment.projection.flows.rename(columns={v: k for k, v in FLOWS.items()})

@@ -1,13 +1,14 @@
 """Discounting on dated cash flows, and the risk adjustment."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from reserving.closing.result import Close
 from reserving.closing.tables import KEYS, with_year
 from reserving.config import fill
 from reserving.data.periods import Calendar, month_of
@@ -131,10 +132,10 @@ def discount(
     )
 
 
-def compute_finance(
-    discounted: pd.DataFrame, confidence: float | None, draws: np.ndarray | None
-) -> pd.DataFrame:
-    """From nominal unpaid to its present value with the risk adjustment.
+def with_finance(
+    close: Close, discounted: pd.DataFrame, confidence: float | None, draws: np.ndarray | None
+) -> Close:
+    """Add the way from nominal unpaid to its present value with the risk adjustment.
 
     The adjustment is the present value's percentile less its mean, and never below nothing. What
     is booked bears it in proportion.
@@ -148,4 +149,6 @@ def compute_finance(
         items["total"] = value + items["risk_adjustment"]
     elif confidence is None:
         items["total"] = value
-    return pd.DataFrame(items, index=BASES).T.rename_axis("item").reset_index()
+    table = pd.DataFrame(items, index=BASES).T.rename_axis("item")
+    totals = close.totals | {"finance": table.to_dict()}
+    return replace(close, finance=table.reset_index(), totals=totals)

@@ -9,9 +9,8 @@ from reserving.cascade.duration import compute_duration
 from reserving.closing import hindsight, ranges
 from reserving.closing.distribution import draw
 from reserving.closing.evidence import Evidence, gather
-from reserving.closing.finance import Finance, compute_finance
+from reserving.closing.finance import Finance, with_finance
 from reserving.closing.result import Close
-from reserving.closing.run import with_finance
 from reserving.closing.tables import KEYS
 from reserving.data.ledger import Finding
 from reserving.estimate import Estimate
@@ -64,7 +63,7 @@ def with_range(result: Close, finance: Finance | None) -> Close:
     # The draws are centred again, in case a ratio was clipped.
     value = distribution.discounted - distribution.discounted.mean()
     value += result.discounted["cascade_discounted"].sum()
-    return with_finance(result, compute_finance(result.discounted, finance.confidence, value))
+    return with_finance(result, result.discounted, finance.confidence, value)
 
 
 def with_details(result: Close) -> Close:

@@ -55,8 +55,9 @@ def look_back(current: Estimate) -> list[Past]:
 def _value(
     ledger: Ledger, month: int, exposure: Exposure | None, settings: Settings, today: pd.Timestamp
 ) -> Past | None:
+    date = pd.Timestamp(last_day(month)[()])
     try:
-        then = estimate(ledger, last_day(month)[()], exposure, settings, diagnostics=False)
+        then = estimate(ledger, date, exposure, settings, diagnostics=False)
     except InputError:  # too little was known by then
         return None
     panel, cash = then.panel, with_year(then.cashflows, then.calendar)

@@ -10,7 +10,8 @@ import pandas as pd
 
 from reserving.closing import completed, record, tables
 from reserving.closing.booking import Booking, book, check_entries
-from reserving.closing.finance import Finance, compute_finance, discount, read_finance
+from reserving.closing.finance import Finance, discount, read_finance, with_finance
+from reserving.closing.full import with_details, with_range
 from reserving.closing.judgement import Entry, read_judgement
 from reserving.closing.movement import check_previous, compute_movement
 from reserving.closing.result import Close
@@ -113,10 +114,8 @@ def close(
                 findings=(*moved.findings, *result.findings),
             )
         if not quick:
-            from reserving.closing.full import with_details, with_range
-
             result = with_details(with_range(result, finance))
-    findings = dict.fromkeys((*result.findings, *_left_out(result, finance)))
+    findings = dict.fromkeys((*result.findings, *_cautions(result, finance)))
     result = replace(result, findings=tuple(sorted(findings, key=lambda f: f.level != "warning")))
     for finding in result.findings:
         if finding.level == "warning":
@@ -151,8 +150,10 @@ def tabulate(
             "is_proposed": best.settings.large_threshold is None,
             "tail_index": proposed.tail_index,
         }
-        judged = [(f"{k}, {s}", v, "judgement") for k, s, v in booking.overrides.to_numpy()[:, :3]]
-        assumed = [(name.replace("_", " ").capitalize(), *rest) for name, *rest in judged]
+        assumed = [
+            (f"{row.kind.replace('_', ' ').capitalize()}, {row.scope}", row.value, "judgement")
+            for row in booking.overrides.itertuples()
+        ]
         result = Close(
             calendar=calendar,
             is_quick=True,
@@ -182,13 +183,8 @@ def tabulate(
     if finance is not None:
         by_date, by_year = discount(with_booked, calendar, finance)
         result = replace(result, discounted=by_year, discounting=by_date if finance.terms else None)
-        result = with_finance(result, compute_finance(by_year, finance.confidence, None))
+        result = with_finance(result, by_year, finance.confidence, None)
     return result, booking
-
-
-def with_finance(result: Close, table: pd.DataFrame) -> Close:
-    totals = result.totals | {"finance": table.set_index("item").to_dict()}
-    return replace(result, finance=table, totals=totals)
 
 
 class _Held:
@@ -218,8 +214,15 @@ def _by_segment(best: Estimate, name: str) -> pd.DataFrame:
     return pd.concat(filled, names=["segment"]).reset_index(0).reset_index(drop=True)
 
 
-def _left_out(result: Close, finance: Finance | None) -> Iterator[Finding]:
-    """What was asked for and could not be done."""
+def _cautions(result: Close, finance: Finance | None) -> Iterator[Finding]:
+    """What was asked for and could not be done, or has had an effect that may not be meant."""
+    years = result.summary
+    if result.has_case_reserves and len(result.overrides):
+        is_lower = (years["booked"] < years["case_reserves"]) & (years["ibnr"] >= 0)
+        if is_lower.any():
+            names = ", ".join(map(str, years.index[is_lower]))
+            message = f"Judgement takes the booked unpaid below case reserves in {names}."
+            yield Finding("booked_below_case_reserves", message, count=int(is_lower.sum()))
     if result.trials is not None and result.trials.empty:
         message = "The history is too short or thin to tune on, so the options are those given."
         yield Finding("not_tuned", message)

@@ -278,4 +278,4 @@ def _tuples(value: Any) -> Any:
 
 
 def _findings(rows: list[dict[str, Any]]) -> tuple[Finding, ...]:
-    return tuple(Finding(**row | {"sample": tuple(row["sample"])}) for row in rows)
+    return tuple(replace(Finding(**row), sample=tuple(row["sample"])) for row in rows)
