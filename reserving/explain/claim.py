@@ -129,7 +129,7 @@ def compute_claim(
         if segment.model is not None:
             alone = panel.select(np.arange(len(panel)) == number)
             flows = segment.model.predict(alone).flows.query("component == 'reopened'")
-            cash = np.bincount(flows["period"], flows["amount"])[1:]
+            cash = np.bincount(flows["period"], flows["amount"])[1:].astype(float)
     else:
         note = "The model was not stored, so only what the close wrote of this claim is known."
         if stored is not None and (is_own := stored["claim_id"] == claim_id).any():

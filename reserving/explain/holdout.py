@@ -45,7 +45,8 @@ def hold_out(now: Estimate, months: int) -> Holdout:
             "and use its explain()."
         )
     periods = months // calendar.months
-    date, models = pd.Timestamp(calendar.end_date(-periods)[()]), ()
+    date = pd.Timestamp(calendar.end_date(-periods)[()])
+    models: tuple[ClaimModel, ...] = ()
     if -periods > max(now.panel.first_period, now.panel.known_from.min()):
         then = estimate(now.ledger, date, now.exposure, now.settings, diagnostics=False)
         models = claim_models(then)

@@ -157,7 +157,7 @@ def differs(states: pd.DataFrame, reference: pd.DataFrame) -> np.ndarray:
             changed |= ~np.isclose(after, before, rtol=1e-12, atol=0, equal_nan=True)
         else:
             changed |= (after != before) & (after.notna() | ~pd.isna(before))
-    return np.asarray(changed).reshape(len(groups), 2, -1).any(axis=1).T
+    return np.asarray(changed).reshape(len(groups), 2, -1).max(axis=1).T
 
 
 def described(states: pd.DataFrame) -> pd.DataFrame:
