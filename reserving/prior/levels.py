@@ -29,6 +29,12 @@ class Grouping(TransformerMixin, BaseEstimator):
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         return np.array([self.name], object)
 
+    def summary(self) -> pd.DataFrame:
+        """Each group's number of levels, and its experience in training."""
+        groups = self.levels_.assign(levels=1).groupby(self.name, observed=True, as_index=False)
+        sums = groups[["levels", "exposure", "actual", "expected"]].sum()
+        return sums.assign(residual=sums["actual"] / sums["expected"])
+
     def _labels(self, group: np.ndarray, index: pd.Index) -> pd.DataFrame:
         names = [str(number + 1).zfill(len(str(self.groups_))) for number in range(self.groups_)]
         return pd.DataFrame({self.name: pd.Categorical.from_codes(group, names)}, index)

@@ -65,7 +65,7 @@ def screen(experience: Experience, settings: Settings) -> pd.DataFrame:
         objections = {
             "never varies": levels == 1,
             "looks like an identifier": ID_NAME.search(name),
-            "too many levels: make zones or classes of it": levels > MOST_LEVELS,
+            "has too many levels, but could make zones or classes": levels > MOST_LEVELS,
             "seems to record the claims": strength[name] > OUTCOME or OUTCOME_NAME.search(name),
             f"repeats {rival}": likeness > REDUNDANT,
         }

@@ -12,6 +12,7 @@ from sklearn.cluster import KMeans
 from sklearn.utils.validation import check_is_fitted
 
 from reserving.errors import InputError
+from reserving.explain.effect_plots import new_axes, plain
 from reserving.prior.coding import numbers, place_in, require_columns
 from reserving.prior.levels import Grouping, cuts_between, residuals_by_level
 
@@ -96,6 +97,22 @@ class Zones(Grouping):
             spots, spot = np.unique(points[is_placed], axis=0, return_inverse=True)
             smoothed[np.flatnonzero(place < 0)[is_placed]] = self._smooth(spots)[spot.ravel()]
         return self._labels(np.searchsorted(self.cuts_, smoothed), X.index)
+
+    def plot(self, *, axes: Any = None) -> Any:
+        """A map of the areas, coloured by zone. It returns the matplotlib figure."""
+        from matplotlib import colormaps
+
+        axes, (x, y) = new_axes(axes, height=4.8), self.coordinates
+        size = float(np.clip(25_000 / len(self.levels_), 1, 60))
+        for zone, areas in self.levels_.groupby(self.name, observed=True):
+            colour = colormaps["viridis_r"]((int(zone) - 1) / max(self.groups_ - 1, 1))
+            axes.scatter(areas[x], areas[y], size, color=colour, label=zone, linewidths=0)
+        stretch = 1 / np.cos(np.radians(self.levels_[y].mean())) if self.degrees else 1
+        axes.set(xlabel=plain(x), ylabel=plain(y), aspect=stretch)
+        axes.legend(
+            title="Low risk to high", loc="upper left", bbox_to_anchor=(1, 1), frameon=False
+        )
+        return axes.figure
 
     def _points(self, frame: pd.DataFrame) -> np.ndarray:
         x, y = (numbers(frame, name) for name in self.coordinates)
