@@ -34,7 +34,8 @@ class Format:
         return text.replace("-", MINUS) if text.strip("+-0.%") else text.lstrip("+-")
 
 
-MONEY = COUNT = Format(",.0f", "#,##0")
+MONEY = Format(",.0f", "#,##0")
+COUNT = Format(",.0f", "#,##0")
 SIGNED = Format("+,.0f", "+#,##0;-#,##0;0")
 DECIMAL = Format(",.2f", "#,##0.00")
 FACTOR = Format(",.3f", "#,##0.000")
@@ -43,6 +44,17 @@ CHANGE = Format("+,.1%", "+0.0%;-0.0%;0.0%")
 DATE = Format("%Y-%m-%d", "yyyy-mm-dd", "text")
 TEXT = Format("", "General", "text")
 PROSE = Format("", "General", "prose")
+
+
+def fitting(values: Any) -> Format:
+    """As many decimals as show the largest value to three figures or more.
+
+    >>> fitting([0.01234, 0.002])(0.002), fitting([1234.5678])(12.3)
+    ('0.0020', '12')
+    """
+    largest = pd.Series(values, dtype=float).abs().max()
+    places = min(2 - math.floor(math.log10(largest)), 9) if 0 < largest < 100 else 0
+    return Format(f",.{places}f", "#,##0." + "0" * places) if places else MONEY
 
 
 def short(amount: float, *, signed: bool = False, figures: int = 3) -> str:

@@ -1,7 +1,8 @@
 """Tables and heat maps. Each is defined once, and goes to both the page and the workbook."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from reserving.report.kit.blocks import captioned, html, join
-from reserving.report.kit.formats import MONEY, Format
+from reserving.report.kit.formats import MONEY, Format, fitting
 
 # From white to these. Dark text keeps a contrast above 7 to 1 on both.
 OBSERVED, PROJECTED = (140, 184, 224), (244, 190, 132)
@@ -47,9 +48,13 @@ class Table:
     most: int = 500
     sheet: str = ""
 
-    @property
+    @cached_property
     def shown(self) -> list[Column]:
-        return [column for column in self.columns if column.name in self.frame]
+        shown = [column for column in self.columns if column.name in self.frame]
+        money = [column.name for column in shown if column.format is MONEY]
+        # A book kept in thousands or millions needs decimals.
+        finer = fitting(self.frame[money].astype(float).abs().max())
+        return [replace(c, format=finer) if c.format is MONEY else c for c in shown]
 
     @property
     def rows(self) -> pd.DataFrame:
@@ -109,8 +114,8 @@ class HeatMap:
 
     Attributes:
         projected: Which cells are forecasts. They get another hue, italics and a border.
-        unit: The page divides by this, and should say so in the title. The workbook does not.
-        on_page, in_workbook: Where it goes.
+        unit: What the page divides by, and its name. The workbook holds whole amounts.
+        on_page: False for the workbook alone.
     """
 
     title: str
@@ -118,11 +123,10 @@ class HeatMap:
     format: Format = MONEY
     _: KW_ONLY
     projected: np.ndarray | None = None
-    unit: float = 1.0
+    unit: tuple[float, str] = (1.0, "")
     note: str = ""
     sheet: str = ""
     on_page: bool = True
-    in_workbook: bool = True
 
     @property
     def is_projected(self) -> np.ndarray:
@@ -149,7 +153,7 @@ class HeatMap:
                 join(
                     Markup("<td></td>")
                     if np.isnan(value)
-                    else html(cell, mark, int(colour), self.format(value / self.unit))
+                    else html(cell, mark, int(colour), self.format(value / self.unit[0]))
                     for value, colour, mark in zip(*row, strict=True)
                 ),
             )
@@ -168,4 +172,5 @@ class HeatMap:
             join(html('<th scope="col">{}</th>', name) for name in self.frame.columns),
             body,
         )
-        return captioned(self.title, table, self.note)
+        title = f"{self.title}, in {self.unit[1]}" if self.unit[1] else self.title
+        return captioned(title, table, self.note)

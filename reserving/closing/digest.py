@@ -1,0 +1,107 @@
+"""Small tables for the report, each a rearrangement of those that a close holds."""
+
+import numpy as np
+import pandas as pd
+
+from reserving.cascade.projection import COMPONENTS
+from reserving.closing.completed import Measure
+from reserving.closing.result import Close
+from reserving.data.periods import month_of
+
+# Cash is shown year by year until this share of it is paid, and in one line after that.
+MOSTLY_PAID = 0.995
+
+
+def ratio(amount: pd.Series, base: pd.Series | float) -> pd.Series:
+    """NaN where the base is not positive, since a share of it would mislead."""
+    bases = pd.Series(base, amount.index)
+    return amount / bases.where(bases > 0)
+
+
+def compute_methods(close: Close) -> pd.DataFrame:
+    """`method`, `unpaid`, `ibnr`, `ultimate`, `difference` from the cascade's, `relative`."""
+    totals = close.totals
+    table = pd.DataFrame(totals["methods"].items(), columns=["method", "unpaid"])
+    if close.has_case_reserves:
+        table["ibnr"] = table["unpaid"] - totals["case_reserves"]
+    table["ultimate"] = table["unpaid"] + totals["paid_to_date"]
+    table["difference"] = (table["unpaid"] - close.unpaid).where(table["method"] != "cascade")
+    return table.assign(relative=ratio(table["difference"], close.unpaid))
+
+
+def compute_total_ratio(table: pd.DataFrame) -> dict[str, float]:
+    """The loss ratio or loss cost of all rows of a summary; NaN if one has no exposure."""
+    return {
+        name: table["ultimate"].sum() / (table[volume].sum(skipna=False) or np.nan)
+        for name, volume in (("loss_ratio", "premium"), ("loss_cost", "exposure"))
+        if name in table
+    }
+
+
+def compute_square(
+    close: Close, measure: Measure, segment: str | None = None, *, yearly: bool = True
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """The triangle to the oldest age seen and then `Ultimate`, and which cells are projected."""
+    table = close.triangle_table(measure, segment=segment, yearly=yearly)
+    size = len(table)
+    square = table.iloc[:, :size].assign(Ultimate=table.iloc[:, -1])
+    return square, np.add.outer(np.arange(size), np.arange(size + 1)) >= size
+
+
+def compute_yearly_cash(close: Close) -> pd.DataFrame:
+    """Cash by `year` ahead: the cascade's components, each method, and the share `paid_by` then.
+
+    A year `ends` on an anniversary of the valuation date. The last row `is_rest` if it gathers
+    several years.
+    """
+    flows = close.cashflows
+    year = (month_of(flows["payment_date"]) - close.calendar.as_of_month + 11) // 12
+    name = flows["component"].where(flows["method"] == "cascade", flows["method"])
+    table = flows["amount"].groupby([year, name.to_numpy()]).sum().unstack()
+    others = [method for method in close.totals["methods"] if method != "cascade"]
+    years = pd.RangeIndex(1, year.max(initial=1) + 1)
+    table = table.reindex(index=years, columns=[*COMPONENTS, *others]).fillna(0.0)
+    table["cascade"] = table[list(COMPONENTS)].sum(axis=1)
+    size = table.filter(["cascade", "booked"]).abs().sum(axis=1)
+    last = min(int((size.cumsum() < MOSTLY_PAID * size.sum()).sum()) + 2, len(table))
+    table = table.groupby(np.minimum(years, last)).sum().rename_axis("year").reset_index()
+    return table.assign(
+        ends=[close.as_of + pd.offsets.MonthEnd(12 * ahead) for ahead in table["year"]],
+        is_rest=(table["year"] == last) & (last < len(years)),
+        paid_by=ratio(table["cascade"].cumsum(), close.unpaid),
+    )
+
+
+def compute_spread(ranges: pd.DataFrame) -> pd.DataFrame:
+    """Rows of a range, with the `variation`: standard deviation over mean."""
+    return ranges.assign(variation=ratio(ranges["standard_deviation"], ranges["mean"]))
+
+
+def compute_experience(actual_vs_expected: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Actual against expected summed by some of its keys, with their `ratio`."""
+    columns = ["expected", "actual", "difference"]
+    table = actual_vs_expected.groupby(keys, sort=False, as_index=False)[columns].sum()
+    return table.assign(ratio=ratio(table["actual"], table["expected"]))
+
+
+def compute_contest(advice: pd.DataFrame) -> pd.DataFrame:
+    """By `segment`: the cascade's `error`, the best `rival`, its `rival_error`, and `is_lost`."""
+    is_own = advice["method"] == "cascade"
+    rivals = advice[~is_own].sort_values("error", kind="stable").drop_duplicates("segment")
+    rivals = rivals.rename(columns={"method": "rival", "error": "rival_error"})
+    table = advice[is_own].merge(rivals[["segment", "rival", "rival_error"]])
+    return table.assign(is_lost=table["rival_error"].round(9) < table["error"].round(9))
+
+
+def compute_listed(close: Close, most: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The first `most` claims, with their `ibnr`, and the rest.
+
+    Open claims come first, by the size of their unpaid, and then closed ones by their ultimate.
+    """
+    claims = close.claims.assign(ibnr=close.claims["unpaid"] - close.claims["case_reserve"])
+    is_open = (claims["status"] == "open").to_numpy()
+    size = np.where(is_open, claims["unpaid"], claims["ultimate"])
+    order = np.lexsort((-np.abs(size), ~is_open))
+    if not close.has_case_reserves:
+        claims = claims.drop(columns=["case_reserve", "ibnr"])
+    return claims.iloc[order[:most]], claims.iloc[np.sort(order[most:])]

@@ -1,0 +1,1 @@
+"""The sections of a close's report. One with nothing to show is None."""

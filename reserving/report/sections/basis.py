@@ -1,0 +1,148 @@
+"""What the figures rest on: the data, the judgement and the assumptions."""
+
+from dataclasses import asdict
+
+import pandas as pd
+
+from reserving.closing import Close
+from reserving.report.kit import (
+    COUNT,
+    DECIMAL,
+    PERCENT,
+    PROSE,
+    SIGNED,
+    TEXT,
+    Block,
+    Column,
+    Findings,
+    Fold,
+    Row,
+    Section,
+    Table,
+)
+from reserving.report.sections import shared
+from reserving.report.sections.shared import YEAR, amounts
+from reserving.report.wording import CASCADE, in_words, label, sentence
+
+TERMS = {
+    "Unpaid": "All future payments, net of recoveries, on accidents up to the valuation date.",
+    "IBNR": "Unpaid less case reserves: IBNER plus IBNYR.",
+    "IBNER": "The unpaid on reported claims, less their case reserves.",
+    "IBNYR": "The unpaid on claims that are not yet reported.",
+    "Ultimate": "Paid to date plus unpaid.",
+    "Cascade": sentence(CASCADE.removeprefix("The cascade is ")),
+    "Booked": "The unpaid after the actuary's judgement.",
+}
+
+
+def data_quality(close: Close) -> Section:
+    found = shared.findings(close)
+    rows = pd.DataFrame(
+        asdict(each) | {"level": label(each.level), "sample": "; ".join(each.sample)}
+        for each in found
+    )
+    listed = [
+        Column("level", "Level", TEXT),
+        Column("message", "Finding", PROSE),
+        Column("count", "Count", COUNT),
+        Column("amount", "Amount"),
+        Column("sample", "Examples", PROSE),
+    ]
+    bridge = Table(
+        "From the input to paid to date",
+        close.reconciliation,
+        [
+            Column("item", "Item", PROSE),
+            Column("rows", "Rows", COUNT),
+            Column("amount", "Paid", DECIMAL),
+        ],
+        strong=[len(close.reconciliation) - 1],
+    )
+    blocks = [
+        Findings(found) if found else "The checks found nothing.",
+        bridge,
+        Table("Findings", rows, listed, most=0, sheet="Findings"),
+    ]
+    return Section("Data quality", blocks)
+
+
+def assumptions(close: Close) -> Section:
+    # Judgement has a table of its own, with its reasons.
+    rows = close.assumptions[close.assumptions["source"] != "judgement"]
+    assumed = Table(
+        "Assumptions",
+        rows.assign(source=rows["source"].map(label)),
+        [
+            Column("assumption", "Assumption", PROSE),
+            Column("value", "Value", PROSE),
+            Column("source", "Source", TEXT),
+        ],
+    )
+    terms = pairs("Terms", TERMS, "Term", "Meaning")
+    record = [
+        pairs("Inputs", close.provenance["inputs"], "Input", "SHA-256"),
+        pairs("Software", close.provenance["versions"], "Library", "Version"),
+    ]
+    blocks = [*_judgement(close), Row(assumed, terms), _trials(close), *record]
+    return Section("Assumptions", [*blocks[:-1], Fold("Software versions", blocks[-1:])])
+
+
+def pairs(title: str, values: dict[str, str], key: str, value: str) -> Table:
+    frame = pd.DataFrame(values.items(), columns=["key", "value"])
+    return Table(title, frame, [Column("key", key, TEXT), Column("value", value, PROSE)])
+
+
+def _judgement(close: Close) -> list[Block]:
+    if not shared.is_judged(close):
+        return ["No judgement was applied, so the booked unpaid is the cascade's."]
+    overrides, booked = close.overrides, close.booked
+    applied = Table(
+        "Judgement",
+        overrides.assign(
+            kind=overrides["kind"].replace("book", "method booked").map(label),
+            value=overrides["value"].map(in_words),
+        ),
+        [
+            Column("kind", "Judgement", TEXT),
+            Column("scope", "Applies to", PROSE),
+            Column("value", "Value", PROSE),
+            Column("effect", "Effect on unpaid", SIGNED, summed=True),
+            Column("reason", "Reason", PROSE),
+        ],
+        note="Each effect is measured after those above it.",
+        sheet="Judgement",
+    )
+    detail = Table(
+        "What is booked",
+        booked.assign(method=booked["method"].map(in_words).map(sentence)),
+        [
+            *shared.segment(close),
+            YEAR,
+            Column("method", "Method", PROSE),
+            *amounts(cascade="Cascade", booked="Booked"),
+            Column("difference", "Difference", SIGNED, summed=True),
+            Column("reason", "Reason", PROSE),
+        ],
+        sheet="Judgement",
+    )
+    return [applied, Fold("What is booked, by accident year", [detail])]
+
+
+def _trials(close: Close) -> Block:
+    return None if close.trials is None else Fold("Tuning", [trials(close.trials)])
+
+
+def trials(table: pd.DataFrame, *first: Column) -> Table:
+    """The settings that tuning tried, for a close or a back-test."""
+    shown = [
+        Column("options", "Options", PROSE),
+        Column("valuations", "Valuations", COUNT),
+        Column("bias", "Bias", PERCENT),
+        Column("by_year_error", "Error by accident year", PERCENT),
+        Column("outcome", "Outcome", TEXT),
+    ]
+    if len(table):
+        outcome = table["within_bias_limit"].map({True: "", False: "Too biased"})
+        outcome = outcome.mask(table["chosen"].astype(bool), "Chosen")
+        table = table.assign(options=table["options"].map(str), outcome=outcome)
+    return Table("Settings tried", table, [*first, *shown], sheet="Tuning")

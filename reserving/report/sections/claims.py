@@ -1,0 +1,201 @@
+"""What drives the reserve, which claims carry it, and how long claims last."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from reserving.closing import Close, digest
+from reserving.explain.ideas import BASE
+from reserving.report.kit import (
+    COUNT,
+    DECIMAL,
+    PERCENT,
+    PROSE,
+    TEXT,
+    Block,
+    Column,
+    Fold,
+    Line,
+    Row,
+    Section,
+    Table,
+    bars,
+    lines,
+    waterfall,
+)
+from reserving.report.kit.formats import MONEY, percent_tick
+from reserving.report.sections import shared
+from reserving.report.sections.shared import CLAIM, YEAR, amounts
+from reserving.report.sections.triangles import MONTH_STEPS
+from reserving.report.wording import counted, label
+
+MOST_DRIVERS, MOST_LARGEST = 10, 25
+# A sheet of so many claims takes some seconds to write and to open. claims.csv has no limit.
+MOST_LISTED = 100_000
+MILESTONES = (3, 6, 12, 24, 36, 60, 120, 240)
+
+
+def drivers(close: Close) -> Section:
+    steps = close.explain().waterfall
+    title = "From case reserves to unpaid" if close.has_case_reserves else "What unpaid is made of"
+    is_total = steps["kind"] == "total"
+    table = Table(
+        f"{title}, in figures",
+        steps,
+        [
+            Column("label", "Step", PROSE),
+            Column("amount", "Amount"),
+            Column("count", "Claims", COUNT),
+            Column("average", "Per claim"),
+        ],
+        strong=list(np.flatnonzero(is_total)),
+        note="Steps before inflation are at the valuation date's prices. Reopenings are all later "
+        "cash on closed claims, net of recoveries.",
+    )
+    chart = waterfall(title, steps["label"], steps["amount"], is_total)
+    return Section("Drivers", [Row(chart, table), *_drivers(close)])
+
+
+def _drivers(close: Close) -> list[Block]:
+    if close.drivers is None:
+        return []
+    explanation = close.explain()
+    if (close.drivers["driver"] == BASE).all():
+        return [explanation.note]
+    totals, weights = explanation.totals(), explanation.importance.head(MOST_DRIVERS)
+    is_sampled = bool((totals["standard_error"] > 0).any())
+    table = Table(
+        "What the drivers add to the unpaid on open claims",
+        totals.replace({"driver": {BASE: "Base"}}),
+        [
+            Column("driver", "Driver", PROSE),
+            *amounts(stays_open="Stays open longer", pays_more="Pays more", amount="Unpaid"),
+            *amounts(ibnr="IBNR") * close.has_case_reserves,
+            *[Column("standard_error", "Sampling error")] * is_sampled,
+        ],
+        note=f"Shapley values. {explanation.note}",
+    )
+    chart = bars(
+        "What sets one open claim's unpaid apart from another's",
+        weights["driver"],
+        weights["importance"],
+        note="Each driver's mean effect on a claim, up or down. It shows what the model leans on, "
+        "which need not be a cause.",
+    )
+    return [Row(chart, table)]
+
+
+def largest(close: Close) -> Section:
+    claims, _ = digest.compute_listed(close, MOST_LARGEST)
+    claims = claims[claims["status"] == "open"]
+    table = Table(
+        f"The {counted(len(claims), 'open claim')} with the most unpaid",
+        claims,
+        _claim_columns(close),
+        sortable=True,
+    )
+    blocks = [table if len(claims) else "No claim is open at the valuation date."]
+    return Section("Largest claims", [*blocks, *_sizes(close)])
+
+
+def _claim_columns(close: Close) -> list[Column]:
+    return [
+        CLAIM,
+        *shared.segment(close),
+        YEAR,
+        *amounts(paid_to_date="Paid to date", case_reserve="Case reserve", ibnr="IBNER"),
+        *amounts(unpaid="Unpaid", ultimate="Ultimate"),
+        *shared.booked(close),
+    ]
+
+
+def _sizes(close: Close) -> list[Block]:
+    large = close.totals["large_claims"]
+    if large["threshold"] is None:
+        return ["There are too few claims to set large ones apart."]
+    rows = close.by_size.assign(size=close.by_size["size"].map(label))
+    if not close.has_case_reserves:
+        rows = rows.drop(columns="case_reserves")
+    sums = rows.drop(columns="accident_year").groupby("size", sort=False, as_index=False).sum()
+    size = Column("size", "Size", TEXT)
+    figures = [
+        Column("claims", "Claims", COUNT, summed=True),
+        Column("open_claims", "Open claims", COUNT, summed=True),
+        *amounts(paid_to_date="Paid to date", case_reserves="Case reserves"),
+        *amounts(unpaid="Unpaid", ultimate="Ultimate"),
+    ]
+    note = (
+        f"A claim is large once its {'incurred' if close.has_case_reserves else 'paid'} has passed "
+        f"{MONEY(large['threshold'])}, a threshold "
+        + ("proposed from the data." if large["is_proposed"] else "that was given.")
+    )
+    evidence = [
+        Column("threshold", "Threshold"),
+        Column("claims", "Claims above", COUNT),
+        Column("mean_excess", "Mean excess"),
+        Column("tail_index", "Tail index", DECIMAL),
+        Column("standard_error", "Standard error", DECIMAL),
+    ]
+    detail = [
+        Table("By size and accident year", rows, [size, YEAR, *figures], sheet="Claim sizes"),
+        Table("Evidence for the threshold", close.large_evidence, evidence, sheet="Claim sizes"),
+    ]
+    table = Table("Large and attritional claims", sums, [size, *figures], note=note)
+    return [replace(table, sheet="Claim sizes"), Fold("Claim sizes in detail", detail)]
+
+
+def listing(close: Close) -> Table:
+    """Every claim, or the first of them and one line for the rest, so that the totals hold."""
+    claims, rest = digest.compute_listed(close, MOST_LISTED)
+    claim, *others = _claim_columns(close)
+    note = "Open claims by their unpaid, then closed ones by their ultimate."
+    if len(rest):
+        line = {
+            each.name: rest[each.name].sum() for each in others if each.name in rest if each.summed
+        }
+        line["claim_id"] = f"{counted(len(rest), 'other claim')}"
+        note += (
+            f" The first {len(claims):,} of {len(close.claims):,} are listed. The last line sums "
+            "the rest, and claims.csv lists them all."
+        )
+        claims = claims.astype({"claim_id": object, "accident_year": object})
+        claims = pd.concat([claims, pd.DataFrame([line])], ignore_index=True)
+    shown = [claim, Column("status", "Status", TEXT), *others]
+    return Table("Reported claims", claims, shown, note=note, most=0)
+
+
+def duration(close: Close) -> Section | None:
+    curve = close.duration
+    if curve is None or curve.empty:
+        return None
+    median = close.totals.get("median_duration_months")
+    note = "More than half of all claims outlast the history."
+    if median is not None and np.isfinite(median):
+        note = f"Half of all claims have closed within {median:g} month{'s' * (median != 1)}."
+    chart = lines(
+        "Share of claims still open",
+        [
+            Line(
+                "Still open",
+                curve["months"],
+                curve["still_open"],
+                band=(curve["lower"], curve["upper"]),
+            )
+        ],
+        x_title="Months since report",
+        x_steps=MONTH_STEPS,
+        y_tick=percent_tick,
+        note=f"{note} Kaplan-Meier, so open claims count for as long as they have been seen.",
+    )
+    shown = [
+        Column("months", "Months since report", COUNT),
+        Column("still_open", "Still open", PERCENT),
+        Column("lower", "Lower bound", PERCENT),
+        Column("upper", "Upper bound", PERCENT),
+    ]
+    months = pd.DataFrame({"months": [m for m in MILESTONES if m <= curve["months"].max()]})
+    marks = pd.merge_asof(months.astype(float), curve.astype(float))
+    counts = [Column("at_risk", "At risk", COUNT), Column("closed", "Closed", COUNT)]
+    whole = Table("The whole curve", curve, [*shown, *counts], most=0)
+    return Section("Duration", [Row(chart, Table("Time to close", marks, shown)), whole])

@@ -1,0 +1,141 @@
+"""From the previous close to this one."""
+
+import pandas as pd
+
+from reserving.closing import Close, digest
+from reserving.report.kit import (
+    COUNT,
+    PERCENT,
+    PROSE,
+    SIGNED,
+    TEXT,
+    Block,
+    Column,
+    Fold,
+    Row,
+    Section,
+    Table,
+    columns,
+    waterfall,
+)
+from reserving.report.kit.plots import PALE
+from reserving.report.sections import shared
+from reserving.report.sections.shared import CLAIM, YEAR, amounts
+from reserving.report.wording import day, label
+
+JUDGEMENT = ["carried_judgement", "changed_judgement"]
+MOST_MOVERS = 10
+
+
+def movement(close: Close) -> Section | None:
+    if close.movement is None or close.previous_as_of is None:
+        return None
+    table = close.movement
+    # The previous close may have had judgement where this one has none.
+    is_judged = shared.is_judged(close) or (table["booked"] - table["amount"]).abs().max() > 0.005
+    if not is_judged:
+        table = table[~table["item"].isin(JUDGEMENT)]
+    is_total = table["item"].isin(["opening", "closing"])
+    name = "Booked unpaid" if is_judged else "Unpaid"
+    title = f"{name} from {day(close.previous_as_of)} to {day(close.as_of)}"
+    steps = Table(
+        "Steps",
+        table,
+        [
+            Column("description", "Step", PROSE),
+            Column("amount", "Cascade" if is_judged else "Unpaid"),
+            *[Column("booked", "Booked")] * int(is_judged),
+        ],
+        strong=[0, len(table) - 1],
+        note="Each step is worked out on its own. None is a balancing item.",
+    )
+    blocks = [
+        Row(waterfall(title, table["description"], table["booked"], is_total), steps),
+        *_experience(close),
+        _movers(close),
+        Fold(
+            "The movement by accident year" + " and segment" * shared.is_segmented(close),
+            _detail(close, table, name),
+        ),
+    ]
+    return Section("Movement", blocks)
+
+
+def _experience(close: Close) -> list[Block]:
+    rows = close.actual_vs_expected
+    if rows is None or rows.empty:
+        return []
+    totals = digest.compute_experience(rows, ["measure"])
+    paid = rows[rows["measure"] == "payments"].sort_values("accident_year")
+    paid = digest.compute_experience(paid, ["accident_year"])
+    figures = [
+        Column("expected", "Expected", COUNT),
+        Column("actual", "Actual", COUNT),
+        Column("difference", "Difference", SIGNED),
+        Column("ratio", "Actual over expected", PERCENT),
+    ]
+    measure = Column("measure", "Measure", TEXT)
+    chart = columns(
+        "Payments by accident year, actual against expected",
+        paid["accident_year"],
+        {"Actual": paid["actual"]},
+        marks={"Expected": paid["expected"]},
+        colours=[PALE],
+    )
+    table = Table(
+        "Actual against expected",
+        totals.assign(measure=totals["measure"].map(label)),
+        [measure, *figures],
+        note="On accidents up to the previous close, against what that close foretold.",
+    )
+    detail = Table(
+        "Actual against expected in detail",
+        rows.assign(measure=rows["measure"].map(label)),
+        [measure, *shared.segment(close), YEAR, *figures],
+        most=0,
+        sheet="Actual against expected",
+    )
+    return [Row(chart, table), detail]
+
+
+def _movers(close: Close) -> Table | None:
+    if close.movers is None:
+        return None
+    movers = close.movers
+    status = movers["was"].astype(str).where(movers["was"].astype(str) != movers["status"], "")
+    status = status.mask(status != "", status + " \N{RIGHTWARDS ARROW} ") + movers["status"].astype(
+        str
+    )
+    restated = [Column("restated_paid", "Restated paid")] * int(movers["restated_paid"].any())
+    return Table(
+        "The claims that moved most",
+        movers.assign(status=status),
+        [
+            CLAIM,
+            *shared.segment(close),
+            YEAR,
+            Column("status", "Status", TEXT),
+            Column("opening_unpaid", "Opening unpaid"),
+            Column("expected_paid", "Expected payments"),
+            Column("actual_paid", "Actual payments"),
+            *restated,
+            Column("closing_unpaid", "Closing unpaid"),
+            Column("change", "Change in ultimate", SIGNED),
+        ],
+        sortable=True,
+        most=MOST_MOVERS,
+        sheet="Movers",
+    )
+
+
+def _detail(close: Close, steps: pd.DataFrame, name: str) -> list[Block]:
+    if close.movement_detail is None:
+        return []
+    headings = dict(zip(steps["item"], steps["description"], strict=True))
+    tables: list[Block] = []
+    for key in (YEAR, *shared.segment(close)):
+        wide = close.movement_detail.pivot_table("booked", key.name, "item", "sum", observed=True)
+        title = f"{name}: the movement by {key.heading.lower()}"
+        shown = [key, *amounts(**headings)]
+        tables.append(Table(title, wide.reset_index(), shown, sheet="Movement in detail"))
+    return tables

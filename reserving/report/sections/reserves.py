@@ -1,0 +1,197 @@
+"""The reserves by accident year and segment, and the aggregate methods beside them."""
+
+import calendar
+
+import pandas as pd
+
+from reserving.closing import Close, digest
+from reserving.explain.gap import MEANINGS, REASONS
+from reserving.report.kit import (
+    CHANGE,
+    COUNT,
+    PERCENT,
+    PROSE,
+    SIGNED,
+    TEXT,
+    Block,
+    Column,
+    Fold,
+    Row,
+    Section,
+    Table,
+    columns,
+)
+from reserving.report.kit.formats import fitting
+from reserving.report.kit.plots import COLOURS, PALE
+from reserving.report.sections import shared
+from reserving.report.sections.shared import SEGMENT, YEAR, amounts
+from reserving.report.wording import COMPONENTS, METHODS, counted, in_words, label
+
+BASES = {"own": "Its own model", "borrowed": "The whole book's model"}
+
+
+def reserves(close: Close) -> Section:
+    years, segments = close.summary.reset_index(), close.segments.reset_index()
+    stacks = {"paid_to_date": "Paid", "case_reserves": "Case reserves", "ibnr": "IBNR"}
+    if not close.has_case_reserves:
+        stacks = {"paid_to_date": "Paid", "unpaid": "Unpaid"}
+    ultimate = columns(
+        "Ultimate by accident year",
+        years["accident_year"],
+        {name: years[key] for key, name in stacks.items()},
+        colours=(PALE, *COLOURS),
+    )
+    parts = {name: years[key] for key, name in COMPONENTS.items()}
+    second = columns("Unpaid by accident year", years["accident_year"], parts, colours=shared.PARTS)
+    blocks: list[Block] = [
+        _reserves(close, "By accident year", years, YEAR, _year_note(close)),
+        Row(ultimate, second),
+    ]
+    if shared.is_segmented(close):
+        blocks.append(_reserves(close, "By segment", segments, SEGMENT, ""))
+    split = amounts(**COMPONENTS, unpaid="Unpaid")
+    detail = [Table("Unpaid by kind of claim and accident year", years, [YEAR, *split])]
+    if shared.is_segmented(close):
+        basis = [BASES.get(each) or label(each) for each in segments["basis"]]
+        extra = [Column("inflation", "Inflation", PERCENT), Column("basis", "Valued by", PROSE)]
+        title = "Unpaid by kind of claim and segment"
+        detail.append(Table(title, segments.assign(basis=basis), [SEGMENT, *split, *extra]))
+    return Section("Reserves", [*blocks, Fold("Unpaid by kind of claim", detail)])
+
+
+def _reserves(close: Close, title: str, frame: pd.DataFrame, key: Column, note: str) -> Table:
+    ratios = [Column("loss_ratio", "Ultimate loss ratio", PERCENT)]
+    if "loss_cost" in frame:
+        ratios = [Column("loss_cost", "Ultimate per unit", fitting(frame["loss_cost"]))]
+    shown = [
+        key,
+        Column("reported_claims", "Reported claims", COUNT, summed=True),
+        Column("open_claims", "Open claims", COUNT, summed=True),
+        *amounts(paid_to_date="Paid to date", case_reserves="Case reserves", ibnr="IBNR"),
+        *amounts(unpaid="Unpaid", ultimate="Ultimate"),
+        *shared.booked(close),
+        *amounts(premium="Earned premium", exposure="Earned exposure"),
+        *ratios,
+    ]
+    # Exposure for the whole book says nothing of a segment.
+    shown = [each for each in shown if each.name in frame and frame[each.name].notna().any()]
+    return Table(title, frame, shown, total=digest.compute_total_ratio(frame), note=note)
+
+
+def _year_note(close: Close) -> str:
+    year_end, notes = close.calendar.fiscal_year_end, []
+    if close.has_case_reserves:
+        notes.append("Unpaid is case reserves plus IBNR.")
+        if (close.summary["ibnr"] <= -0.5).any():
+            notes.append("IBNR is negative where claims should settle below their case reserves.")
+    if year_end != 12:
+        notes.append(f"A year ends in {calendar.month_name[year_end]} of the year that names it.")
+    if months := (close.as_of.month - year_end) % 12:
+        notes.append(f"{close.summary.index[-1]} holds {counted(months, 'month')} of accidents.")
+    return " ".join(notes)
+
+
+def methods(close: Close) -> Section:
+    totals = digest.compute_methods(close)
+    others = [name for name in totals["method"] if name != "cascade"]
+    beside = amounts(unpaid="Cascade", **{name: label(name) for name in others})
+    overall = Table(
+        "In total",
+        totals.assign(method=totals["method"].map(label)),
+        [
+            Column("method", "Method", TEXT),
+            Column("unpaid", "Unpaid"),
+            Column("ibnr", "IBNR"),
+            Column("ultimate", "Ultimate"),
+            Column("difference", "Unpaid less the cascade's", SIGNED),
+            Column("relative", "As a share", CHANGE),
+        ],
+        strong=[0],
+    )
+    years, segments = close.summary.reset_index(), close.segments.reset_index()
+    blocks = [
+        overall,
+        Table("Unpaid by accident year", years, [YEAR, *beside]),
+        Table("Unpaid by segment", segments, [SEGMENT, *beside]) if len(segments) > 1 else None,
+        *_gap(close),
+    ]
+    return Section("Methods", [*blocks, *_advice(close)])
+
+
+def _gap(close: Close) -> list[Block]:
+    gap = close.explain().gap
+    names = REASONS | {"open_claims": "Case reserves" if close.has_case_reserves else "Open counts"}
+    reasons = {key: name for key, name in names.items() if gap[key].abs().max() >= 0.005}
+    if not reasons:
+        return []
+    note = " ".join(f"{name}: {MEANINGS[key]}." for key, name in reasons.items())
+    title = "Why the cascade differs from paid Chain Ladder"
+    chart = columns(
+        title,
+        gap["accident_year"],
+        {name: gap[key] for key, name in reasons.items()},
+        marks={"Whole gap": gap["gap"]},
+        note=note,
+    )
+    steps = [Column(key, name, SIGNED, summed=True) for key, name in reasons.items()]
+    ends = amounts(chain_ladder=METHODS["chain_ladder"], cascade="Cascade")
+    table = Table(title, gap, [YEAR, ends[0], *steps, ends[1]], note=note)
+    return [Row(_beside(close), chart), Fold("The gap to Chain Ladder in figures", [table])]
+
+
+def _beside(close: Close) -> Block:
+    years = close.summary
+    suffix = "_incurred" if close.has_case_reserves else ""
+    second = "bornhuetter_ferguson" if close.earned is not None else "chain_ladder"
+    marks = {label(key): years[key] for key in ("chain_ladder", second + suffix) if key in years}
+    title = "The cascade's unpaid beside the aggregate methods'"
+    return columns(title, years.index, {"Cascade": years["unpaid"]}, marks=marks, colours=[PALE])
+
+
+def _advice(close: Close) -> list[Block]:
+    if close.advice is None:
+        return [back_test(close)]
+    advice = close.advice.reset_index(drop=True)
+    table = Table(
+        "Back-test on this book",
+        advice.assign(
+            method=advice["method"].map(label),
+            advice=advice["is_advised"].map({True: "Advised", False: ""}),
+        ),
+        [
+            *shared.segment(close),
+            Column("method", "Method", TEXT),
+            Column("valuations", "Earlier valuations", COUNT),
+            Column("error", "Error by accident year", PERCENT),
+            Column("bias", "Bias", CHANGE),
+            Column("advice", "Advice", TEXT),
+        ],
+        strong=list(advice.index[advice["is_advised"]]),
+        note="Each method was refitted on what was known at earlier dates, and set against what "
+        "has been paid since. Errors are shares of those payments; a positive bias is too high. "
+        "Another method is advised only where it beat the cascade clearly.",
+    )
+    return [table, back_test(close)]
+
+
+def back_test(close: Close, *, brief: bool = False) -> str:
+    """Whether the cascade won or lost on the book's own history."""
+    contest = None if close.advice is None else digest.compute_contest(close.advice)
+    if contest is None or contest.empty:
+        return "A quick close has no back-test." if close.is_quick else "Too short to back-test."
+    lost = contest[contest["is_lost"]]
+    if len(shared.fallen_back(close)) == len(close.segments):
+        return "No model was fitted: the cascade's figure is an aggregate method's."
+    if shared.is_segmented(close) and (brief or lost.empty):
+        outcome = f"lost in {len(lost)}" if len(lost) else f"was unbeaten in {len(contest)}"
+        return f"Back-tested, the cascade {outcome} of {counted(len(contest), 'segment')}."
+    lines = []
+    for row in (lost if len(lost) else contest).itertuples():
+        where = f" in {row.segment}" if shared.is_segmented(close) else ""
+        outcome = "lost to" if row.is_lost else "beat" if row.error < row.rival_error else "tied"
+        lines.append(
+            f"Back-tested at {counted(row.valuations, 'date')}, the cascade {outcome} "
+            f"{in_words(row.rival)}{where}, the best other method: an error of "
+            f"{PERCENT(row.error)} against {PERCENT(row.rival_error)}."
+        )
+    return " ".join(lines)

@@ -1,0 +1,57 @@
+"""Columns and labels that several sections use."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from reserving.closing import Close
+from reserving.data.ledger import Finding
+from reserving.report.kit import PROSE, TEXT, Column
+from reserving.report.kit.plots import COLOURS
+from reserving.report.wording import in_words, sentence
+
+YEAR = Column("accident_year", "Accident year", TEXT)
+CLAIM = Column("claim_id", "Claim", TEXT)
+SEGMENT = Column("segment", "Segment", PROSE)
+# The colours of open claims, reopenings and unreported claims.
+PARTS = (COLOURS[0], COLOURS[3], COLOURS[2])
+
+
+def is_segmented(close: Close) -> bool:
+    return len(close.segments) > 1
+
+
+def is_judged(close: Close) -> bool:
+    return not close.overrides.empty
+
+
+def segment(close: Close) -> list[Column]:
+    """The segment's column, where there is more than one."""
+    return [SEGMENT] * is_segmented(close)
+
+
+def booked(close: Close) -> list[Column]:
+    """The booked column, where judgement may have made it differ."""
+    return [Column("booked", "Booked unpaid", summed=True)] * is_judged(close)
+
+
+def amounts(**headings: str) -> list[Column]:
+    """Columns of money with a total."""
+    return [Column(name, heading, summed=True) for name, heading in headings.items()]
+
+
+def fallen_back(close: Close) -> pd.Series:
+    """By segment that has no model, the aggregate method that stands in."""
+    basis = close.segments["basis"]
+    return basis[~basis.isin(["own", "borrowed"])]
+
+
+def findings(close: Close) -> list[Finding]:
+    """Warnings, then the back-test's advice, then the other notes."""
+    ordered = sorted(close.findings, key=lambda f: (f.level != "warning", f.check != "advice"))
+    return [
+        replace(each, message=sentence(in_words(each.message)))
+        if each.check in ("advice", "fallback")
+        else each
+        for each in ordered
+    ]

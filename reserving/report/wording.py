@@ -1,0 +1,58 @@
+"""The names and phrases that the reports share."""
+
+import re
+from pathlib import PurePath
+from typing import Any
+
+import pandas as pd
+
+METHODS = {
+    "cascade": "Cascade",
+    "chain_ladder": "Chain Ladder, paid",
+    "chain_ladder_incurred": "Chain Ladder, incurred",
+    "bornhuetter_ferguson": "Bornhuetter-Ferguson, paid",
+    "bornhuetter_ferguson_incurred": "Bornhuetter-Ferguson, incurred",
+    "booked": "Booked",
+}
+PHRASES = {
+    "chain_ladder": "paid Chain Ladder",
+    "chain_ladder_incurred": "incurred Chain Ladder",
+    "bornhuetter_ferguson": "paid Bornhuetter-Ferguson",
+    "bornhuetter_ferguson_incurred": "incurred Bornhuetter-Ferguson",
+}
+COMPONENTS = {"open": "Open claims", "reopened": "Reopenings", "unreported": "Unreported claims"}
+CASCADE = (
+    "The cascade is the claim-level model: it foretells each claim's chance of staying open, and "
+    "its payments, one period after another."
+)
+
+
+def label(key: Any) -> str:
+    """A method's name, or any other key of ours as words."""
+    return METHODS.get(key) or sentence(str(key).replace("_", " "))
+
+
+def in_words(text: str) -> str:
+    """Our own text, with the aggregate methods' keys spelt out.
+
+    >>> in_words("50% cascade + 50% chain_ladder_incurred")
+    '50% cascade + 50% incurred Chain Ladder'
+    """
+    return re.sub(r"\w+", lambda word: PHRASES.get(word[0], word[0]), text)
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def day(date: pd.Timestamp) -> str:
+    return f"{date.day} {date.month_name()} {date.year}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def source_name(source: str) -> str:
+    """A file's name without its folders, which mean nothing to a reader."""
+    return PurePath(source).name if re.fullmatch(r"[^:]*(:\\)?[^:]*\.\w+", source) else source
