@@ -84,6 +84,20 @@ def compute_experience(actual_vs_expected: pd.DataFrame, keys: list[str]) -> pd.
     return table.assign(ratio=ratio(table["actual"], table["expected"]))
 
 
+def compute_payments(close: Close) -> pd.Series | None:
+    """The payments' row of `compute_experience`, if there is a previous close."""
+    if close.actual_vs_expected is None:
+        return None
+    totals = compute_experience(close.actual_vs_expected, ["measure"]).set_index("measure")
+    return totals.loc["payments"] if "payments" in totals.index else None
+
+
+def compute_reliance(close: Close) -> pd.Series:
+    """The shares of unpaid that lie in the `tail` and on the `largest_claim`."""
+    parts = {"tail": close.diagonals["tail"].sum(), "largest_claim": close.claims["unpaid"].max()}
+    return ratio(pd.Series(parts), close.unpaid)
+
+
 def compute_contest(advice: pd.DataFrame) -> pd.DataFrame:
     """By `segment`: the cascade's `error`, the best `rival`, its `rival_error`, and `is_lost`."""
     is_own = advice["method"] == "cascade"

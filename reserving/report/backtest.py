@@ -142,7 +142,10 @@ def _losses(backtest: Backtest) -> Card:
     lost = rows[(rows["method"] == "cascade") & (rows["rank"] > 1)]
     lost = lost.merge(winners, on=["as_of", "measure"], suffixes=("", "_winner"))
     if lost.empty:
-        return Card("Where the cascade lost", ["Nowhere: it ranked first at every valuation."])
+        return Card(
+            "Where the cascade lost",
+            ["Nowhere on paid or incurred: it ranked first at every valuation."],
+        )
     lost = lost.sort_values(["measure", "as_of"], ascending=[False, True])
     table = Table(
         "",
@@ -157,6 +160,7 @@ def _losses(backtest: Backtest) -> Card:
             Column("total_error", "Its error in total", CHANGE),
             Column("total_error_winner", "The winner's", CHANGE),
         ],
+        note="Ranks are by the proximity score, which weighs the total and the timing too.",
     )
     return Card("Where the cascade lost", [table], "Valuations")
 
@@ -195,7 +199,7 @@ def _ranking(backtest: Backtest) -> Section | None:
                 strong=_own(rows),
                 note=SCORE,
             ),
-            Table(f"{name}: each valuation", _named(scores), each, strong=_own(scores)),
+            Fold("Each valuation", [Table("", _named(scores), each, strong=_own(scores))]),
         ]
     return Section("Ranking", [Tabs(panes, printed=1)]) if panes else None
 
@@ -204,7 +208,7 @@ def _valuations(backtest: Backtest) -> Section | None:
     by_year, diagonals = (t[t["measure"] == "paid"] for t in (backtest.by_year, backtest.diagonals))
     rivals = backtest.summary.index.drop("cascade", errors="ignore")[:1]
     panes: dict[str, list[Block]] = {}
-    for as_of in reversed(backtest.dates):
+    for as_of in backtest.dates:
         years, periods = (table[table["as_of"] == as_of] for table in (by_year, diagonals))
         if years.empty:
             continue
@@ -235,7 +239,7 @@ def _valuations(backtest: Backtest) -> Section | None:
         scores += [Column("distance", "Distance"), *PARTS, ACTUAL, PREDICTED]
         diagonal = Table("Scores on each diagonal", _named(periods), scores, strong=_own(periods))
         panes[day(as_of)] = [
-            Row(chart, paths),
+            Row(chart, paths if len(own) > 1 else None),
             Table(f"{since}, and what each method foretold", wide.reset_index(), [YEAR, *figures]),
             Fold("Scores on each calendar diagonal", [diagonal]),
         ]
@@ -252,6 +256,7 @@ def _components(backtest: Backtest) -> Section | None:
             "The cascade's payments, by kind of claim",
             parts.assign(component=parts["component"].map(names)),
             [AS_OF, Column("component", "Claims", TEXT), ACTUAL, PREDICTED, ERROR],
+            strong=[k for k, name in enumerate(parts["component"]) if name.endswith("reported")],
         )
     ]
     if segments["segment"].nunique() > 1:

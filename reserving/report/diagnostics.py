@@ -48,11 +48,11 @@ def closures(backtest: Backtest) -> Section | None:
             Column("log_loss", "Log loss", FACTOR),
             Column("flat_log_loss", "With one chance for all", FACTOR),
         ],
-        note="A log loss above the last column's means that the model told claims apart no better "
-        "than the true share closed, which is known only with hindsight.",
+        note="Lower log loss is better. The last column is the log loss of giving every claim the "
+        "share that did close, which the model should beat.",
     )
     panes: dict[str, list[Block]] = {}
-    for as_of, bands in reversed(list(backtest.calibration.groupby("as_of"))):
+    for as_of, bands in backtest.calibration.groupby("as_of"):
         series = [
             Line(
                 f"Within {counted(months, 'month')}",
@@ -99,7 +99,7 @@ def claims(backtest: Backtest) -> Section | None:
         note="A higher Gini puts the costly claims first more surely.",
     )
     panes: dict[str, list[Block]] = {}
-    for as_of, deciles in reversed(list(backtest.deciles.groupby("as_of"))):
+    for as_of, deciles in backtest.deciles.groupby("as_of"):
         title = f"Paid since {day(as_of)}, by decile of prediction"
         chart = columns(
             title,

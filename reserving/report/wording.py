@@ -9,8 +9,8 @@ import pandas as pd
 METHODS = {
     "cascade": "Cascade",
     "chain_ladder": "Chain Ladder, paid",
-    "chain_ladder_incurred": "Chain Ladder, incurred",
     "bornhuetter_ferguson": "Bornhuetter-Ferguson, paid",
+    "chain_ladder_incurred": "Chain Ladder, incurred",
     "bornhuetter_ferguson_incurred": "Bornhuetter-Ferguson, incurred",
     "booked": "Booked",
 }

@@ -10,7 +10,7 @@ from reserving.report.kit.blocks import captioned, html, join
 from reserving.report.kit.formats import short
 
 # A waterfall whose steps all stay above this share of its height is drawn from part way up.
-HIGH_STEPS = 0.5
+HIGH_STEPS = 0.7
 
 
 def bars(

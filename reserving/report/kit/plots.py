@@ -12,8 +12,8 @@ from reserving.report.kit.formats import short, tick
 
 # After Okabe and Ito, so that they stay apart under the common kinds of colour blindness.
 COLOURS = ("#1d5a94", "#d9822b", "#2a9d8f", "#b0568f", "#6cb4e4", "#7d8793", "#7a5c1e", "#16202c")
-INK, PALE = "#16202c", "#b4c6d9"
-MOST_LABELS = 10
+INK, BAND, PALE = "#16202c", "#5b95cc", "#b4c6d9"
+MOST_LABELS = 12
 Tick = Callable[[float], str]
 
 
@@ -134,7 +134,7 @@ def columns(
             if np.isfinite(value)
         ]
     room = MOST_LABELS if max(map(len, names)) < 6 else MOST_LABELS // 2
-    shown = list(zip(middles, names, strict=True))[:: -(-len(names) // room)]
+    shown = list(zip(middles, names, strict=True))[:: -len(names) // room]  # from the last
     return _chart(title, join(parts), shown, y, y_tick, legend, x_title, note)
 
 
@@ -149,10 +149,10 @@ def histogram(
 ) -> Markup:
     """Equally likely outcomes, darker inside `band`, with a named line at each mark."""
     x = axis(np.quantile(draws, [0.001, 0.997]), list(marks.values()), outward=False)
-    counts, edges = np.histogram(draws, 48, (x.low, x.high))
+    counts, edges = np.histogram(draws, 36, (x.low, x.high))
     parts = []
     for count, left, right in zip(counts, edges, edges[1:], strict=False):
-        colour = COLOURS[0] if band[0] <= (left + right) / 2 <= band[1] else PALE
+        colour = BAND if band[0] <= (left + right) / 2 <= band[1] else "#ccd6e1"
         top = 100 * count / max(counts.max(), 1)
         parts.append(_rectangle(x(left), 0.9 * 100 / len(counts), 0, top, colour, short(left)))
     line = (
@@ -160,7 +160,9 @@ def histogram(
         '<text x="{0:.2f}%" y="-6" text-anchor="{1}">{2}</text>'
     )
     for name, value in marks.items():
-        parts.append(html(line, float(x(value)), "end" if x(value) > 90 else "middle", name))
+        place = float(x(value))
+        side = "start" if place < 20 else "end" if place > 80 else "middle"
+        parts.append(html(line, place, side, name))
     labels = [(x(value), tick(value)) for value in x.ticks]
     return _chart(title, join(parts), labels, None, tick, [], "", note, height)
 

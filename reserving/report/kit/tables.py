@@ -73,6 +73,7 @@ class Table:
         if self.frame.empty or not self.most:
             return ""
         shown, total, note = self.shown, self.total_row, self.note
+        is_slim = len(shown) < 5 and all(c.format.kind != "prose" for c in shown[1:])
         label = '<button type="button">{}</button>' if self.sortable else "{}"
         head = join(
             html('<th scope="col" class="{}">{}</th>', c.format.kind, html(label, c.heading))
@@ -88,7 +89,7 @@ class Table:
         table = html(
             '<div class="scroll"><table class="{}"><thead><tr>{}</tr></thead><tbody>{}</tbody>{}'
             "</table></div>",
-            "sortable" * self.sortable + " wide" * (len(shown) > 9),
+            "sortable" * self.sortable + " wide" * (len(shown) > 9) + " slim" * is_slim,
             head,
             body,
             html("<tfoot>{}</tfoot>", self._row(shown, total, True)) if total else "",

@@ -37,13 +37,13 @@ SOURCES = {
     "process": "Process: the luck of each claim",
     "parameter": "Parameter: a limited history",
     "trend": "Trend: inflation",
-    "model": "Model: being wrong in kind",
+    "model": "Model: the method itself",
 }
 POINTS = ["p5", "p25", "mean", "p75", "p95"]
 SPREAD = [
     Column("mean", "Mean"),
     Column("standard_deviation", "Standard deviation"),
-    Column("variation", "As a share", PERCENT),
+    Column("variation", "Over the mean", PERCENT),
     *(Column(f"p{level}", f"{level}%") for level in ("5", "25", "50", "75", "95", "99.5")),
     *(Column(f"tvar{level}", f"TVaR {level}%") for level in ("95", "99.5")),
 ]

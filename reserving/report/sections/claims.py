@@ -12,10 +12,12 @@ from reserving.report.kit import (
     DECIMAL,
     PERCENT,
     PROSE,
+    SIGNED,
     TEXT,
     Block,
     Column,
     Fold,
+    Format,
     Line,
     Row,
     Section,
@@ -30,7 +32,7 @@ from reserving.report.sections.shared import CLAIM, YEAR, amounts
 from reserving.report.sections.triangles import MONTH_STEPS
 from reserving.report.wording import counted, label
 
-MOST_DRIVERS, MOST_LARGEST = 10, 25
+MOST_DRIVERS, MOST_CARRIERS, MOST_LARGEST = 12, 10, 25
 # A sheet of so many claims takes some seconds to write and to open. claims.csv has no limit.
 MOST_LISTED = 100_000
 MILESTONES = (3, 6, 12, 24, 36, 60, 120, 240)
@@ -71,10 +73,9 @@ def _drivers(close: Close) -> list[Block]:
         [
             Column("driver", "Driver", PROSE),
             *amounts(stays_open="Stays open longer", pays_more="Pays more", amount="Unpaid"),
-            *amounts(ibnr="IBNR") * close.has_case_reserves,
+            *amounts(ibnr="IBNER") * close.has_case_reserves,
             *[Column("standard_error", "Sampling error")] * is_sampled,
         ],
-        note=f"Shapley values. {explanation.note}",
     )
     chart = bars(
         "What sets one open claim's unpaid apart from another's",
@@ -83,7 +84,24 @@ def _drivers(close: Close) -> list[Block]:
         note="Each driver's mean effect on a claim, up or down. It shows what the model leans on, "
         "which need not be a cause.",
     )
-    return [Row(chart, table)]
+    carried = "IBNER" if close.has_case_reserves else "unpaid"
+    claims = explanation.largest(MOST_CARRIERS)
+    carriers = Table(
+        f"The open claims that carry the most {carried}, and why",
+        claims
+        if close.has_case_reserves
+        else claims.drop(columns=["case_reserve", "ibnr"], errors="ignore"),
+        [
+            *(CLAIM, *shared.segment(close), YEAR),
+            Column("case_reserve", "Case reserve"),
+            Column("unpaid", "Unpaid"),
+            Column("ibnr", "IBNER"),
+            Column("main_driver", "Main driver", TEXT),
+            Column("main_driver_amount", "Its effect", SIGNED),
+        ],
+        sortable=True,
+    )
+    return [Row(chart, table), f"The drivers are Shapley values. {explanation.note}", carriers]
 
 
 def largest(close: Close) -> Section:
@@ -189,7 +207,7 @@ def duration(close: Close) -> Section | None:
         note=f"{note} Kaplan-Meier, so open claims count for as long as they have been seen.",
     )
     shown = [
-        Column("months", "Months since report", COUNT),
+        Column("months", "Months since report", Format("g", "General", "text")),
         Column("still_open", "Still open", PERCENT),
         Column("lower", "Lower bound", PERCENT),
         Column("upper", "Upper bound", PERCENT),

@@ -39,6 +39,10 @@ def reserves(close: Close) -> Section:
         "Ultimate by accident year",
         years["accident_year"],
         {name: years[key] for key, name in stacks.items()},
+        # A stack with a negative part does not show its sum.
+        marks={"Ultimate": years["ultimate"]}
+        if (years[list(stacks)] <= -0.5).any(axis=None)
+        else {},
         colours=(PALE, *COLOURS),
     )
     parts = {name: years[key] for key, name in COMPONENTS.items()}
@@ -84,6 +88,8 @@ def _year_note(close: Close) -> str:
         notes.append("Unpaid is case reserves plus IBNR.")
         if (close.summary["ibnr"] <= -0.5).any():
             notes.append("IBNR is negative where claims should settle below their case reserves.")
+    if shared.is_judged(close):
+        notes.append("Only the booked column includes judgement.")
     if year_end != 12:
         notes.append(f"A year ends in {calendar.month_name[year_end]} of the year that names it.")
     if months := (close.as_of.month - year_end) % 12:
@@ -171,27 +177,35 @@ def _advice(close: Close) -> list[Block]:
         "has been paid since. Errors are shares of those payments; a positive bias is too high. "
         "Another method is advised only where it beat the cascade clearly.",
     )
-    return [table, back_test(close)]
+    return [back_test(close), table]
 
 
 def back_test(close: Close, *, brief: bool = False) -> str:
     """Whether the cascade won or lost on the book's own history."""
     contest = None if close.advice is None else digest.compute_contest(close.advice)
     if contest is None or contest.empty:
-        return "A quick close has no back-test." if close.is_quick else "Too short to back-test."
+        return (
+            "A quick close has no back-test."
+            if close.is_quick
+            else "The history is too short to back-test."
+        )
     lost = contest[contest["is_lost"]]
-    if len(shared.fallen_back(close)) == len(close.segments):
+    if shared.has_no_model(close):
         return "No model was fitted: the cascade's figure is an aggregate method's."
-    if shared.is_segmented(close) and (brief or lost.empty):
-        outcome = f"lost in {len(lost)}" if len(lost) else f"was unbeaten in {len(contest)}"
-        return f"Back-tested, the cascade {outcome} of {counted(len(contest), 'segment')}."
+    if shared.is_segmented(close) and lost.empty:
+        return "In the back-test, no other method beat the cascade in any segment tested."
+    if brief and len(lost) > 1:
+        return f"In the back-test, the cascade lost in {len(lost)} of {len(contest)} segments."
     lines = []
     for row in (lost if len(lost) else contest).itertuples():
         where = f" in {row.segment}" if shared.is_segmented(close) else ""
         outcome = "lost to" if row.is_lost else "beat" if row.error < row.rival_error else "tied"
         lines.append(
             f"Back-tested at {counted(row.valuations, 'date')}, the cascade {outcome} "
-            f"{in_words(row.rival)}{where}, the best other method: an error of "
+            f"{'' if row.is_lost else 'the best other method, '}{in_words(row.rival)}{where}, with "
+            "an error of "
             f"{PERCENT(row.error)} against {PERCENT(row.rival_error)}."
+            + " That is too close to advise a change."
+            * (row.is_lost and row.is_advised)
         )
     return " ".join(lines)

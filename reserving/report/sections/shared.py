@@ -1,14 +1,11 @@
 """Columns and labels that several sections use."""
 
-from dataclasses import replace
 
 import pandas as pd
 
 from reserving.closing import Close
-from reserving.data.ledger import Finding
 from reserving.report.kit import PROSE, TEXT, Column
 from reserving.report.kit.plots import COLOURS
-from reserving.report.wording import in_words, sentence
 
 YEAR = Column("accident_year", "Accident year", TEXT)
 CLAIM = Column("claim_id", "Claim", TEXT)
@@ -46,12 +43,5 @@ def fallen_back(close: Close) -> pd.Series:
     return basis[~basis.isin(["own", "borrowed"])]
 
 
-def findings(close: Close) -> list[Finding]:
-    """Warnings, then the back-test's advice, then the other notes."""
-    ordered = sorted(close.findings, key=lambda f: (f.level != "warning", f.check != "advice"))
-    return [
-        replace(each, message=sentence(in_words(each.message)))
-        if each.check in ("advice", "fallback")
-        else each
-        for each in ordered
-    ]
+def has_no_model(close: Close) -> bool:
+    return len(fallen_back(close)) == len(close.segments)

@@ -19,12 +19,12 @@ from reserving.report.kit import (
     histogram,
     short,
 )
-from reserving.report.sections import shared
+from reserving.report.sections import attention, shared
 from reserving.report.sections.reserves import back_test
 from reserving.report.wording import COMPONENTS, counted, day, in_words, label, source_name
 
 # As many as fit on the first screen of a laptop.
-MOST_FINDINGS, MOST_STEPS = 3, 6
+MOST_FINDINGS, MOST_STEPS = 4, 6
 
 
 def subtitle(close: Close) -> str:
@@ -54,6 +54,7 @@ def key_figures(close: Close) -> Table:
         **{f"Unpaid: {COMPONENTS[key].lower()}": v for key, v in totals["components"].items()},
         "Ultimate": totals["ultimate"],
         "Booked unpaid": totals["booked"]["unpaid"] if shared.is_judged(close) else None,
+        "Booked IBNR": totals["booked"]["ibnr"] if shared.is_judged(close) else None,
         **{f"Unpaid at percentile {p}": v for p, v in totals.get("percentiles", {}).items()},
     }
     frame = pd.DataFrame(rows.items(), columns=["figure", "amount"]).dropna()
@@ -68,23 +69,28 @@ def key_figures(close: Close) -> Table:
 def _how_much(close: Close) -> list[Figure]:
     totals, fallen = close.totals, shared.fallen_back(close)
     late, figures = totals["components"]["unreported"], []
-    if shared.is_judged(close):
-        effect = short(close.overrides["effect"].sum(), signed=True)
-        detail = f"{effect} from {counted(len(close.overrides), 'judgement')}"
-        figures.append(Figure("Booked unpaid", short(totals["booked"]["unpaid"]), detail))
     detail = MONEY(close.unpaid)
-    if len(fallen) == len(close.segments) and fallen.nunique() == 1:
+    if shared.is_judged(close):
+        unpaid, ibnr = totals["booked"]["unpaid"], totals["booked"]["ibnr"]
+        detail = MONEY(unpaid) if ibnr is None else f"of which IBNR {short(ibnr)}"
+        figures.append(Figure("Booked unpaid", short(unpaid), detail))
+        effect = close.overrides["effect"].sum()
+        detail = f"judgement {'takes off' if effect < 0 else 'adds'} {short(abs(effect))}"
+    elif shared.has_no_model(close) and fallen.nunique() == 1:
         detail = f"by {in_words(fallen.iloc[0]).replace('_', ' ')}: no model was fitted"
     name = "Unpaid, before judgement" if figures else "Unpaid, best estimate"
     figures.append(Figure(name, short(close.unpaid), detail))
     if close.has_case_reserves:
         held = f"{counted(totals['counts']['open_claims'], 'claim')} open"
         split = f"IBNER {short(totals['ibner'])}, IBNYR {short(late)}"
+        split = "not split, for want of a model" if shared.has_no_model(close) else split
         name = "IBNR, before judgement" if shared.is_judged(close) else "IBNR"
         figures += [
             Figure("Case reserves", short(totals["case_reserves"]), held),
             Figure(name, short(totals["ibnr"]), split),
         ]
+    elif shared.has_no_model(close):
+        figures.append(Figure("IBNR", "Unknown", "there are no case reserves"))
     else:
         known = short(close.claims["unpaid"].sum())
         figures += [
@@ -110,7 +116,8 @@ def _how_sure(close: Close) -> Card:
         return Card("How sure", ["A quick close has no range. Run a full close to get one."])
     points = close.totals["percentiles"]
     text = (
-        f"Nine outcomes in ten lie between {short(points['5'])} and {short(points['95'])}. "
+        f"{'Before judgement, nine' if shared.is_judged(close) else 'Nine'} outcomes in ten lie "
+        f"between {short(points['5'])} and {short(points['95'])}. "
         f"One in 200 is above {short(points['99.5'])}."
     )
     chart = histogram(
@@ -118,7 +125,7 @@ def _how_sure(close: Close) -> Card:
         close.draws["cascade"],
         band=(points["5"], points["95"]),
         marks={f"Best estimate {short(close.unpaid)}": close.unpaid},
-        height=130,
+        height=150,
     )
     return Card("How sure", [text, chart], "Range")
 
@@ -126,8 +133,9 @@ def _how_sure(close: Close) -> Card:
 def _what_changed(close: Close) -> Card:
     if close.movement is None or close.previous_as_of is None:
         parts = close.totals["components"]
-        text = "No previous close was given, so there is no movement. Today's unpaid is made of:"
-        return Card("What changed", [text, bars("", map(COMPONENTS.get, parts), parts.values())])
+        chart = bars("What today's unpaid is made of", map(COMPONENTS.get, parts), parts.values())
+        text = "No previous close was given, so there is no movement."
+        return Card("What changed", [text, None if shared.has_no_model(close) else chart])
     table = close.movement.set_index("description")["booked"]
     opening, steps, closing = table.iloc[0], table.iloc[1:-1], table.iloc[-1]
     name = "Booked unpaid" if shared.is_judged(close) else "Unpaid"
@@ -143,7 +151,15 @@ def _what_changed(close: Close) -> Card:
         is_kept = steps.abs().rank(ascending=False, method="first") < MOST_STEPS
         rest = {counted(int((~is_kept).sum()), "smaller step"): steps[~is_kept].sum()}
         steps = pd.concat([steps[is_kept], pd.Series(rest)])
-    return Card("What changed", [text, bars("", steps.index, steps, signed=True)], "Movement")
+    chart = bars("", steps.index, steps, signed=True)
+    return Card("What changed", [text, chart, _against_expected(close)], "Movement")
+
+
+def _against_expected(close: Close) -> str:
+    if (paid := digest.compute_payments(close)) is None:
+        return ""
+    actual, expected = short(paid["actual"]), short(paid["expected"])
+    return f"Payments on earlier accidents were {actual}, against {expected} expected."
 
 
 def _how_it_compares(close: Close) -> Card:
@@ -153,13 +169,15 @@ def _how_it_compares(close: Close) -> Card:
         short(row.unpaid) + ("" if pd.isna(row.relative) else f" ({CHANGE(row.relative)})")
         for row in table.itertuples()
     ]
-    chart = bars("", table["method"].map(label), table["unpaid"], texts=texts, strong=[0])
-    lacking = "Bornhuetter-Ferguson needs exposure. " if close.earned is None else ""
-    return Card("How it compares", [chart, lacking + back_test(close, brief=True)], "Methods")
+    names = ["Cascade, claim by claim", *table["method"][1:].map(label)]
+    names[0] = "Best estimate" if shared.has_no_model(close) else names[0]
+    chart = bars("", names, table["unpaid"], texts=texts, strong=[0])
+    lacking = "Bornhuetter-Ferguson was not run: it needs exposure." if close.earned is None else ""
+    return Card("How it compares", [chart, back_test(close, brief=True), lacking], "Methods")
 
 
 def _attention(close: Close) -> Card:
-    found = shared.findings(close)
+    found = attention.findings(close)
     warnings = sum(each.level == "warning" for each in found)
     title = f"What needs attention: {counted(warnings, 'warning') if warnings else 'no warnings'}"
     if notes := len(found) - warnings:

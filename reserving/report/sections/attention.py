@@ -1,0 +1,51 @@
+"""What needs attention: the close's findings, and what a reviewer would see in its figures."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from reserving.closing import Close, digest
+from reserving.data.ledger import Finding
+from reserving.report.kit import short
+from reserving.report.wording import in_words, sentence
+
+# Of the notes, advice comes first, and those on the aggregate methods' workings last.
+PRECEDENCE = {"advice": -2, "review": -1, "chain_ladder_assumptions": 1, "factors_under_one": 2}
+# Shares from which a reviewer would ask why: of a gap to every other method, and of anything else.
+APART, MATERIAL = 0.05, 0.15
+
+
+def findings(close: Close) -> list[Finding]:
+    """Warnings, then notes."""
+    found = [
+        replace(each, message=sentence(in_words(each.message)))
+        if each.check in ("advice", "fallback")
+        else each
+        for each in close.findings
+    ]
+    found += [Finding("review", message, "note") for message in _remarks(close)]
+    return sorted(found, key=lambda each: (each.level != "warning", PRECEDENCE.get(each.check, 0)))
+
+
+def _remarks(close: Close) -> Iterator[str]:
+    methods = digest.compute_methods(close).set_index("method")
+    others = methods.drop(["cascade", "booked"], errors="ignore")
+    if len(others) > 1 and (
+        (others["relative"] > APART).all() or (others["relative"] < -APART).all()
+    ):
+        nearest = others["relative"].abs().idxmin()
+        yield (
+            f"The cascade is {'below' if others['relative'][nearest] > 0 else 'above'} every "
+            f"aggregate method. The nearest is {in_words(nearest)}, at "
+            f"{short(others['unpaid'][nearest])}."
+        )
+    paid = digest.compute_payments(close)
+    if paid is not None and abs(paid["ratio"] - 1) > MATERIAL:
+        yield (
+            f"Payments since the previous close were {abs(paid['ratio'] - 1):.0%} "
+            f"{'above' if paid['ratio'] > 1 else 'below'} what it expected."
+        )
+    shares = digest.compute_reliance(close)
+    if shares["tail"] > MATERIAL:
+        yield f"{shares['tail']:.0%} of the unpaid falls past the oldest age seen in the data."
+    if shares["largest_claim"] > MATERIAL:
+        yield f"One claim carries {shares['largest_claim']:.0%} of the unpaid."
