@@ -10,6 +10,8 @@ from reserving.data.periods import month_of
 
 # Cash is shown year by year until this share of it is paid, and in one line after that.
 MOSTLY_PAID = 0.995
+# A mean below this share of the total has all but run off, and a ratio to it is only noise.
+RUN_OFF = 0.0005
 
 
 def ratio(amount: pd.Series, base: pd.Series | float) -> pd.Series:
@@ -74,7 +76,8 @@ def compute_yearly_cash(close: Close) -> pd.DataFrame:
 
 def compute_spread(ranges: pd.DataFrame) -> pd.DataFrame:
     """Rows of a range, with the `variation`: standard deviation over mean."""
-    return ranges.assign(variation=ratio(ranges["standard_deviation"], ranges["mean"]))
+    mean = ranges["mean"].where(ranges["mean"] > RUN_OFF * ranges["mean"].max())
+    return ranges.assign(variation=ratio(ranges["standard_deviation"], mean))
 
 
 def compute_experience(actual_vs_expected: pd.DataFrame, keys: list[str]) -> pd.DataFrame:

@@ -24,20 +24,21 @@ from reserving.closing.process import (
 SOURCES = ("process", "parameter", "trend", "model")
 # A mean learnt from n claims errs by 1/n of their variance. Late development is seen on only some
 # of the claims paid, and the model learns more than one mean.
-PARAMETER_LOAD = 1.5
+PARAMETER_LOAD = 3.5
 # However well the past is known, inflation can depart from it by about this much a year.
 TREND_DRIFT = 0.015
-# Model error before any evidence, for the cascade and for an aggregate method in its place; and
-# the weight that the book's own revisions get against it.
-MODEL_ERROR, FALLBACK_ERROR = 0.05, 0.2
-OWN_WEIGHT = 0.5
+# Model error before any evidence, for the cascade and for an aggregate method in its place.
+MODEL_ERROR, FALLBACK_ERROR = 0.06, 0.2
+# The shares of two squared errors that are added to its variance: that of the book's own earlier
+# valuations, and the gap to the nearest aggregate method. Most of each is noise.
+OWN_WEIGHT, GAP_WEIGHT = 0.15, 0.25
 # A spread beyond this would put the whole mean in a few draws.
 WIDEST = 0.8
 # Each accident year's own model error, as a multiple of the error that they share.
 YEAR_ERROR = 1.0
 # Segments are valued by one method on one system's data, so they mostly err together.
 SEGMENT_CORRELATION = 0.75
-# The size of the model error is itself uncertain, which thickens its tails.
+# The sizes of the parameter and model errors are themselves uncertain, which thickens their tails.
 FREEDOM = 6
 
 
@@ -78,7 +79,7 @@ def draw(evidence: list[Evidence], seed: int, discount: pd.Series | None = None)
         parameter, error = spreads(segment, float(process.sum(axis=0).var()))
         own = np.sqrt(SEGMENT_CORRELATION) * model + np.sqrt(1 - SEGMENT_CORRELATION) * _normal(rng)
         shocks = (
-            parameter * _normal(rng)[None],
+            parameter * thickness * _normal(rng)[None],
             np.hypot(segment.trend_error, TREND_DRIFT) * term * trend,
             error * (thickness * own + YEAR_ERROR * rng.standard_normal(process.shape)),
         )
@@ -124,6 +125,9 @@ def spreads(segment: Evidence, process_variance: float) -> tuple[float, float]:
         shown = (past["paid"] / past["now"]).clip(0.2, 1)
         seen = (np.log(past["now"] / past["held"]) ** 2).sum() / shown.sum()
         model = prior + OWN_WEIGHT * max(seen - np.log1p(noise), 0)
+    if segment.has_model and (total := segment.cells["unpaid"].sum()):
+        ratios = np.clip(np.array(list(segment.methods.values())) / total, 0.5, 2)
+        model += GAP_WEIGHT * (np.log(ratios) ** 2).min()
     return min(parameter**0.5, WIDEST), min(model**0.5, WIDEST / 2)
 
 

@@ -34,11 +34,13 @@ def save_close(close: Close, folder: str | Path, *, overwrite: bool = False) -> 
                 write_csv(close.tables[name], draft / f"{name}.csv")
         with stage("Storing the run"):
             write_run(close, draft)
-        # Imported here, so that a quick close need not load the drawing libraries.
-        from reserving.report import write_report, write_workbook
+        with stage("Writing the report"):
+            # Imported here, so that a quick close need not load the drawing libraries.
+            from reserving.report import write_report, write_workbook
 
-        write_report(close, draft / "report.html")
-        write_workbook(close, draft / "reserves.xlsx")
+            write_report(close, draft / "report.html")
+        with stage("Writing the workbook"):
+            write_workbook(close, draft / "reserves.xlsx")
 
 
 def summarise(close: Close) -> dict[str, Any]:
