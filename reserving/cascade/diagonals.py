@@ -1,19 +1,19 @@
 """Step 5: the cascade proper. Open claims are carried forward one diagonal at a time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from reserving.cascade.amounts import expected_payments
-from reserving.cascade.features import Features, set_horizon
+from reserving.cascade.features import Features, set_date, set_horizon
 from reserving.cascade.horizons import Horizons
 from reserving.cascade.learners import Model
 from reserving.cascade.reopened import Reopenings
 from reserving.cascade.scale import Scale
 from reserving.cascade.status import closing_chance
 from reserving.cascade.tail import Tail
-from reserving.cascade.views import spread_total
+from reserving.cascade.views import Views, spread_total
 
 # Once a claim is less likely than this to be open, its last rates serve for what remains.
 SPENT = 2e-3
@@ -21,12 +21,24 @@ SPENT = 2e-3
 
 @dataclass(frozen=True, eq=False)
 class Rates:
-    """By claim and horizon band, for a period that the claim enters open. Amounts in units."""
+    """By claim and horizon band, for a period that the claim enters open. Amounts in units.
+
+    `direct` is by claim: its direct view as a multiple of what its other rates add up to, so
+    that it too answers to a change in the chance of closing.
+    """
 
     closing: np.ndarray
     paid_if_open: np.ndarray
     paid_if_closing: np.ndarray
     revision: np.ndarray
+    direct: np.ndarray | float = 0.0
+
+    def gross(self, widths: np.ndarray) -> np.ndarray:
+        """By claim: the payments expected within the bands, regardless of sign."""
+        closing = self.closing.clip(1e-9)
+        closures = -np.diff(np.cumprod((1 - closing) ** widths, axis=1), axis=1, prepend=1)
+        each = np.abs(self.paid_if_closing) + np.abs(self.paid_if_open) * (1 - closing) / closing
+        return (closures * each).sum(axis=1) + 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,14 +80,20 @@ class OpenClaims:
     model: Model
     balance: dict[str, float]
     reopenings: Reopenings
-    revision_weight: float | None
+    has_case_reserves: bool
+    views: Views = field(default_factory=Views)
+    direct_model: Model | None = None
 
     def rates(self, states: pd.DataFrame) -> Rates:
         """Ask the learner about each band of horizons."""
         matrix, _ = self.features.encode(states)
         amount = self.features.amounts(states)
-        scale = self.scale.of(amount["case_reserve"], amount["paid_to_date"])
-        widths = np.diff(self.horizons.ends, prepend=0)
+        held = amount["case_reserve"], amount["paid_to_date"]
+        scale, widths, direct = self.scale.of(*held), self.horizons.widths, np.zeros(len(states))
+        if self.direct_model is not None:
+            dated = set_date(matrix, states["period"].to_numpy() * self.tail.months)
+            direct = self.direct_model.predict("unpaid", dated).clip(0)
+            direct = direct * self.views.direct_scale.of(*held) * self.views.direct_balance
         rates = np.zeros((4, len(states), len(widths)))
         live, still_open = np.arange(len(states)), np.ones(len(states))
         for band, months in enumerate(self.horizons.middles):
@@ -85,12 +103,13 @@ class OpenClaims:
             rates[1:3, live, band] = scale[live] * expected_payments(
                 self.model, matrix, self.balance
             )
-            if self.revision_weight is not None:
+            if self.has_case_reserves:
                 rates[3, live, band] = scale[live] * self.model.predict("revision", matrix)
             still_open = still_open * (1 - closing) ** widths[band]
             keep = still_open > SPENT
             live, matrix, still_open = live[keep], matrix[keep], still_open[keep]
-        return Rates(*rates)
+        by_band = Rates(*rates)
+        return replace(by_band, direct=direct / by_band.gross(widths))
 
     def paths(self, states: pd.DataFrame, rates: Rates | None = None) -> Paths:
         """Each period's cash is the chance of being open times the amount expected if so."""
@@ -109,19 +128,21 @@ class OpenClaims:
         entering = np.hstack([np.ones((len(states), 1)), still_open[:, :-1]])
         closures = entering - still_open
         units = still_open * rates.paid_if_open[:, band] + closures * rates.paid_if_closing[:, band]
-        cash = incurred = units * money
+        cash = units * money
         payment_view = revision_view = cash.sum(axis=1)
-        if self.revision_weight is not None:
+        if self.has_case_reserves:
             held = states["case_reserve"].to_numpy(float)
-            incurred = (
-                entering * rates.revision[:, band] * self.tail.fade(years_past)[place] * money
-            )
+            revisions = entering * rates.revision[:, band] * self.tail.fade(years_past)[place]
+            revisions *= money
+            revised = held + revisions.sum(axis=1)
             # Revisions cannot take a reserve below nothing, unless recoveries are foreseen.
-            least = np.minimum(np.minimum(held, payment_view), 0)
-            revision_view = np.maximum(held + incurred.sum(axis=1), least)
-            total = payment_view + self.revision_weight * (revision_view - payment_view)
-            cash = spread_total(cash, total)
-            incurred = incurred + (total - held - incurred.sum(axis=1))[:, None] * closures
+            revision_view = np.maximum(revised, np.minimum(np.minimum(held, payment_view), 0))
+        direct = rates.direct * rates.gross(self.horizons.widths)
+        direct = direct * self.features.money(states["period"].to_numpy())
+        total = self.views.total(states["age"].to_numpy(), payment_view, revision_view, direct)
+        cash = incurred = spread_total(cash, total, closures)
+        if self.has_case_reserves:
+            incurred = revisions + (total - revised)[:, None] * closures
 
         paid = self.features.amounts(states)["paid_to_date"] + (cash / money).sum(axis=1)
         scale = self.reopenings.scale.of(np.zeros(len(paid)), paid)

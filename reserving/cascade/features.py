@@ -89,6 +89,11 @@ def set_horizon(matrix: np.ndarray, months: np.ndarray | float) -> None:
     matrix[:, -1] = matrix[:, 0] + months
 
 
+def set_date(matrix: np.ndarray, months: np.ndarray) -> np.ndarray:
+    """The matrix for the direct view: no horizon, but each state's months from the valuation."""
+    return np.column_stack([matrix[:, :-2], months.astype(np.float32)])
+
+
 def _size(units: np.ndarray) -> np.ndarray:
     """A logarithm that passes through 0 and keeps the sign."""
     return np.arcsinh(100 * units)

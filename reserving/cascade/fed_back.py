@@ -24,7 +24,7 @@ MOVING = ("age", "since_report", "paid_to_date", "case_reserve", "paid_share")
 # compound without end, so a scale may grow to at most this multiple of its real value.
 MOST_GROWTH = 1.5
 # A fed-back state does not show that it has been revised, and would be revised again and again.
-REVISION_HALF_LIFE_YEARS = 1.0
+REVISION_HALF_LIFE_YEARS = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,10 +107,11 @@ class FedBackClaims:
         """Each period is a band of its own."""
         return Horizons(tuple(range(1, self.tail.length + 1)), self.tail.months)
 
-    def step(self, state: State, opening_scale: np.ndarray, period: int = 0) -> State:
-        """A state that has been fed back `period` times, with one more period's amounts added."""
+    def step(self, state: State, real: State, period: int = 0) -> State:
+        """`state` is `real` fed back `period` times. Add one more period's amounts to it."""
         matrix, scale = state.matrix(), self.scale.of(state.case_reserve, state.paid)
-        scale = np.minimum(scale, MOST_GROWTH * opening_scale)
+        real_scale = self.scale.of(real.case_reserve, real.paid)
+        scale = np.minimum(scale, MOST_GROWTH * real_scale)
         amount = {
             name: scale * factor * self.model.predict(name, matrix).clip(0)
             for name, factor in self.balance.items()
@@ -118,7 +119,11 @@ class FedBackClaims:
         paid, held = amount["paid"] - amount["recovered"], state.case_reserve
         if self.revision_weight == 1:
             fade = 0.5 ** (period * self.tail.months / 12 / REVISION_HALF_LIFE_YEARS)
-            left = (held + fade * scale * self.model.predict("revision", matrix)).clip(0)
+            # Revisions are asked of the real amounts. Fed-back payments wear a reserve down, and
+            # a worn reserve reads as one that is about to be raised.
+            older = replace(state, paid=real.paid, case_reserve=real.case_reserve).matrix()
+            revision = fade * np.minimum(scale, real_scale) * self.model.predict("revision", older)
+            left = (held + revision).clip(0)
             paid = np.minimum(paid, left)
             held = left - paid
         elif self.revision_weight == 0:
@@ -131,8 +136,7 @@ class FedBackClaims:
     def walk(self, states: pd.DataFrame, threshold: float) -> Walk:
         """Feed each claim back until it closes at this threshold, which serves any lower one."""
         premium = premium_of(states, self.premium, self.tail.months)
-        state = State.of(states, self.features, premium)[0]
-        opening, scale = state.case_reserve * premium, self.scale.of(state.case_reserve, state.paid)
+        state = real = State.of(states, self.features, premium)[0]
         has_closed = np.ones((len(states), self.tail.length))
         paid, held = np.zeros((2, *has_closed.shape))
         live, still_open = np.arange(len(states)), np.ones(len(states))
@@ -142,7 +146,7 @@ class FedBackClaims:
             paid[:, period] = paid[:, period - 1] * (self.revision_weight != 1)
             if not len(live):
                 continue
-            after = self.step(state, scale[live], period)
+            after = self.step(state, real.take(live), period)
             least = self.tail.least_closing * (after.age > self.tail.oldest_age)
             chance = np.maximum(closing_chance(self.classifier, after.matrix()), least)
             still_open = still_open * (1 - chance)
@@ -151,7 +155,7 @@ class FedBackClaims:
             held[live, period] = after.case_reserve * premium[live]
             keep = 1 - still_open <= threshold
             live, state, still_open = live[keep], after.take(keep), still_open[keep]
-        return Walk(has_closed, paid, held, opening)
+        return Walk(has_closed, paid, held, real.case_reserve * premium)
 
     def stop(self, walk: Walk) -> Rates:
         """The rates of a walk that stops at this model's threshold. Closing is 0 or 1."""

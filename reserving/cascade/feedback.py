@@ -12,8 +12,8 @@ from reserving.cascade.amounts import balance
 from reserving.cascade.features import Features
 from reserving.cascade.fed_back import FedBackClaims, State, premium_of
 from reserving.cascade.fitting import fit_late_claims
-from reserving.cascade.learners import Learner, Task, load_model, make_learner
-from reserving.cascade.model import Cascade, why_too_thin
+from reserving.cascade.learners import Learner, Task, make_learner
+from reserving.cascade.model import Cascade, read_parts, why_too_thin
 from reserving.cascade.pairs import Pairs, draw_pairs, inclusion, open_spells, recency
 from reserving.cascade.reopened import fit_reopenings
 from reserving.cascade.scale import Scale
@@ -159,15 +159,10 @@ class Feedback(Cascade):
     @classmethod
     def load(cls, files: Mapping[str, bytes]) -> "Feedback":
         state = json.loads(files[FILE])
-        self, parts = cls(**state["parameters"]), state["open_claims"]
-        for field in fields(FedBackClaims):
-            prefix, kind = f"{field.name}/", field.type
-            saved = {k.removeprefix(prefix): v for k, v in files.items() if k.startswith(prefix)}
-            if saved:
-                parts[field.name] = load_model(self.learner, saved)
-            elif hasattr(kind, "__dataclass_fields__"):
-                parts[field.name] = fill(kind, parts[field.name], FILE)  # type: ignore[arg-type]
-        self.open_claims_ = FedBackClaims(**parts | {"premium": tuple(parts["premium"])})
+        self = cls(**state["parameters"])
+        parts = read_parts(FedBackClaims, state["open_claims"], files, self.learner)
+        parts["premium"] = tuple(parts["premium"])
+        self.open_claims_ = FedBackClaims(**parts)
         self.late_claims_ = fill(LateClaims, state["late_claims"], FILE)
         self.as_of_month_, self.hindsight_ = state["as_of_month"], dict(state["hindsight"])
         return self
@@ -248,7 +243,7 @@ def _fit_steps(
     )
     # The classifier learns from fed-back states, as it will be asked about them. A real state
     # after closure gives the answer away by its nil reserve, which no fed-back state shows.
-    fed_back, status = fitted.step(state, size).matrix(), status_task(pairs, weight)
+    fed_back, status = fitted.step(state, state).matrix(), status_task(pairs, weight)
     classifier = learner.fit(fed_back, columns, status, groups=pairs.claim, seed=seed)
     return replace(fitted, classifier=classifier)
 

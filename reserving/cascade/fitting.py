@@ -1,15 +1,14 @@
 """Fits the steps in order: trend, pairs, status and amounts, views, then late claims."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from reserving.cascade.amounts import amount_tasks, balance
 from reserving.cascade.diagonals import OpenClaims
 from reserving.cascade.features import Features, set_horizon
+from reserving.cascade.hindsight import fit_views
 from reserving.cascade.horizons import Horizons
 from reserving.cascade.learners import Learner
-from reserving.cascade.pairs import Pairs, draw_pairs, inclusion, open_spells, recency
+from reserving.cascade.pairs import draw_pairs, inclusion, open_spells, recency
 from reserving.cascade.reopened import fit_reopenings
 from reserving.cascade.scale import Scale
 from reserving.cascade.states import states_at
@@ -24,11 +23,9 @@ from reserving.cascade.unreported import (
     fit_reporting,
     is_seen_arriving,
 )
-from reserving.cascade.views import weigh_views
 from reserving.data.panel import Panel
 from reserving.progress import stage
 
-HINDSIGHT_STATES = 4_000
 LATE_CLAIM_SAMPLE = 30_000
 
 
@@ -39,7 +36,8 @@ def fit_open_claims(
     with stage("Drawing training pairs"):
         cost = np.abs(panel.incurred[panel.last_row]) / trend.index(panel.known_from)
         unit = float(cost.mean()) or 1.0
-        pairs = draw_pairs(panel, open_spells(panel), unit, rng)
+        spells = open_spells(panel)
+        pairs = draw_pairs(panel, spells, unit, rng)
         states = states_at(panel, pairs.claim, pairs.period)
         features = Features.fit(states, pairs.claim, unit, trend)
         horizons = Horizons.up_to(int(pairs.horizon.max()), calendar.months)
@@ -65,32 +63,10 @@ def fit_open_claims(
         model=model,
         balance=balance(model, matrix, tasks),
         reopenings=fit_reopenings(panel, features),
-        revision_weight=0.5 if panel.has_case_reserves else None,
+        has_case_reserves=panel.has_case_reserves,
     )
-    if not panel.has_case_reserves:
-        return fitted
-    with stage("Weighing the two views"):
-        return replace(fitted, revision_weight=_revision_weight(panel, pairs, fitted, rng))
-
-
-def _revision_weight(
-    panel: Panel, pairs: Pairs, fitted: OpenClaims, rng: np.random.Generator
-) -> float:
-    next_period = np.flatnonzero(pairs.horizon == 1)
-    chosen = next_period[rng.random(len(next_period)) * len(next_period) < HINDSIGHT_STATES]
-    claim, period = pairs.claim[chosen], pairs.period[chosen]
-    states = states_at(panel, claim, period)
-    then = fitted.paths(states)
-    last = panel.last_row[claim]
-    is_open = panel.is_open[last]
-    now = fitted.paths(states_at(panel, claim[is_open]))
-    errors = []
-    for view in ("payment_view", "revision_view"):
-        error = panel.paid_to_date[last] - states["paid_to_date"].to_numpy() - getattr(then, view)
-        error[is_open] += getattr(now, view)
-        errors.append(error / fitted.features.money(period))
-    weight = pairs.weight[chosen] * recency(period, panel.calendar.per_year)
-    return weigh_views(errors[0], errors[1], weight)
+    with stage("Weighing the views"):
+        return fit_views(panel, spells, fitted, learner, rng)
 
 
 def fit_late_claims(

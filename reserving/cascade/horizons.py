@@ -24,6 +24,10 @@ class Horizons:
         return np.searchsorted(self.ends[:-1], horizon)
 
     @property
+    def widths(self) -> np.ndarray:
+        return np.diff(self.ends, prepend=0)
+
+    @property
     def middles(self) -> np.ndarray:
         """Each band's middle, in months ahead."""
         ends = np.array(self.ends)

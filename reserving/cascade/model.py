@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,8 @@ from reserving.progress import stage
 # With fewer claims, or fewer seen to close after a period's end, there is nothing to learn from.
 LEAST_CLAIMS = 150
 LEAST_CLOSURES = 40
+FILE = "cascade.json"
+MODELS = ("model", "direct_model")
 
 
 def why_too_thin(panel: Panel, least_claims: int = LEAST_CLAIMS) -> str | None:
@@ -107,39 +109,52 @@ class Cascade(BaseEstimator):
     def files(self) -> dict[str, bytes] | None:
         """The fitted model in open formats; None if its learner has no such form."""
         fitted = self.open_claims_
-        saved = fitted.model.files()
-        if saved is None:
-            return None
+        files: dict[str, bytes] = {}
+        for part in MODELS:
+            if (model := getattr(fitted, part)) is None:
+                continue
+            if (saved := model.files()) is None:
+                return None
+            files |= {f"{part}/{name}": content for name, content in saved.items()}
         state = {
             "learner": fitted.model.name,
             "options": dict(self.options or {}),
             "inflation": self.inflation,
             "seed": self.seed,
             "as_of_month": self.as_of_month_,
-            "open_claims": asdict(replace(fitted, model=None)),  # type: ignore[arg-type]
+            "open_claims": asdict(replace(fitted, **dict.fromkeys(MODELS))),  # type: ignore[arg-type]
             "late_claims": asdict(self.late_claims_),
         }
-        learner = {f"learner/{name}": content for name, content in saved.items()}
-        return learner | {"cascade.json": json.dumps(state).encode()}
+        return files | {FILE: json.dumps(state).encode()}
 
     @classmethod
     def load(cls, files: Mapping[str, bytes]) -> "Cascade":
         """Read back what `files` gave."""
-        state = json.loads(files["cascade.json"])
+        state = json.loads(files[FILE])
         self = cls(**{key: state[key] for key in ("learner", "options", "inflation", "seed")})
-        saved = {
-            name.removeprefix("learner/"): content
-            for name, content in files.items()
-            if name.startswith("learner/")
-        }
-        parts = state["open_claims"] | {"model": load_model(state["learner"], saved)}
-        for part in fields(OpenClaims):
-            if hasattr(part.type, "__dataclass_fields__"):
-                parts[part.name] = fill(part.type, parts[part.name], "cascade.json")  # type: ignore[arg-type]
-        self.open_claims_ = OpenClaims(**parts)
-        self.late_claims_ = fill(LateClaims, state["late_claims"], "cascade.json")
+        self.open_claims_ = OpenClaims(
+            **read_parts(OpenClaims, state["open_claims"], files, state["learner"])
+        )
+        self.late_claims_ = fill(LateClaims, state["late_claims"], FILE)
         self.as_of_month_ = state["as_of_month"]
         return self
+
+
+def read_parts(
+    kind: Any, stored: dict[str, Any], files: Mapping[str, bytes], learner: str
+) -> dict[str, Any]:
+    """A fitted dataclass's fields: each learner from the folder of its name, the rest as stored."""
+    parts = dict(stored)
+    for part in fields(kind):
+        prefix = f"{part.name}/"
+        saved = {
+            name.removeprefix(prefix): files[name] for name in files if name.startswith(prefix)
+        }
+        if saved:
+            parts[part.name] = load_model(learner, saved)
+        elif isinstance(part.type, type) and is_dataclass(part.type):
+            parts[part.name] = fill(part.type, parts[part.name], "The stored model")
+    return parts
 
 
 def volume_of(

@@ -10,7 +10,7 @@ import numpy as np
 
 from reserving.data.panel import Panel, count_within
 
-MOST_PAIRS = 80_000
+MOST_PAIRS = 40_000
 # Before pairs are drawn, a large book's open spells are thinned to about this many periods.
 MOST_OPEN_PERIODS = 600_000
 HALF_LIFE_YEARS = 3.0

@@ -86,7 +86,7 @@ def project(
     is_past = fitted.tail.years_past(panel.calendar.as_of_month - origins) > 0
     cube["tail"][1:] = cube["amount"][1:] * is_past
     cube["inflation"] = (cube["amount"] - cube["tail"]) * (1 - 1 / index)
-    cells = np.nonzero(sum(np.abs(values) for values in cube.values()))
+    cells = np.nonzero(np.any(list(cube.values()), axis=0))
     flows = {
         "component": np.array(COMPONENTS, object)[cells[0]],
         "origin": origins[cells[1]],

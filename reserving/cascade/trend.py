@@ -11,10 +11,12 @@ import numpy as np
 
 from reserving.data.panel import Panel
 
-# Before any evidence, claims inflation is taken to be 0 give or take this much a year.
-PRIOR_SPREAD = 0.08
-# A payment counts for at most this many times its stratum's mean: one claim is not a trend.
+# Before any evidence, claims inflation is taken to be this much a year, give or take the spread.
+USUAL_RATE = 0.025
+USUAL_SPREAD = 0.025
+# The root of a payment counts for at most this many times its stratum's mean root.
 CAP = 6.0
+HALF_LIFE_YEARS = 20.0
 MOST_CLAIMS = 150_000
 
 
@@ -35,33 +37,47 @@ class Trend:
 
 
 def estimate_trend(panel: Panel, rng: np.random.Generator) -> Trend:
-    per_year = panel.calendar.per_year
+    """The measured rate, pulled toward the usual one unless it is clearly something else."""
     panel = panel.select(rng.random(len(panel)) < MOST_CLAIMS / len(panel))
+    slope, error = _measure(panel) or (USUAL_RATE, np.inf)
+    gap = slope - USUAL_RATE
+    doubt = USUAL_SPREAD**2 + max(gap**2 - error**2, 0) / 2
+    credibility = doubt / (doubt + error**2)
+    rate, error = np.expm1(USUAL_RATE + credibility * gap), np.sqrt(doubt * (1 - credibility))
+    return Trend(float(rate), float(error), panel.calendar.per_year)
+
+
+def _measure(panel: Panel) -> tuple[float, float] | None:
+    """The slope of log payments on years, within strata, and its standard error by claim.
+
+    It is a quasi-Poisson fit to square roots, on which a few large claims are not a trend. Each
+    stratum counts by its size times its age, which is its share of a reserve.
+    """
     row = np.flatnonzero((panel.paid > 0) & panel.is_movement)
-    if len(row) < 30 or panel.period[row].min() == panel.period[row].max():
-        return Trend(0.0, PRIOR_SPREAD, per_year)
+    if len(row) < 30:
+        return None
     stratum = np.unique(_strata(panel, row), return_inverse=True)[1]
-    years, paid = panel.period[row] / per_year, panel.paid[row]
-    recent = 0.5 ** (-years / 5)
+
+    def mean(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        return (np.bincount(stratum, weight * values) / np.bincount(stratum, weight))[stratum]
+
+    years, root = panel.period[row] / panel.calendar.per_year, np.sqrt(panel.paid[row])
+    age = (panel.month[row] - panel.accident_month[panel.claim[row]]).clip(0) + 1
+    ones = np.ones(len(row))
+    weight = 0.5 ** (-years / HALF_LIFE_YEARS) * mean(age, ones) * mean(root, ones)
     slope = 0.0
     for _ in range(8):
         index = np.exp(slope * years)
-        expected = index * (np.bincount(stratum, paid) / np.bincount(stratum, index))[stratum]
-        capped = np.minimum(paid, CAP * expected)
-        level = np.bincount(stratum, recent * capped) / np.bincount(stratum, recent * index)
-        expected = index * level[stratum]
-        weight = recent * expected
-        centred = (
-            years - (np.bincount(stratum, weight * years) / np.bincount(stratum, weight))[stratum]
-        )
-        information = (weight * centred**2).sum()
-        if information <= 1e-9 * weight.sum():
-            return Trend(0.0, PRIOR_SPREAD, per_year)
-        score = recent * centred * (capped - expected)
-        slope += np.clip(score.sum() / information, -0.2, 0.2)
+        capped = np.minimum(root, CAP * index * mean(root / index, index))
+        expected = index * mean(capped / index, weight * index)
+        centred = years - mean(years, weight * expected)
+        information = (weight * expected) @ centred**2
+        if information <= 1e-9 * weight @ expected:
+            return None
+        score = weight * centred * (capped - expected)
+        slope += np.clip(score.sum() / information, -0.1, 0.1)
     error = np.sqrt((np.bincount(panel.claim[row], score) ** 2).sum()) / information
-    credibility = PRIOR_SPREAD**2 / (PRIOR_SPREAD**2 + error**2)
-    return Trend(float(np.expm1(slope * credibility)), float(error * credibility**0.5), per_year)
+    return float(np.clip(2 * slope, -0.4, 0.6)), float(2 * error)
 
 
 def _strata(panel: Panel, row: np.ndarray) -> np.ndarray:

@@ -10,8 +10,9 @@ from reserving.data.exposure import Exposure
 from reserving.data.ledger import Finding, Ledger
 from reserving.data.panel import Panel, build_panel
 from reserving.data.periods import Calendar, DateLike, first_day, month_end
-from reserving.data.quality import choose_grain
+from reserving.data.quality import check_calendar, choose_grain
 from reserving.data.screening import screen_attributes
+from reserving.estimate.derived import derive_attributes, with_attributes
 from reserving.estimate.segments import Segment, reserve_segments, segment_labels
 from reserving.estimate.settings import Settings
 from reserving.progress import stage
@@ -76,7 +77,9 @@ def prepare(ledger: Ledger, as_of: DateLike, settings: Settings) -> tuple[Ledger
     """The ledger as known at a date, screened, and its panel."""
     date = month_end(as_of)
     with stage("Building the panel"):
-        known = screen_attributes(ledger.cut(date), keep=(settings.by,))
+        known = ledger.cut(date)
+        added = derive_attributes(known, settings.transformers)
+        known = with_attributes(screen_attributes(known, keep=(settings.by,)), added)
         grain, findings = choose_grain(known, date, settings.grain)
         panel = build_panel(known, Calendar(date, grain, settings.fiscal_year_end))
     return replace(known, findings=known.findings + tuple(findings)), panel
@@ -100,6 +103,7 @@ def estimate(
         *known.findings,
         *(exposure.findings if exposure else ()),
         *panel.findings,
+        *check_calendar(panel.calendar),
         *(finding for segment in segments for finding in segment.findings),
     )
     return Estimate(known, exposure, settings, panel, labels, segments, findings)

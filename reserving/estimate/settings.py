@@ -28,6 +28,7 @@ class Settings:
     inflation: float | None = None
     large_threshold: float | None = None
     seed: int = 0
+    transformers: tuple[Any, ...] = ()
 
     def __post_init__(self) -> None:
         make_learner(self.learner, self.options)

@@ -10,16 +10,22 @@ import numpy as np
 from reserving.cascade.learners.base import Column, Task
 from reserving.errors import InputError
 
+# Each split sees half the features, since many of them say nearly the same thing.
+FEATURE_SHARE = 0.5
+# A leaf is shrunk as if it also held this many claims that need no correction.
+SHRINK_CLAIMS = 10.0
+BINS = 64
+
 
 @dataclass(frozen=True)
 class Boosting:
-    """One booster for each task."""
+    """One booster for each task. `min_leaf` counts claims, each of which gives many rows."""
 
-    trees: int = 100
-    depth: int = 4
-    learning_rate: float = 0.08
-    min_leaf: float = 30.0
-    subsample: float = 1.0
+    trees: int = 70
+    depth: int = 5
+    learning_rate: float = 0.09
+    min_leaf: float = 15.0
+    subsample: float = 0.7
 
     def __post_init__(self) -> None:
         rates_fit = 0 < self.learning_rate <= 1 and 0 < self.subsample <= 1
@@ -38,58 +44,50 @@ class Boosting:
         groups: np.ndarray,
         seed: int,
     ) -> "BoostedModel":
-        types = ["c" if column.levels else "q" for column in columns]
+        import xgboost
+
         boosters, means = {}, {}
         for name, task in tasks.items():
             rows = np.flatnonzero(task.weight > 0)
-            target, weight = task.target[rows], task.weight[rows]
-            means[name] = float(np.average(target, weights=weight)) if len(rows) else 0.0
-            if len(rows) and target.min() < target.max():
-                boosters[name] = self._train(features[rows], types, task, rows, means[name], seed)
+            target, weight = task.target[rows].astype(float), task.weight[rows]
+            mean = means[name] = float(np.average(target, weights=weight)) if len(rows) else 0.0
+            if not len(rows) or target.min() == target.max():
+                continue
+            data = xgboost.QuantileDMatrix(
+                features[rows],
+                # On a mean of 1 the penalties mean the same in any currency.
+                target / mean if task.kind == "amount" else target,
+                weight=weight / weight.mean(),
+                feature_types=["c" if column.levels else "q" for column in columns],
+                enable_categorical=True,
+                max_bin=BINS,
+            )
+            settings = self._settings(task, mean, len(rows) / len(np.unique(groups[rows])))
+            boosters[name] = xgboost.train(settings | {"seed": seed}, data, self.trees)
         return BoostedModel(boosters, means, {name: task.kind for name, task in tasks.items()})
 
-    def _train(
-        self,
-        features: np.ndarray,
-        types: list[str],
-        task: Task,
-        rows: np.ndarray,
-        mean: float,
-        seed: int,
-    ) -> Any:
-        import xgboost
-
-        target, weight = task.target[rows].astype(float), task.weight[rows]
-        settings: dict[str, Any] = {
+    def _settings(self, task: Task, mean: float, rows_a_claim: float) -> dict[str, Any]:
+        # XGBoost measures a leaf by its Hessian, which for a probability is p(1 - p) a row.
+        claim = rows_a_claim * (mean * (1 - mean) if task.kind == "probability" else 1)
+        objectives: dict[str, dict[str, Any]] = {
+            "probability": {"objective": "binary:logistic", "base_score": mean},
+            "change": {"objective": "reg:squarederror", "base_score": mean},
+            "amount": {
+                "objective": "reg:tweedie",
+                "tweedie_variance_power": min(task.power, 1.99),
+                "base_score": 1.0,
+            },
+        }
+        return objectives[task.kind] | {
             "max_depth": self.depth,
             "eta": self.learning_rate,
-            "min_child_weight": self.min_leaf,
+            "min_child_weight": self.min_leaf * claim,
+            "lambda": SHRINK_CLAIMS * claim,
             "subsample": self.subsample,
-            "lambda": 10.0,
-            "max_bin": 64,
+            "colsample_bynode": FEATURE_SHARE,
+            "max_bin": BINS,
             "max_cat_threshold": 8,
-            "seed": seed,
-            "base_score": mean,
         }
-        if task.kind == "probability":
-            # A row's Hessian is p(1 - p), so this keeps min_leaf in rows.
-            leaf = self.min_leaf * mean * (1 - mean)
-            settings |= {"objective": "binary:logistic", "min_child_weight": leaf}
-        elif task.kind == "amount":
-            # On a mean of 1 the penalties mean the same in any currency.
-            target = target / mean
-            power = min(task.power, 1.99)
-            settings |= {"objective": "reg:tweedie", "tweedie_variance_power": power}
-            settings |= {"base_score": 1.0}
-        data = xgboost.QuantileDMatrix(
-            features,
-            target,
-            weight=weight / weight.mean(),
-            feature_types=types,
-            enable_categorical=True,
-            max_bin=settings["max_bin"],
-        )
-        return xgboost.train(settings, data, self.trees)
 
     @staticmethod
     def load(files: Mapping[str, bytes]) -> "BoostedModel":

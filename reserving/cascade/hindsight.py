@@ -1,0 +1,186 @@
+"""Step 6, fitted: the views of past states, set against what those claims went on to cost.
+
+A past state's outcome is what its claim paid from then until it closed. If it is still open,
+the rest is what the model holds for it now, so a state counts as far as it should have run off.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from reserving.cascade.diagonals import OpenClaims
+from reserving.cascade.features import set_date
+from reserving.cascade.learners import Column, Learner, Task
+from reserving.cascade.pairs import Spells, inclusion, recency
+from reserving.cascade.scale import Scale
+from reserving.cascade.states import states_at
+from reserving.cascade.views import AGE_BANDS, Views, age_band
+from reserving.data.panel import Panel, count_within
+
+MOST_STATES = 20_000
+# A view with 10% more squared error gets about half the weight; one with twice as much, none.
+SHARPNESS = 8
+# How far a band's balance is thought to differ from the book's, before its own evidence.
+BAND_SPREAD = 0.1
+# The direct view learns from outcomes capped at this multiple of the usual, then is rebalanced.
+CAP = 12.0
+# It has no say while under 60% of past outcomes is real cash, and all of it from 90%.
+MATURITY = (0.6, 0.9)
+
+
+@dataclass(frozen=True, eq=False)
+class Hindsight:
+    """Past states, followed by the present states of those of their claims that are still open.
+
+    Attributes:
+        money, payment, revision: By state, past and present. The views are in units.
+        claim, weight, paid_since: By past state.
+        present: By past state, the place of its present state; -1 if it has closed.
+    """
+
+    states: pd.DataFrame
+    money: np.ndarray
+    payment: np.ndarray
+    revision: np.ndarray
+    claim: np.ndarray
+    weight: np.ndarray
+    paid_since: np.ndarray
+    present: np.ndarray
+
+    @property
+    def past(self) -> slice:
+        return slice(len(self.claim))
+
+    def total(self, views: Views) -> np.ndarray:
+        return views.total(self.states["age"].to_numpy(), self.payment, self.revision)
+
+    def outcome(self, total: np.ndarray) -> np.ndarray:
+        held = np.where(self.present < 0, 0, (total * self.money)[self.present])
+        return self.paid_since + held / self.money[self.past]
+
+    def error(self, view: np.ndarray, total: np.ndarray) -> float:
+        """Squared error, scaled so that neither the largest claims nor the smallest decide it."""
+        size = np.abs(total[self.past])
+        size = size + 0.1 * np.average(size, weights=self.weight) + 1e-9
+        misses = (self.outcome(total) - view[self.past]) ** 2
+        return float(np.average(misses / size**1.5, weights=self.weight)) + 1e-12
+
+
+def fit_views(
+    panel: Panel, spells: Spells, fitted: OpenClaims, learner: Learner, rng: np.random.Generator
+) -> OpenClaims:
+    seen = look_back(panel, spells, fitted, rng)
+    views = Views(revision_weight=0.5 * panel.has_case_reserves)
+    if panel.has_case_reserves:
+        views = _weighed(seen, views)
+    outcome = seen.outcome(seen.total(views))
+    views = replace(views, payment_balance=_balance(seen, seen.payment, outcome))
+    if panel.has_case_reserves:
+        views = replace(views, revision_balance=_balance(seen, seen.revision, outcome))
+        views = _weighed(seen, views)
+    return _with_direct_view(seen, replace(fitted, views=views), learner, rng)
+
+
+def look_back(
+    panel: Panel, spells: Spells, fitted: OpenClaims, rng: np.random.Generator
+) -> Hindsight:
+    """Sample past states, favouring large claims, and give each the views it would have had."""
+    per_year, features = panel.calendar.per_year, fitted.features
+    length = np.minimum(spells.end, -1) - spells.start + 1
+    size = np.abs(panel.incurred[panel.last_row[spells.claim]]) / features.unit
+    importance = (0.5 + size) ** 0.75 * recency(spells.end, per_year) ** 0.5
+    rate = inclusion(importance, length, MOST_STATES)
+    offset = rng.random(len(rate))
+    drawn = np.ceil(length * rate - offset).astype(np.int64)
+    spell = np.repeat(np.arange(len(drawn)), drawn)
+    period = spells.start[spell] + ((count_within(drawn) + offset[spell]) / rate[spell]).astype(int)
+    claim, end = spells.claim[spell], spells.end[spell]
+
+    still_open, place = np.unique(claim[end == 0], return_inverse=True)
+    present = np.full(len(claim), -1)
+    present[end == 0] = len(claim) + place
+    periods = np.append(period, 0 * still_open)
+    states = states_at(panel, np.append(claim, still_open), periods)
+    payment, revision, unresolved = np.zeros((3, len(states)))
+    for rows in fitted.batches(len(states)):
+        paths = fitted.paths(states.iloc[rows])
+        payment[rows], revision[rows] = paths.payment_view, paths.revision_view
+        elapsed = (-periods[rows, None] - 1).clip(0, fitted.tail.length - 1)
+        unresolved[rows] = np.take_along_axis(paths.still_open, elapsed, axis=1)[:, 0]
+    money, past = features.money(periods), slice(len(claim))
+    paid = panel.paid_to_date[panel.row(claim, np.minimum(end + 1, 0))]
+    return Hindsight(
+        states=states,
+        money=money,
+        payment=payment / money,
+        revision=revision / money,
+        claim=claim,
+        weight=recency(period, per_year) * (1 - unresolved[past]) / rate[spell],
+        paid_since=(paid - states["paid_to_date"].to_numpy()[past]) / money[past],
+        present=present,
+    )
+
+
+def _weighed(seen: Hindsight, views: Views) -> Views:
+    payment, revision = (seen.total(replace(views, revision_weight=each)) for each in (0.0, 1.0))
+    for _ in range(3):
+        total = seen.total(views)
+        odds = (seen.error(payment, total) / seen.error(revision, total)) ** SHARPNESS
+        views = replace(views, revision_weight=odds / (1 + odds))
+    return views
+
+
+def _balance(seen: Hindsight, view: np.ndarray, outcome: np.ndarray) -> tuple[float, ...]:
+    """Outcome over view: the book's, moved toward each band's own as far as that is credible."""
+    expected, actual = seen.weight * view[seen.past], seen.weight * outcome
+    overall = actual.sum() / expected.sum() if min(actual.sum(), expected.sum()) > 0 else 1.0
+    overall = float(np.clip(overall, 0.5, 2))
+    band, factors = age_band(seen.states["age"].to_numpy()[seen.past]), []
+    for each in range(len(AGE_BANDS) + 1):
+        rows = band == each
+        volume = overall * expected[rows].sum()
+        if volume <= 0:
+            factors.append(overall)
+            continue
+        misses = np.bincount(seen.claim[rows], (actual - overall * expected)[rows]) / volume
+        credibility = BAND_SPREAD**2 / (BAND_SPREAD**2 + (misses**2).sum())
+        factors.append(overall * float(1 + credibility * misses.sum()))
+    return tuple(factors)
+
+
+def _with_direct_view(
+    seen: Hindsight, fitted: OpenClaims, learner: Learner, rng: np.random.Generator
+) -> OpenClaims:
+    total, past, weight = seen.total(fitted.views), seen.past, seen.weight
+    outcome = seen.outcome(total)
+    if not weight @ outcome > 0:
+        return fitted
+    share = np.interp(weight @ seen.paid_since / (weight @ outcome), MATURITY, (0, 1))
+    if share == 0:
+        return fitted
+    states = seen.states.iloc[past]
+    amount = fitted.features.amounts(states)
+    held = amount["case_reserve"], amount["paid_to_date"]
+    scale = Scale.fit(*held, outcome.clip(0), weight, np.zeros(len(weight), int))
+    size = scale.of(*held)
+    multiple = outcome.clip(0) / size
+    multiple = np.minimum(multiple, CAP * np.average(multiple, weights=weight * size))
+    matrix, columns = fitted.features.encode(states)
+    matrix = set_date(matrix, states["period"].to_numpy() * fitted.tail.months)
+    model = learner.fit(
+        matrix,
+        (*columns[:-2], Column("date")),
+        {"unpaid": Task("amount", multiple, weight * size**0.5, power=1.5)},
+        groups=seen.claim,
+        seed=int(rng.integers(2**31 - 1)),
+    )
+    direct = size * model.predict("unpaid", matrix).clip(0)
+    if not weight @ direct > 0:
+        return fitted
+    balance = float(weight @ outcome / (weight @ direct))
+    merit = min(seen.error(total, total) / seen.error(balance * direct, total), 1) ** SHARPNESS
+    views = replace(
+        fitted.views, direct_weight=float(share * merit), direct_scale=scale, direct_balance=balance
+    )
+    return replace(fitted, views=views, direct_model=model)
