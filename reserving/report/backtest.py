@@ -282,9 +282,9 @@ def _basis(backtest: Backtest) -> Section:
         ],
         note="Each was fitted on what was known at its date, and scored on the cells since seen.",
     )
-    given = vars(settings) | {"last_lag": backtest.last_lag}
-    given = {label(key): str(value) for key, value in given.items() if value not in (None, {}, ())}
-    blocks = [
+    every = vars(settings) | {"last_lag": backtest.last_lag}
+    given = {label(key): str(value) for key, value in every.items() if value not in (None, {}, ())}
+    blocks: list[Block] = [
         valuations,
         Findings(backtest.findings),
         diagnostics.thresholds(backtest),

@@ -52,7 +52,8 @@ def axis(*groups: Any, outward: bool = True, steps: Sequence[float] = ()) -> Axi
     round_steps = 10 ** np.floor(np.log10(least)) * np.array([1, 2, 5, 10])
     step = next(each for each in (*steps, *round_steps) if each >= least)
     if outward:
-        low, high = np.floor(low / step + 0.02) * step, np.ceil(high / step - 0.02) * step
+        # A sliver past a step does not earn the axis another.
+        low, high = np.floor(low / step + 0.06) * step, np.ceil(high / step - 0.02) * step
     return Axis(low, high, step * np.arange(np.ceil(low / step - 1e-9), high / step + 1e-9))
 
 

@@ -1,5 +1,6 @@
 """Tables and heat maps. Each is defined once, and goes to both the page and the workbook."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
@@ -14,6 +15,12 @@ from reserving.report.kit.formats import MONEY, Format, fitting
 
 # From white to these. Dark text keeps a contrast above 7 to 1 on both.
 OBSERVED, PROJECTED = (140, 184, 224), (244, 190, 132)
+FRAME = (
+    '<div class="scroll"><table class="{}" style="--ems:{:.0f}"><thead><tr>{}</tr></thead>'
+    "<tbody>{}</tbody>{}</table></div>"
+)
+# Prose wraps, down to about so many characters.
+PROSE_LENGTH = 13
 
 
 @dataclass(frozen=True)
@@ -57,10 +64,6 @@ class Table:
         return [replace(c, format=finer) if c.format is MONEY else c for c in shown]
 
     @property
-    def rows(self) -> pd.DataFrame:
-        return self.frame[[column.name for column in self.shown]]
-
-    @property
     def total_row(self) -> list[Any] | None:
         sums = {c.name: self.frame[c.name].sum(min_count=1) for c in self.shown if c.summed}
         figures = sums | dict(self.total or {})
@@ -79,17 +82,21 @@ class Table:
             html('<th scope="col" class="{}">{}</th>', c.format.kind, html(label, c.heading))
             for c in shown
         )
-        body = join(
-            self._row(shown, values, place in self.strong)
-            for place, values in enumerate(self.rows.head(self.most).itertuples(index=False))
-        )
+        rows = list(self.frame[[c.name for c in shown]].head(self.most).itertuples(index=False))
+        body = join(self._row(shown, row, place in self.strong) for place, row in enumerate(rows))
+        lengths = [
+            PROSE_LENGTH
+            if column.format.kind == "prose"
+            else max(map(len, [*map(column.format, values), *re.split("[ -]", column.heading)]))
+            for column, *values in zip(shown, *rows, total or rows[0], strict=True)
+        ]
         if len(self.frame) > self.most:
             covered = "; the total is of them all" if total else ""
             note = f"The first {self.most:,} of {len(self.frame):,} rows{covered}. {note}"
         table = html(
-            '<div class="scroll"><table class="{}"><thead><tr>{}</tr></thead><tbody>{}</tbody>{}'
-            "</table></div>",
-            "sortable" * self.sortable + " wide" * (len(shown) > 9) + " slim" * is_slim,
+            FRAME,
+            "sortable" * self.sortable + " slim" * is_slim,
+            _ems(lengths),
             head,
             body,
             html("<tfoot>{}</tfoot>", self._row(shown, total, True)) if total else "",
@@ -164,14 +171,15 @@ class HeatMap:
             '<p class="legend"><span><i style="background:#8cb8e0"></i>Observed</span>'
             '<span><i style="background:#f4be84"></i><em>Projected</em></span></p>'
         )
-        table = html(
-            '{}<div class="scroll"><table class="heat{}"><thead><tr><th class="text">{}</th>{}'
-            "</tr></thead><tbody>{}</tbody></table></div>",
-            key if ahead.any() else "",
-            " wide" * (values.shape[1] > 14),
-            self.frame.index.name or "",
-            join(html('<th scope="col">{}</th>', name) for name in self.frame.columns),
-            body,
-        )
+        head = html('<th class="text">{}</th>', self.frame.index.name or "")
+        head += join(html('<th scope="col">{}</th>', name) for name in self.frame.columns)
+        length = max(len(self.format(value / self.unit[0])) for value in (low, high))
+        ems = _ems([8, *(max(length, len(str(name))) for name in self.frame.columns)])
+        table = key * bool(ahead.any()) + html(FRAME, "heat", ems, head, body, "")
         title = f"{self.title}, in {self.unit[1]}" if self.unit[1] else self.title
         return captioned(title, table, self.note)
+
+
+def _ems(lengths: Sequence[int]) -> float:
+    """About how wide a table is, from the characters in its columns and their padding."""
+    return 0.55 * sum(lengths) + 1.2 * len(lengths)

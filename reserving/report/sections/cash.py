@@ -139,7 +139,7 @@ def outcomes(close: Close) -> Section | None:
 
     def by(level: str) -> Table:
         return Table(
-            f"By {level.replace('_', ' ')}",
+            f"Range by {level.replace('_', ' ')}",
             ranges[ranges["level"] == level],
             [Column("name", label(level), PROSE if level == "segment" else TEXT), *SPREAD],
             total=total,
@@ -150,7 +150,7 @@ def outcomes(close: Close) -> Section | None:
     shares = [
         f"{PERCENT(row.share)} ({short(row.standard_deviation)})" for row in sources.itertuples()
     ]
-    blocks = [
+    blocks: list[Block] = [
         Row(
             intervals("Total unpaid", methods["method"], methods[POINTS], note=key),
             bars(

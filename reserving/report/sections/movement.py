@@ -47,7 +47,7 @@ def movement(close: Close) -> Section | None:
             *[Column("booked", "Booked")] * int(is_judged),
         ],
         strong=[0, len(table) - 1],
-        note="Each step is worked out on its own. None is a balancing item.",
+        note="Each step is worked out on its own, with no balancing item.",
     )
     blocks = [
         Row(waterfall(title, table["description"], table["booked"], is_total), steps),

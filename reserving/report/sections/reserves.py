@@ -48,11 +48,11 @@ def reserves(close: Close) -> Section:
     parts = {name: years[key] for key, name in COMPONENTS.items()}
     second = columns("Unpaid by accident year", years["accident_year"], parts, colours=shared.PARTS)
     blocks: list[Block] = [
-        _reserves(close, "By accident year", years, YEAR, _year_note(close)),
+        _reserves(close, "Reserves by accident year", years, YEAR, _year_note(close)),
         Row(ultimate, second),
     ]
     if shared.is_segmented(close):
-        blocks.append(_reserves(close, "By segment", segments, SEGMENT, ""))
+        blocks.append(_reserves(close, "Reserves by segment", segments, SEGMENT, ""))
     split = amounts(**COMPONENTS, unpaid="Unpaid")
     detail = [Table("Unpaid by kind of claim and accident year", years, [YEAR, *split])]
     if shared.is_segmented(close):

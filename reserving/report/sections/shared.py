@@ -1,6 +1,5 @@
 """Columns and labels that several sections use."""
 
-
 import pandas as pd
 
 from reserving.closing import Close

@@ -49,7 +49,7 @@ def triangles(close: Close) -> Section:
         names["loss_ratio"] = "Paid per unit of exposure"
     maps = {measure: _heat_map(close, measure, name) for measure, name in names.items()}
     panes: dict[str, list[Block]] = {names[measure]: [each] for measure, each in maps.items()}
-    money = [measure for measure in names if measure in ("paid", "incurred")]
+    money: list[Measure] = [measure for measure in names if measure in ("paid", "incurred")]
     if shared.is_segmented(close):
         order = close.segments["unpaid"].abs().sort_values(ascending=False).index
         for place, segment in enumerate(order):
@@ -57,8 +57,8 @@ def triangles(close: Close) -> Section:
                 _heat_map(close, each, names[each], segment, on_page=place < MOST_SEGMENTS)
                 for each in money
             ]
-    curved = money if len(money) > 1 else [*money, "closed"]
-    blocks = [
+    curved: list[Measure] = money if len(money) > 1 else [*money, "closed"]
+    blocks: list[Block] = [
         Tabs(panes, printed=len(money)),
         Row(*(_curves(names[measure], maps[measure]) for measure in curved)),
         Fold("Chain Ladder's factors, and checks of its assumptions", _chain_ladder(close)),

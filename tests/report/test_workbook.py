@@ -1,0 +1,82 @@
+import zipfile
+
+import openpyxl
+import pandas as pd
+import pytest
+
+from reserving.report import write_workbook
+from reserving.report.sections import claims
+
+
+@pytest.fixture(scope="module")
+def path(full, tmp_path_factory):
+    path = tmp_path_factory.mktemp("workbook") / "reserves.xlsx"
+    write_workbook(full, path)
+    return path
+
+
+@pytest.fixture(scope="module")
+def workbook(path):
+    return openpyxl.load_workbook(path)
+
+
+def claims_of(workbook):
+    _, note, headings, *rows = workbook["Claims"].values
+    return note[0], pd.DataFrame(rows, columns=headings)
+
+
+def test_it_holds_every_table_of_the_page(full, workbook, read):
+    titles = {row[0] for sheet in workbook for row in sheet.values if row}
+    assert {title.removesuffix(", in thousands") for title in read(full).tables} <= titles
+
+
+def test_numbers_are_unrounded_numbers_with_a_format(full, workbook):
+    _, _, headings, *rows = workbook["Reserves"].iter_rows(max_row=9)
+    total = {heading.value: cell for heading, cell in zip(headings, rows[-1], strict=True)}
+    assert total["Accident year"].value == "Total"
+    assert total["Unpaid"].value == pytest.approx(full.unpaid, rel=1e-12)
+    assert total["Unpaid"].number_format == "#,##0"
+    loss_ratio = total["Ultimate"].value / total["Earned premium"].value
+    assert total["Ultimate loss ratio"].value == pytest.approx(loss_ratio)
+    assert total["Ultimate loss ratio"].number_format == "0.0%"
+    assert workbook["Discounting"]["A3"].value == pd.Timestamp("2025-12-31")
+
+
+def test_the_triangle_is_the_ledgers_up_to_the_marked_cells(book, full, workbook):
+    ledger = book.ledger
+    for row in workbook["Triangles"].iter_rows(min_row=4, max_row=8, max_col=7):
+        year, *cells, ultimate = row
+        for age, cell in enumerate(cells):
+            assert cell.font.italic == (year.value + age > 2024)
+            rows = ledger["accident_date"].dt.year == year.value
+            rows &= ledger["transaction_date"].dt.year <= year.value + age
+            assert cell.font.italic or cell.value == pytest.approx(ledger["paid"][rows].sum())
+        assert ultimate.value == pytest.approx(full.summary["ultimate"][year.value])
+
+
+def test_users_text_stays_text(path, workbook, hostile):
+    assert set(hostile) <= set(claims_of(workbook)[1]["Claim"])
+    with zipfile.ZipFile(path) as archive:
+        sheets = [archive.read(name) for name in archive.namelist() if "/sheet" in name]
+    assert not any(b"<f>" in sheet or b"<f " in sheet or b"External" in sheet for sheet in sheets)
+
+
+def test_too_many_claims_end_in_a_line_that_reconciles(full, workbook, tmp_path, monkeypatch):
+    monkeypatch.setattr(claims, "MOST_LISTED", 20)
+    write_workbook(full, tmp_path / "short.xlsx")
+    note, cut = claims_of(openpyxl.load_workbook(tmp_path / "short.xlsx"))
+    _, whole = claims_of(workbook)
+    count = len(full.claims)
+    assert len(whole) == count + 1
+    assert f"The first 20 of {count} are listed" in note
+    assert "claims.csv" in note
+    assert list(cut["Claim"][-2:]) == [f"{count - 20} other claims", "Total"]
+    assert (cut["Status"][:20] == "open").all()
+    for column in ("Paid to date", "Case reserve", "Unpaid", "Booked unpaid"):
+        assert cut[column][:-1].sum() == pytest.approx(whole[column][:-1].sum())
+        assert cut[column].iloc[-1] == pytest.approx(whole[column].iloc[-1])
+
+
+def test_a_path_that_cannot_be_written_raises_the_usual_error(full, tmp_path):
+    with pytest.raises(FileNotFoundError):
+        write_workbook(full, tmp_path / "missing" / "reserves.xlsx")
