@@ -120,6 +120,7 @@ def _revisions(segment: Segment, pasts: list[Past], since: list[pd.DataFrame]) -
         cash = past.cash
         held = cash["amount"][(cash["method"] == "cascade") & (cash["segment"] == segment.name)]
         covered = ((past.month + 1 - late["origin"]) / calendar.months).clip(0, 1)
+        covered *= past.rates[segment.name]
         paid, left = sums.loc[segment.name]
         years = (calendar.as_of_month - past.month) / 12
         rows.append((years, held.sum(), paid, left + (late["amount"] * covered).sum()))

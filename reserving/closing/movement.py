@@ -49,7 +49,7 @@ class Movement:
 
 def check_previous(previous: Close, ledger: Ledger, as_of: pd.Timestamp) -> None:
     """Refuse, before any long work, a previous close that the claims cannot be rolled on from."""
-    then, by = previous.as_of.date(), previous.provenance["settings"]["by"]
+    then, by = previous.as_of.date(), previous.estimate.settings.by
     if previous.as_of > as_of:
         raise InputError(
             f"The previous close is at {then}, after the valuation date {as_of.date()}. Give an "

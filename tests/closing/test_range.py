@@ -79,6 +79,15 @@ def test_looking_back_sees_only_what_was_known_then(quick, earlier, book):
     assert advice["is_advised"].sum() == 1
 
 
+def test_a_large_book_looks_back_on_a_sample(quick, evidence, monkeypatch):
+    monkeypatch.setattr(hindsight, "MOST_CLAIMS", 600)
+    monkeypatch.setattr(hindsight, "SEGMENT_CLAIMS", 1)
+    sampled = weigh_history(quick.estimate)[0][0]
+    share = 600 / len(quick.claims)
+    assert len(sampled.precedents) == approx(share * len(evidence.precedents), rel=0.15)
+    assert sampled.revisions["paid"].sum() < evidence.revisions["paid"].sum()
+
+
 def test_a_first_year_says_that_its_range_is_a_default(run):
     close = run(as_of="2019-12-31", quick=False)
     assert close.advice is None
