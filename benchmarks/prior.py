@@ -1,6 +1,6 @@
 """Measures the prior on public policy books and on the simulator. docs/prior.md has the results.
 
-    python benchmarks/prior.py DATA_DIR [--only counts pricing zones classes mix] [--seeds 12]
+    python -m benchmarks.prior DATA_DIR [--only counts pricing zones classes mix] [--seeds 12]
 
 DATA_DIR holds, as .csv.gz, these tables of CASdatasets (Dutang and Charpentier): euhealthinsurance,
 swmotorcycle, beMTPL97, pg17trainpol and pg17trainclaim.

@@ -94,7 +94,9 @@ def _models(prior: Prior, cover: str) -> list[kit.Block]:
     facts = own(prior.diagnostics.covers).iloc[0]
     listed = pd.DataFrame([(c.heading, c.format(facts[c.name]) or "none") for c in COVER_FACTS])
     listed = listed.set_axis(["item", "value"], axis=1)
-    treatment = Table("Counts and costs", listed, [Column("item", "", TEXT), Column("value", "")])
+    treatment = Table(
+        "Counts and costs", listed, [Column("item", "", TEXT), Column("value", "", TEXT)]
+    )
     panes = {
         str(variable): [Row(*(_against(*each) for each in rows.groupby("part", sort=False)))]
         for variable, rows in segments.groupby("variable", sort=False)

@@ -6,7 +6,7 @@ import pytest
 import reserving
 from reserving.data.panel import build_panel
 from reserving.errors import InputError
-from reserving.prior import derive
+from reserving.prior import NeighbourClasses, derive
 from reserving.triangles import run_methods
 
 pytestmark = pytest.mark.filterwarnings("ignore::reserving.errors.ReservingWarning")
@@ -68,3 +68,12 @@ def test_the_close_of_another_book_or_date_is_refused(book, close):
         derive(book.policies[::2], close=close)
     with pytest.raises(InputError, match="The close is at 2021-12-31, not 2020-12-31"):
         derive(book.policies, close=close, as_of="2020-12-31")
+
+
+def test_the_cascade_takes_fitted_classes():
+    book = reserving.simulate(claims=400, years=4)
+    ledger = book.ledger.assign(injury=book.ledger["claim_id"].str[-1] + "x")
+    known = ledger[(ledger["transaction_date"] <= book.as_of) & (ledger["paid"] > 0)]
+    classes = NeighbourClasses("injury", descriptors=["severity_grade"]).fit(known, known["paid"])
+    close = reserving.close(ledger, as_of=book.as_of, transformers=[classes], quick=True)
+    assert "class" in close.estimate.panel.attributes
