@@ -39,7 +39,9 @@ def main() -> None:
         places = [f"--user-data-dir={folder}/profile", f"--screenshot={shot}", page.as_uri()]
         subprocess.run([chromium, *FLAGS, *places], check=True, capture_output=True)
         with Image.open(shot) as image:
-            image.convert("RGB").quantize(dither=Image.Dither.NONE).save(PICTURE, optimize=True)
+            # A palette, with room kept for the colours that cover little of the page.
+            small = image.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE, kmeans=1)
+            small.save(PICTURE, optimize=True)
     print(f"Wrote {PICTURE}, {PICTURE.stat().st_size / 1000:.0f} KB")
 
 

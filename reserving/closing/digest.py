@@ -12,12 +12,13 @@ from reserving.data.periods import month_of
 MOSTLY_PAID = 0.995
 # A mean below this share of the total has all but run off, and a ratio to it is only noise.
 RUN_OFF = 0.0005
+HALF_CENT = 0.005
 
 
 def ratio(amount: pd.Series, base: pd.Series | float) -> pd.Series:
-    """NaN where the base is not positive, since a share of it would mislead."""
+    """NaN where the base is negative or rounds to nothing, since a share of it would mislead."""
     bases = pd.Series(base, amount.index)
-    return amount / bases.where(bases > 0)
+    return amount / bases.where(bases >= HALF_CENT)
 
 
 def compute_methods(close: Close) -> pd.DataFrame:
@@ -102,12 +103,16 @@ def compute_reliance(close: Close) -> pd.Series:
 
 
 def compute_contest(advice: pd.DataFrame) -> pd.DataFrame:
-    """By `segment`: the cascade's `error`, the best `rival`, its `rival_error`, and `is_lost`."""
+    """The cascade's rows, with its `place` of so many `methods`, whether it `is_lost`, and the
+    best `rival` with its `rival_error`.
+    """
+    errors = advice["error"].round(9).groupby(advice["segment"])
+    advice = advice.assign(place=errors.rank(method="min"), methods=errors.transform("size"))
     is_own = advice["method"] == "cascade"
     rivals = advice[~is_own].sort_values("error", kind="stable").drop_duplicates("segment")
     rivals = rivals.rename(columns={"method": "rival", "error": "rival_error"})
     table = advice[is_own].merge(rivals[["segment", "rival", "rival_error"]])
-    return table.assign(is_lost=table["rival_error"].round(9) < table["error"].round(9))
+    return table.assign(is_lost=table["place"] > 1)
 
 
 def compute_listed(close: Close, most: int) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -47,6 +47,7 @@ from reserving.report.wording import (
     label,
     sentence,
     source_name,
+    spelt_out,
 )
 
 METHOD = Column("method", "Method", TEXT)
@@ -94,7 +95,7 @@ def _own(table: pd.DataFrame) -> list[int]:
 
 def _lead(backtest: Backtest) -> list[Block]:
     verdict, table = backtest.verdict, backtest.summary
-    warnings = [each for each in backtest.findings if each.level == "warning"]
+    warnings = [each for each in spelt_out(backtest.findings) if each.level == "warning"]
     attention = Card("What needs attention", [Findings(warnings, brief=True)], "Basis")
     if verdict.best is None or "cascade" not in table.index:
         return [Card("Verdict", [verdict.text]), attention if warnings else None]
@@ -144,7 +145,7 @@ def _losses(backtest: Backtest) -> Card:
     if lost.empty:
         return Card(
             "Where the cascade lost",
-            ["Nowhere on paid or incurred: it ranked first at every valuation."],
+            ["Nowhere on paid or incurred: no method ranked above it at any valuation."],
         )
     lost = lost.sort_values(["measure", "as_of"], ascending=[False, True])
     table = Table(
@@ -286,7 +287,7 @@ def _basis(backtest: Backtest) -> Section:
     given = {label(key): str(value) for key, value in every.items() if value not in (None, {}, ())}
     blocks: list[Block] = [
         valuations,
-        Findings(backtest.findings),
+        Findings(spelt_out(backtest.findings)),
         diagnostics.thresholds(backtest),
         Fold("Tuning", [trials(backtest.trials, AS_OF)]),
         Row(

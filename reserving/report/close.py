@@ -33,7 +33,7 @@ def write_workbook(close: Close, path: str | Path) -> None:
 
     page = _page(close)
     sections = [
-        Section("Summary", [summary.key_figures(close)]),
+        Section("Summary", [summary.key_figures(close), summary.warnings(close)]),
         *filter(None, page.sections),
         Section("Claims", [claims.listing(close)]),
     ]

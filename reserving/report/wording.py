@@ -1,10 +1,14 @@
 """The names and phrases that the reports share."""
 
 import re
+from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
 import pandas as pd
+
+from reserving.data.ledger import Finding
 
 METHODS = {
     "cascade": "Cascade",
@@ -39,6 +43,16 @@ def in_words(text: str) -> str:
     '50% cascade + 50% incurred Chain Ladder'
     """
     return re.sub(r"\w+", lambda word: PHRASES.get(word[0], word[0]), text)
+
+
+def spelt_out(findings: Iterable[Finding]) -> list[Finding]:
+    """Findings, with methods named in words in those that are about them."""
+    return [
+        replace(each, message=sentence(in_words(each.message)))
+        if each.check in ("advice", "fallback")
+        else each
+        for each in findings
+    ]
 
 
 def sentence(text: str) -> str:

@@ -88,11 +88,13 @@ def test_a_fallback_is_named_on_the_first_screen(book, run, read, as_of):
             0.3,
             "the cascade lost to paid Chain Ladder in =1+1, with an error of 30.0% against 20.0%",
         ),
+        (0.5, "the cascade ranked 3 of 3. It lost most to paid Chain Ladder"),
         (0.1, "no other method beat the cascade"),
     ],
 )
 def test_a_lost_back_test_is_on_the_first_screen(full, read, error, words):
     rows = [("=1+1", "cascade", 3, error, 0, False), ("=1+1", "chain_ladder", 3, 0.2, 0, True)]
+    rows.append(("=1+1", "chain_ladder_incurred", 3, 0.4, 0, False))
     columns = ["segment", "method", "valuations", "error", "bias", "is_advised"]
     page = read(replace(full, advice=pd.DataFrame(rows, columns=columns)))
     assert words in page.text.split("What needs attention")[0]

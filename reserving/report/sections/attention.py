@@ -1,12 +1,11 @@
 """What needs attention: the close's findings, and what a reviewer would see in its figures."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 from reserving.closing import Close, digest
 from reserving.data.ledger import Finding
 from reserving.report.kit import short
-from reserving.report.wording import in_words, sentence
+from reserving.report.wording import in_words, spelt_out
 
 # Of the notes, advice comes first, and those on the aggregate methods' workings last.
 PRECEDENCE = {"advice": -2, "review": -1, "chain_ladder_assumptions": 1, "factors_under_one": 2}
@@ -16,12 +15,7 @@ APART, MATERIAL = 0.05, 0.15
 
 def findings(close: Close) -> list[Finding]:
     """Warnings, then notes."""
-    found = [
-        replace(each, message=sentence(in_words(each.message)))
-        if each.check in ("advice", "fallback")
-        else each
-        for each in close.findings
-    ]
+    found = spelt_out(close.findings)
     found += [Finding("review", message, "note") for message in _remarks(close)]
     return sorted(found, key=lambda each: (each.level != "warning", PRECEDENCE.get(each.check, 0)))
 
@@ -44,6 +38,8 @@ def _remarks(close: Close) -> Iterator[str]:
             f"Payments since the previous close were {abs(paid['ratio'] - 1):.0%} "
             f"{'above' if paid['ratio'] > 1 else 'below'} what it expected."
         )
+    if close.has_case_reserves and (ibnr := close.totals["ibnr"]) <= -0.5:
+        yield f"IBNR is negative: the unpaid is {short(-ibnr)} below the case reserves."
     shares = digest.compute_reliance(close)
     if shares["tail"] > MATERIAL:
         yield f"{shares['tail']:.0%} of the unpaid falls past the oldest age seen in the data."

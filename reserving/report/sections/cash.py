@@ -43,7 +43,7 @@ POINTS = ["p5", "p25", "mean", "p75", "p95"]
 SPREAD = [
     Column("mean", "Mean"),
     Column("standard_deviation", "Standard deviation"),
-    Column("variation", "Over the mean", PERCENT),
+    Column("variation", "CoV", PERCENT),
     *(Column(f"p{level}", f"{level}%") for level in ("5", "25", "50", "75", "95", "99.5")),
     *(Column(f"tvar{level}", f"TVaR {level}%") for level in ("95", "99.5")),
 ]
@@ -51,7 +51,7 @@ SPREAD = [
 
 def cash_flows(close: Close) -> Section:
     cash = digest.compute_yearly_cash(close)
-    ends = cash["ends"].dt.strftime("%Y-%m-%d").mask(cash["is_rest"], "Later")
+    ends = cash["ends"].astype(object).mask(cash["is_rest"], "Later")
     years = cash["ends"].dt.year.astype(str).mask(cash["is_rest"], "Later")
     chart = columns(
         f"Expected payments in each year to {close.as_of.month_name()}",
@@ -64,7 +64,7 @@ def cash_flows(close: Close) -> Section:
         "Expected payments by year",
         cash.assign(ends=ends),
         [
-            Column("ends", "Year to", TEXT),
+            Column("ends", "Year to", DATE),
             *amounts(**COMPONENTS, cascade="All claims"),
             Column("paid_by", "Share paid by then", PERCENT),
             *shared.booked(close),
@@ -91,6 +91,8 @@ def _finance(close: Close) -> Table | None:
     if close.finance is None:
         return None
     table = close.finance
+    if not (table["item"] == "risk_adjustment").any():
+        table = table[table["item"] != "total"]
     if close.discounting is None:
         table = table[~table["item"].isin(["discount", "present_value"])]
     given = close.assumptions.set_index("assumption")["value"]
@@ -167,7 +169,8 @@ def outcomes(close: Close) -> Section | None:
             [Column("method", "Method", TEXT), *SPREAD],
             strong=[0],
             note="One year on is next year's payments plus the unpaid then. TVaR is the mean of "
-            "the outcomes above a percentile." + _caveats(close),
+            "the outcomes above a percentile, and CoV the standard deviation over the mean."
+            + _caveats(close),
         ),
         by("accident_year"),
         by("segment") if shared.is_segmented(close) else None,

@@ -34,7 +34,7 @@ from reserving.report.wording import counted, label
 
 MOST_DRIVERS, MOST_CARRIERS, MOST_LARGEST = 12, 10, 25
 # A sheet of so many claims takes some seconds to write and to open. claims.csv has no limit.
-MOST_LISTED = 100_000
+MOST_LISTED = 200_000
 MILESTONES = (3, 6, 12, 24, 36, 60, 120, 240)
 
 

@@ -31,8 +31,7 @@ def movement(close: Close) -> Section | None:
     if close.movement is None or close.previous_as_of is None:
         return None
     table = close.movement
-    # The previous close may have had judgement where this one has none.
-    is_judged = shared.is_judged(close) or (table["booked"] - table["amount"]).abs().max() > 0.005
+    is_judged = shared.is_movement_judged(close)
     if not is_judged:
         table = table[~table["item"].isin(JUDGEMENT)]
     is_total = table["item"].isin(["opening", "closing"])
@@ -44,7 +43,7 @@ def movement(close: Close) -> Section | None:
         [
             Column("description", "Step", PROSE),
             Column("amount", "Cascade" if is_judged else "Unpaid"),
-            *[Column("booked", "Booked")] * int(is_judged),
+            *[Column("booked", "Booked")] * is_judged,
         ],
         strong=[0, len(table) - 1],
         note="Each step is worked out on its own, with no balancing item.",

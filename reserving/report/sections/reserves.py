@@ -2,6 +2,7 @@
 
 import calendar
 
+import numpy as np
 import pandas as pd
 
 from reserving.closing import Close, digest
@@ -158,11 +159,16 @@ def _advice(close: Close) -> list[Block]:
     if close.advice is None:
         return [back_test(close)]
     advice = close.advice.reset_index(drop=True)
+    is_beaten = advice["error"] > advice.groupby("segment")["error"].transform("min")
     table = Table(
         "Back-test on this book",
         advice.assign(
             method=advice["method"].map(label),
-            advice=advice["is_advised"].map({True: "Advised", False: ""}),
+            advice=np.select(
+                [advice["is_advised"] & is_beaten, advice["is_advised"]],
+                ["Kept, as the default", "Advised"],
+                "",
+            ),
         ),
         [
             *shared.segment(close),
@@ -187,7 +193,7 @@ def back_test(close: Close, *, brief: bool = False) -> str:
         return (
             "A quick close has no back-test."
             if close.is_quick
-            else "The history is too short to back-test."
+            else "There is too little history to back-test."
         )
     lost = contest[contest["is_lost"]]
     if shared.has_no_model(close):
@@ -200,6 +206,8 @@ def back_test(close: Close, *, brief: bool = False) -> str:
     for row in (lost if len(lost) else contest).itertuples():
         where = f" in {row.segment}" if shared.is_segmented(close) else ""
         outcome = "lost to" if row.is_lost else "beat" if row.error < row.rival_error else "tied"
+        if row.place > 2:
+            outcome = f"ranked {row.place:.0f} of {row.methods}. It lost most to"
         lines.append(
             f"Back-tested at {counted(row.valuations, 'date')}, the cascade {outcome} "
             f"{'' if row.is_lost else 'the best other method, '}{in_words(row.rival)}{where}, with "

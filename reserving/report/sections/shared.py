@@ -21,6 +21,13 @@ def is_judged(close: Close) -> bool:
     return not close.overrides.empty
 
 
+def is_movement_judged(close: Close) -> bool:
+    """The previous close may have had judgement where this one has none."""
+    steps = close.movement
+    differs = steps is not None and (steps["booked"] - steps["amount"]).abs().max() > 0.005
+    return is_judged(close) or bool(differs)
+
+
 def segment(close: Close) -> list[Column]:
     """The segment's column, where there is more than one."""
     return [SEGMENT] * is_segmented(close)

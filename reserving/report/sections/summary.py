@@ -5,7 +5,6 @@ import pandas as pd
 from reserving.closing import Close, digest
 from reserving.report.kit import (
     CHANGE,
-    MONEY,
     PROSE,
     Block,
     Card,
@@ -19,6 +18,7 @@ from reserving.report.kit import (
     histogram,
     short,
 )
+from reserving.report.kit.formats import fitting
 from reserving.report.sections import attention, shared
 from reserving.report.sections.reserves import back_test
 from reserving.report.wording import COMPONENTS, counted, day, in_words, label, source_name
@@ -66,28 +66,36 @@ def key_figures(close: Close) -> Table:
     )
 
 
+def warnings(close: Close) -> Table:
+    """The warnings and the back-test's outcome, for the workbook's first sheet."""
+    points = [each.message for each in attention.findings(close) if each.level == "warning"]
+    frame = pd.DataFrame({"point": [*points, back_test(close)]})
+    return Table("What needs attention", frame, [Column("point", "Warnings and back-test", PROSE)])
+
+
 def _how_much(close: Close) -> list[Figure]:
     totals, fallen = close.totals, shared.fallen_back(close)
     late, figures = totals["components"]["unreported"], []
-    detail = MONEY(close.unpaid)
+    exact = fitting([close.unpaid])
+    detail = exact(close.unpaid)
     if shared.is_judged(close):
         unpaid, ibnr = totals["booked"]["unpaid"], totals["booked"]["ibnr"]
-        detail = MONEY(unpaid) if ibnr is None else f"of which IBNR {short(ibnr)}"
+        detail = exact(unpaid) if ibnr is None else f"of which IBNR {short(ibnr)}"
         figures.append(Figure("Booked unpaid", short(unpaid), detail))
         effect = close.overrides["effect"].sum()
         detail = f"judgement {'takes off' if effect < 0 else 'adds'} {short(abs(effect))}"
     elif shared.has_no_model(close) and fallen.nunique() == 1:
         detail = f"by {in_words(fallen.iloc[0]).replace('_', ' ')}: no model was fitted"
-    name = "Unpaid, before judgement" if figures else "Unpaid, best estimate"
+    before = ", before judgement" if shared.is_judged(close) else ""
+    name = "Unpaid" + (before or ", best estimate")
     figures.append(Figure(name, short(close.unpaid), detail))
     if close.has_case_reserves:
         held = f"{counted(totals['counts']['open_claims'], 'claim')} open"
         split = f"IBNER {short(totals['ibner'])}, IBNYR {short(late)}"
         split = "not split, for want of a model" if shared.has_no_model(close) else split
-        name = "IBNR, before judgement" if shared.is_judged(close) else "IBNR"
         figures += [
             Figure("Case reserves", short(totals["case_reserves"]), held),
-            Figure(name, short(totals["ibnr"]), split),
+            Figure("IBNR" + before, short(totals["ibnr"]), split),
         ]
     elif shared.has_no_model(close):
         figures.append(Figure("IBNR", "Unknown", "there are no case reserves"))
@@ -98,7 +106,7 @@ def _how_much(close: Close) -> list[Figure]:
             Figure("On unreported claims", short(late), "IBNYR"),
         ]
     paid = f"{short(totals['paid_to_date'])} paid to date"
-    figures.append(Figure("Ultimate", short(totals["ultimate"]), paid))
+    figures.append(Figure("Ultimate" + before, short(totals["ultimate"]), paid))
     if finance := totals.get("finance"):
         items, name = finance["booked"], "Booked present value" if shared.is_judged(close) else ""
         margin = items.get("risk_adjustment")
@@ -138,7 +146,7 @@ def _what_changed(close: Close) -> Card:
         return Card("What changed", [text, None if shared.has_no_model(close) else chart])
     table = close.movement.set_index("description")["booked"]
     opening, steps, closing = table.iloc[0], table.iloc[1:-1], table.iloc[-1]
-    name = "Booked unpaid" if shared.is_judged(close) else "Unpaid"
+    name = "Booked unpaid" if shared.is_movement_judged(close) else "Unpaid"
     since, change = f"since {day(close.previous_as_of)}", closing - opening
     text = f"{name} is unchanged {since}."
     if short(change) != "0":
@@ -178,10 +186,10 @@ def _how_it_compares(close: Close) -> Card:
 
 def _attention(close: Close) -> Card:
     found = attention.findings(close)
-    warnings = sum(each.level == "warning" for each in found)
-    title = f"What needs attention: {counted(warnings, 'warning') if warnings else 'no warnings'}"
-    if notes := len(found) - warnings:
+    grave = sum(each.level == "warning" for each in found)
+    title = f"What needs attention: {counted(grave, 'warning') if grave else 'no warnings'}"
+    if notes := len(found) - grave:
         title += f", {counted(notes, 'note')}"
     # Every warning is listed, even if the list then runs off the first screen.
-    shown = Findings(found[: max(MOST_FINDINGS, warnings)], brief=True)
+    shown = Findings(found[: max(MOST_FINDINGS, grave)], brief=True)
     return Card(title, [shown if found else "The checks found nothing."], "Data quality")
