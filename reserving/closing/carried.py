@@ -13,7 +13,8 @@ from reserving.data.exposure import Exposure
 from reserving.data.ledger import Ledger
 from reserving.data.panel import Panel, build_panel
 from reserving.data.periods import Calendar
-from reserving.estimate import Estimate
+from reserving.data.screening import screen_attributes
+from reserving.estimate import Estimate, Settings, estimate
 from reserving.estimate.fallback import fall_back
 from reserving.estimate.segments import segment_labels
 from reserving.triangles import run_methods
@@ -91,10 +92,27 @@ class Carried:
         return expected
 
 
-def as_valued(estimate: Estimate) -> Carried:
+def as_valued(best: Estimate) -> Carried:
     """An estimate as it stands."""
-    parts = (Part(s.name, s.claims, s.panel, s.model, s.projection) for s in estimate.segments)
-    return Carried(estimate.panel, estimate.labels, tuple(parts))
+    parts = (Part(s.name, s.claims, s.panel, s.model, s.projection) for s in best.segments)
+    return Carried(best.panel, best.labels, tuple(parts))
+
+
+def screened_like(ledger: Ledger, earlier: Estimate) -> Ledger:
+    """The attributes that the earlier models saw, in the form in which they saw them."""
+    seen, keep = earlier.ledger, (earlier.settings.by,)
+    unused = [name for name in ledger.attributes if name not in seen.attributes]
+    ledger = replace(ledger, transactions=ledger.transactions.drop(columns=unused), kept=seen.kept)
+    screened = screen_attributes(ledger, keep=keep)
+    if dropped := [name for name in ledger.attributes if name not in screened.attributes]:
+        return screen_attributes(replace(ledger, kept=(*seen.kept, *dropped)), keep=keep)
+    return screened
+
+
+def estimate_again(earlier: Estimate, settings: Settings) -> Estimate:
+    """Refit on an estimate's own ledger, whose attributes have passed the screening already."""
+    ledger = replace(earlier.ledger, kept=earlier.ledger.attributes)
+    return estimate(ledger, earlier.calendar.as_of, earlier.exposure, settings)
 
 
 def carry(
@@ -105,12 +123,12 @@ def carry(
     *,
     current: Estimate | None = None,
 ) -> Carried:
-    """Value a ledger on the earlier models. A segment that is new takes the `current` one's."""
+    """Value a ledger that is `screened_like` the earlier one on the earlier models.
+
+    A segment that is new takes the `current` estimate's model.
+    """
     by = earlier.settings.by
-    unused = [name for name in ledger.attributes if name not in earlier.ledger.attributes]
-    panel = build_panel(
-        replace(ledger, transactions=ledger.transactions.drop(columns=unused)), calendar
-    )
+    panel = build_panel(ledger, calendar)
     labels = segment_labels(panel, by, ledger.source)
     known = {each.name: each for each in earlier.segments}
     if current and (current.settings.by, current.calendar.grain) == (by, calendar.grain):

@@ -32,8 +32,8 @@ MODEL_ERROR, FALLBACK_ERROR = 0.06, 0.2
 # The shares of two squared errors that are added to its variance: that of the book's own earlier
 # valuations, and the gap to the nearest aggregate method. Most of each is noise.
 OWN_WEIGHT, GAP_WEIGHT = 0.15, 0.25
-# A spread beyond this would put the whole mean in a few draws.
-WIDEST = 0.8
+# A wider spread, or a larger factor from one source, would put the whole mean in a few draws.
+WIDEST, LARGEST_FACTOR = 0.5, 5.0
 # Each accident year's own model error, as a multiple of the error that they share.
 YEAR_ERROR = 1.0
 # Segments are valued by one method on one system's data, so they mostly err together.
@@ -85,7 +85,7 @@ def draw(evidence: list[Evidence], seed: int, discount: pd.Series | None = None)
         )
         steps, outcome = [process], mean + process
         for shock in shocks:
-            factor = np.exp(shock)
+            factor = np.exp(shock).clip(max=LARGEST_FACTOR)
             step = outcome * (factor / factor.mean(axis=1, keepdims=True) - 1)
             steps.append(step - step.mean(axis=1, keepdims=True))
             outcome = outcome + steps[-1]
@@ -128,7 +128,7 @@ def spreads(segment: Evidence, process_variance: float) -> tuple[float, float]:
     if segment.has_model and (total := segment.cells["unpaid"].sum()):
         ratios = np.clip(np.array(list(segment.methods.values())) / total, 0.5, 2)
         model += GAP_WEIGHT * (np.log(ratios) ** 2).min()
-    return min(parameter**0.5, WIDEST), min(model**0.5, WIDEST / 2)
+    return min(parameter**0.5, WIDEST), min(model**0.5, WIDEST)
 
 
 def _process(segment: Evidence, rng: np.random.Generator) -> tuple[np.ndarray, float | None]:

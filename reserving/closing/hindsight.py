@@ -63,7 +63,8 @@ def look_back(current: Estimate) -> list[Past]:
 
 def _sample(current: Estimate) -> tuple[np.ndarray, dict[str, float], Ledger, Exposure | None]:
     """The claims to refit on, their share of each segment, and a ledger and exposure to match."""
-    ledger, exposure, labels = current.ledger, current.exposure, current.labels
+    ledger = replace(current.ledger, kept=current.ledger.attributes)  # they are screened already
+    exposure, labels = current.exposure, current.labels
     sizes = np.bincount(labels.codes)
     rate = np.maximum(MOST_CLAIMS / len(labels), SEGMENT_CLAIMS / sizes).clip(max=1)
     rates = dict(zip(labels.categories, rate.tolist(), strict=True))

@@ -11,7 +11,7 @@ import pandas as pd
 
 from reserving.closing import experience
 from reserving.closing.booking import Booking, book
-from reserving.closing.carried import Carried, as_valued, carry
+from reserving.closing.carried import Carried, as_valued, carry, estimate_again, screened_like
 from reserving.closing.judgement import read_judgement
 from reserving.closing.record import plain_settings, runnable
 from reserving.closing.result import Close
@@ -76,10 +76,11 @@ def compute_movement(
     earlier = _with_models(previous.estimate, current)
     start, months = earlier.calendar, current.calendar.as_of_month - earlier.calendar.as_of_month
     reproduced = carry(earlier, earlier.ledger, start, earlier.exposure)
-    restatement = experience.find_restatement(earlier.ledger, ledger, start.as_of)
-    opening = carry(earlier, ledger, start, earlier.exposure) if restatement else reproduced
+    history, alike = (screened_like(each, earlier) for each in (ledger.cut(start.as_of), ledger))
+    restatement = experience.find_restatement(earlier.ledger, history, start.as_of)
+    opening = carry(earlier, history, start, earlier.exposure) if restatement else reproduced
     end = replace(start, as_of=current.calendar.as_of)
-    rolled = carry(earlier, ledger, end, current.exposure, current=current)
+    rolled = carry(earlier, alike, end, current.exposure, current=current)
     changes = _changed_settings(earlier, current)
     refitted = current
     if changes:
@@ -92,7 +93,7 @@ def compute_movement(
     now = {was: _sum(claims[claims["was"] == was], "unpaid") for was in ("unreported", "new")}
     known = _sum(claims[claims["place"] >= 0], "unpaid")
     unreported = _sum(rolled.flows[rolled.flows["component"] == "unreported"])
-    to_come = _unreported_of_new_accidents(rolled, earlier, ledger, current)
+    to_come = _unreported_of_new_accidents(rolled, earlier, alike, current)
     held_known, held_late = (_sum(flows.assign(amount=left)[is_late == x]) for x in (False, True))
     valuations = (signed, reproduced, opening, rolled, as_valued(refitted), as_valued(current))
     stored, again, restated, unrefitted, refit, closing = (_sum(v.flows) for v in valuations)
@@ -162,9 +163,7 @@ def _with_models(earlier: Estimate, current: Estimate) -> Estimate:
     """The earlier estimate, refitted if its learner was one that cannot be stored."""
     if not any(s.model is None and s.basis in ("own", "borrowed") for s in earlier.segments):
         return earlier
-    settings = runnable(earlier.settings, current.settings)
-    as_of = earlier.calendar.as_of
-    return estimate(earlier.ledger, as_of, earlier.exposure, settings, diagnostics=False)
+    return estimate_again(earlier, runnable(earlier.settings, current.settings))
 
 
 def _changed_settings(earlier: Estimate, current: Estimate) -> list[str]:

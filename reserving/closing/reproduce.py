@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from reserving.closing.carried import estimate_again
 from reserving.closing.finance import read_finance
 from reserving.closing.full import with_range
 from reserving.closing.judgement import read_judgement
@@ -15,7 +16,6 @@ from reserving.closing.record import lost_settings
 from reserving.closing.result import Close
 from reserving.closing.run import tabulate
 from reserving.errors import InputError
-from reserving.estimate import estimate
 
 # Two figures agree if they differ by no more than this share of the larger.
 TOLERANCE = 1e-8
@@ -29,7 +29,7 @@ def reproduce(close: Close) -> pd.DataFrame:
             "reproduce it, pass them to reserving.close with close.estimate.ledger."
         )
     # `replace` checks the stored settings, and so that their learner is installed.
-    best = estimate(stored.ledger, close.as_of, stored.exposure, replace(stored.settings))
+    best = estimate_again(stored, replace(stored.settings))
     finance = read_finance(config, Path())
     again = tabulate(best, stored.ledger, read_judgement(config), finance, config)[0]
     if not close.is_quick:

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 from sklearn.linear_model import Ridge
@@ -78,6 +79,17 @@ def test_restated_history_has_its_own_line(run, book, earlier):
     movers = close.movers.set_index("claim_id")
     assert movers["status"][removed] == "removed"
     assert movers["restated_paid"][changed] == approx(100)
+
+
+def test_attributes_that_screening_converts_are_not_a_restatement(run, book):
+    hired = book.ledger["accident_date"] - pd.to_timedelta(book.ledger["severity_grade"], "W")
+    ledger = book.ledger.assign(hired=hired.dt.strftime("%Y-%m-%d"))
+    given = {"by": "severity_grade", "exposure": None}
+    previous = run(ledger, as_of="2023-12-31", **given)
+    assert "hired" in previous.estimate.ledger.attributes
+    close = run(ledger, previous=previous, **given)
+    assert steps(close, previous)["amount"]["restated_history"] == 0
+    assert "restated_history" not in {each.check for each in close.findings}
 
 
 def test_part_of_a_period_then_a_new_grain_and_segments(run):
