@@ -4,23 +4,16 @@
     close.summary
     reserving.save(close, "2024-Q4")
 
-Each name is imported when it is first used, so that the command starts at once.
+Each name is imported when it is first used, so that the command starts at once. `__init__.pyi`
+lists the same names for type checkers and editors.
 """
 
 import sys
 from importlib import import_module
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from reserving.errors import InputError, ReservingWarning
-
-if TYPE_CHECKING:
-    from reserving.backtest import backtest
-    from reserving.cascade.model import Cascade
-    from reserving.closing import Close, close
-    from reserving.data.reading import read_claims, read_exposure
-    from reserving.data.simulator import simulate
-    from reserving.output import load, save
 
 __version__ = "0.1.0"
 __all__ = [

@@ -12,7 +12,7 @@ from reserving.closing import completed, record, tables
 from reserving.closing.booking import Booking, book, check_entries
 from reserving.closing.finance import Finance, discount, read_finance, with_finance
 from reserving.closing.full import with_details, with_range
-from reserving.closing.judgement import Entry, read_judgement
+from reserving.closing.judgement import METHODS, Entry, read_judgement
 from reserving.closing.movement import check_previous, compute_movement
 from reserving.closing.result import Close
 from reserving.config import ConfigSource, read_config
@@ -25,6 +25,10 @@ from reserving.errors import InputError, ReservingWarning
 from reserving.estimate import Estimate, Settings, estimate, settings_from
 from reserving.parallel import using
 from reserving.progress import stage
+
+# A segment is warned of if it lies outside all aggregate methods by more than the first share of
+# the smaller figure, and the second of the book's unpaid.
+FAR, MATERIAL = 0.5, 0.05
 
 
 def close(
@@ -214,8 +218,24 @@ def _by_segment(best: Estimate, name: str) -> pd.DataFrame:
     return pd.concat(filled, names=["segment"]).reset_index(0).reset_index(drop=True)
 
 
+def _far_from_the_triangles(result: Close) -> Iterator[Finding]:
+    table = result.segments
+    others = table[[name for name in METHODS if name in table]]
+    nearest = table["unpaid"].clip(others.min(axis=1), others.max(axis=1))
+    gap = (table["unpaid"] - nearest).abs()
+    size = pd.concat([table["unpaid"], nearest], axis=1).abs().min(axis=1)
+    for name in table.index[(gap > FAR * size) & (gap > MATERIAL * abs(result.unpaid))]:
+        message = (
+            f"{f'Segment {name}: ' if len(table) > 1 else ''}The cascade's unpaid, "
+            f"{table['unpaid'][name]:,.0f}, is far from every aggregate method's; the nearest is "
+            f"{nearest[name]:,.0f}. Review the largest claims and the tail before signing it."
+        )
+        yield Finding("far_from_aggregate_methods", message, amount=float(gap[name]))
+
+
 def _cautions(result: Close, finance: Finance | None) -> Iterator[Finding]:
     """What was asked for and could not be done, or has had an effect that may not be meant."""
+    yield from _far_from_the_triangles(result)
     years = result.summary
     if result.has_case_reserves and len(result.overrides):
         is_lower = (years["booked"] < years["case_reserves"]) & (years["ibnr"] >= 0)

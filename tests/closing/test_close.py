@@ -143,6 +143,11 @@ def test_warnings_reach_python_and_the_notebook_as_text(book):
     assert pickle.loads(pickle.dumps(close)).unpaid == close.unpaid
 
 
+def test_a_cascade_far_from_every_aggregate_method_is_warned_of(run, quick):
+    for close, is_far in ((quick, False), (run(inflation=0.9), True)):
+        assert any("far from every aggregate" in f.message for f in close.findings) == is_far
+
+
 def test_the_public_names():
     import reserving.backtest.metrics
     import reserving.prior
