@@ -130,21 +130,25 @@ class OpenClaims:
         units = still_open * rates.paid_if_open[:, band] + closures * rates.paid_if_closing[:, band]
         cash = units * money
         payment_view = revision_view = cash.sum(axis=1)
+        amount = self.features.amounts(states)
+        money_now = self.features.money(states["period"].to_numpy())
         if self.has_case_reserves:
-            held = states["case_reserve"].to_numpy(float)
+            held = amount["case_reserve"] * money_now
             revisions = entering * rates.revision[:, band] * self.tail.fade(years_past)[place]
             revisions *= money
             revised = held + revisions.sum(axis=1)
             # Revisions cannot take a reserve below nothing, unless recoveries are foreseen.
             revision_view = np.maximum(revised, np.minimum(np.minimum(held, payment_view), 0))
-        direct = rates.direct * rates.gross(self.horizons.widths)
-        direct = direct * self.features.money(states["period"].to_numpy())
+        direct = rates.direct * rates.gross(self.horizons.widths) * money_now
         total = self.views.total(states["age"].to_numpy(), payment_view, revision_view, direct)
+        if self.views.timing:
+            cash = cash * np.array(self.views.timing)[band]
         cash = incurred = spread_total(cash, total, closures)
         if self.has_case_reserves:
-            incurred = revisions + (total - revised)[:, None] * closures
+            rest = total - states["case_reserve"].to_numpy(float) - revisions.sum(axis=1)
+            incurred = revisions + rest[:, None] * closures
 
-        paid = self.features.amounts(states)["paid_to_date"] + (cash / money).sum(axis=1)
+        paid = amount["paid_to_date"] + (cash / money).sum(axis=1)
         scale = self.reopenings.scale.of(np.zeros(len(paid)), paid)
         later = scale[:, None] * (closures @ delayed(self.reopenings.cash[0], len(horizon))) * money
         return Paths(

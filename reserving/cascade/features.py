@@ -1,10 +1,11 @@
 """Step 1, finished: states as the learner sees them, free of currency and of inflation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
+from reserving.cascade.adequacy import Adequacy
 from reserving.cascade.learners.base import Column
 from reserving.cascade.states import AMOUNTS, ATTRIBUTE
 from reserving.cascade.trend import Trend
@@ -28,6 +29,7 @@ class Features:
     unit: float
     trend: Trend
     levels: dict[str, tuple[str, ...] | None]
+    adequacy: Adequacy = field(default_factory=Adequacy)
 
     @classmethod
     def fit(cls, states: pd.DataFrame, claim: np.ndarray, unit: float, trend: Trend) -> "Features":
@@ -49,12 +51,21 @@ class Features:
         return self.unit * self.trend.index(period)
 
     def amounts(self, states: pd.DataFrame) -> dict[str, np.ndarray]:
-        """The states' amounts in units. Those that the ledger lacks are 0."""
+        """The states' amounts in units, reserves at today's strength. Absent ones are 0."""
         money = self.money(states["period"].to_numpy())
-        return {
+        amount = {
             name: states[name].to_numpy(float) / money if name in states else np.zeros(len(money))
             for name in AMOUNTS
         }
+        if self.adequacy.changes:
+            month = states["period"].to_numpy() * (12 // self.trend.per_year)
+            since_report = states["since_report"].to_numpy(float)
+            since_set = np.fmin(states["since_revision"].to_numpy(float), since_report)
+            added = amount["case_reserve"] * (self.adequacy.factor(month - since_set) - 1)
+            amount["case_reserve"] += added
+            amount["peak_incurred"] += added
+            amount["first_incurred"] *= self.adequacy.factor(month - since_report)
+        return amount
 
     def encode(self, states: pd.DataFrame) -> tuple[np.ndarray, tuple[Column, ...]]:
         """The matrix and its columns. The last two are left for `set_horizon` to fill."""

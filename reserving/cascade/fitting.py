@@ -1,7 +1,10 @@
 """Fits the steps in order: trend, pairs, status and amounts, views, then late claims."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from reserving.cascade.adequacy import estimate_adequacy
 from reserving.cascade.amounts import amount_tasks, balance
 from reserving.cascade.diagonals import OpenClaims
 from reserving.cascade.features import Features, set_horizon
@@ -36,10 +39,10 @@ def fit_open_claims(
     with stage("Drawing training pairs"):
         cost = np.abs(panel.incurred[panel.last_row]) / trend.index(panel.known_from)
         unit = float(cost.mean()) or 1.0
-        spells = open_spells(panel)
-        pairs = draw_pairs(panel, spells, unit, rng)
+        spells, adequacy = open_spells(panel), estimate_adequacy(panel)
+        pairs = draw_pairs(adequacy.restate(panel), spells, unit, rng)
         states = states_at(panel, pairs.claim, pairs.period)
-        features = Features.fit(states, pairs.claim, unit, trend)
+        features = replace(Features.fit(states, pairs.claim, unit, trend), adequacy=adequacy)
         horizons = Horizons.up_to(int(pairs.horizon.max()), calendar.months)
         band, then = horizons.band(pairs.horizon), pairs.period + pairs.horizon
         matrix, columns = features.encode(states)

@@ -21,8 +21,8 @@ from reserving.data.panel import Panel, count_within
 MOST_STATES = 20_000
 # A view with 10% more squared error gets about half the weight; one with twice as much, none.
 SHARPNESS = 8
-# How far a band's balance is thought to differ from the book's, before its own evidence.
-BAND_SPREAD = 0.1
+# How far a view's balance is thought to be from 1, and a band's from the book's, before evidence.
+BALANCE_SPREAD = 0.1
 # The direct view learns from outcomes capped at this multiple of the usual, then is rebalanced.
 CAP = 12.0
 # It has no say while under 60% of past outcomes is real cash, and all of it from 90%.
@@ -37,6 +37,7 @@ class Hindsight:
         money, payment, revision: By state, past and present. The views are in units.
         claim, weight, paid_since: By past state.
         present: By past state, the place of its present state; -1 if it has closed.
+        due, paid: By past state and band of horizons, the payment view's cash so far and the real.
     """
 
     states: pd.DataFrame
@@ -47,6 +48,8 @@ class Hindsight:
     weight: np.ndarray
     paid_since: np.ndarray
     present: np.ndarray
+    due: np.ndarray
+    paid: np.ndarray
 
     @property
     def past(self) -> slice:
@@ -79,6 +82,7 @@ def fit_views(
     if panel.has_case_reserves:
         views = replace(views, revision_balance=_balance(seen, seen.revision, outcome))
         views = _weighed(seen, views)
+    views = replace(views, timing=_timing(seen))
     return _with_direct_view(seen, replace(fitted, views=views), learner, rng)
 
 
@@ -103,13 +107,20 @@ def look_back(
     periods = np.append(period, 0 * still_open)
     states = states_at(panel, np.append(claim, still_open), periods)
     payment, revision, unresolved = np.zeros((3, len(states)))
+    # By state, the horizons at which the bands end, as far as they have been seen.
+    ends = (0, *fitted.horizons.ends[:-1], fitted.tail.length)
+    seen_to = np.minimum(ends, -periods[:, None])
+    due = np.zeros(seen_to.shape)
     for rows in fitted.batches(len(states)):
         paths = fitted.paths(states.iloc[rows])
         payment[rows], revision[rows] = paths.payment_view, paths.revision_view
-        elapsed = (-periods[rows, None] - 1).clip(0, fitted.tail.length - 1)
-        unresolved[rows] = np.take_along_axis(paths.still_open, elapsed, axis=1)[:, 0]
+        elapsed = (seen_to[rows] - 1).clip(0)
+        unresolved[rows] = np.take_along_axis(paths.still_open, elapsed, axis=1)[:, -1]
+        due[rows] = np.take_along_axis(paths.cash.cumsum(axis=1), elapsed, axis=1)
     money, past = features.money(periods), slice(len(claim))
-    paid = panel.paid_to_date[panel.row(claim, np.minimum(end + 1, 0))]
+    due = np.diff(due * (seen_to > 0))[past] / money[past, None]
+    until = np.minimum(period[:, None] + seen_to[past], np.minimum(end + 1, 0)[:, None])
+    paid = np.diff(panel.paid_to_date[panel.row(claim[:, None], until)]) / money[past, None]
     return Hindsight(
         states=states,
         money=money,
@@ -117,8 +128,10 @@ def look_back(
         revision=revision / money,
         claim=claim,
         weight=recency(period, per_year) * (1 - unresolved[past]) / rate[spell],
-        paid_since=(paid - states["paid_to_date"].to_numpy()[past]) / money[past],
+        paid_since=paid.sum(axis=1),
         present=present,
+        due=due,
+        paid=paid,
     )
 
 
@@ -132,21 +145,32 @@ def _weighed(seen: Hindsight, views: Views) -> Views:
 
 
 def _balance(seen: Hindsight, view: np.ndarray, outcome: np.ndarray) -> tuple[float, ...]:
-    """Outcome over view: the book's, moved toward each band's own as far as that is credible."""
-    expected, actual = seen.weight * view[seen.past], seen.weight * outcome
-    overall = actual.sum() / expected.sum() if min(actual.sum(), expected.sum()) > 0 else 1.0
-    overall = float(np.clip(overall, 0.5, 2))
-    band, factors = age_band(seen.states["age"].to_numpy()[seen.past]), []
-    for each in range(len(AGE_BANDS) + 1):
-        rows = band == each
-        volume = overall * expected[rows].sum()
-        if volume <= 0:
-            factors.append(overall)
-            continue
-        misses = np.bincount(seen.claim[rows], (actual - overall * expected)[rows]) / volume
-        credibility = BAND_SPREAD**2 / (BAND_SPREAD**2 + (misses**2).sum())
-        factors.append(overall * float(1 + credibility * misses.sum()))
-    return tuple(factors)
+    """Outcome over view: the book's, then each band's, each as far as it is credible."""
+    view, band = view[seen.past], age_band(seen.states["age"].to_numpy()[seen.past])
+    overall = _credible_ratio(seen, outcome, view, 1.0)
+    members = (band == each for each in range(len(AGE_BANDS) + 1))
+    return tuple(_credible_ratio(seen, outcome * rows, view * rows, overall) for rows in members)
+
+
+def _timing(seen: Hindsight) -> tuple[float, ...]:
+    """Real cash over the payment view's, by band of horizons, each leaning on the one before."""
+    factors = [1.0]
+    for paid, due in zip(seen.paid.T, seen.due.T, strict=True):
+        factors.append(_credible_ratio(seen, paid, due, factors[-1]))
+    return tuple(factors[1:])
+
+
+def _credible_ratio(
+    seen: Hindsight, actual: np.ndarray, expected: np.ndarray, prior: float
+) -> float:
+    """Actual over expected, pulled toward a prior as far as it rests on a few claims."""
+    volume = seen.weight @ expected
+    if volume <= 0:
+        return prior
+    ratio = seen.weight @ actual / volume
+    misses = np.bincount(seen.claim, seen.weight * (actual - ratio * expected)) / volume
+    credibility = BALANCE_SPREAD**2 / (BALANCE_SPREAD**2 + (misses**2).sum())
+    return float(np.clip(prior + credibility * (ratio - prior), 0.25, 4))
 
 
 def _with_direct_view(

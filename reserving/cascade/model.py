@@ -98,13 +98,15 @@ class Cascade(BaseEstimator):
     def moved_to(self, as_of_month: int) -> OpenClaims:
         """The model of an open claim, with prices carried on to another valuation date."""
         fitted = self.open_claims_
-        trend = fitted.features.trend
-        periods = (as_of_month - self.as_of_month_) / fitted.tail.months
-        if periods == 0:
+        features = fitted.features
+        months = as_of_month - self.as_of_month_
+        if months == 0:
             return fitted
-        unit = fitted.features.unit * (1 + trend.rate) ** (periods / trend.per_year)
-        steady = replace(trend, past=(0.0,))
-        return replace(fitted, features=replace(fitted.features, unit=unit, trend=steady))
+        adequacy = replace(
+            features.adequacy, changes=tuple(c - months for c in features.adequacy.changes)
+        )
+        unit = features.unit * (1 + features.trend.rate) ** (months / 12)
+        return replace(fitted, features=replace(features, unit=unit, adequacy=adequacy))
 
     def files(self) -> dict[str, bytes] | None:
         """The fitted model in open formats; None if its learner has no such form."""

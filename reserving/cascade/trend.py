@@ -1,8 +1,8 @@
 """Step 7: claims inflation. Trees do not extrapolate, so history is restated to today's money.
 
 Payments are compared like with like: the same place in the claim's life (first, second, ...,
-final), made when the same share of the claims reported with it had closed. That share is
-operational time (Reid, 1978), which faster settlement leaves alone.
+final), on a claim reported as promptly, made when the same share of the claims reported with it
+had closed. That share, operational time, is left alone by faster settlement.
 """
 
 from dataclasses import dataclass
@@ -17,23 +17,22 @@ USUAL_SPREAD = 0.025
 # The root of a payment counts for at most this many times its stratum's mean root.
 CAP = 6.0
 HALF_LIFE_YEARS = 20.0
+# Late claims are often of another kind, and the first years of a history have none.
+DELAY_DAYS = (182, 365, 730)
 MOST_CLAIMS = 150_000
 
 
 @dataclass(frozen=True)
 class Trend:
-    """Claims inflation, a year: `rate` ahead, and the log index of past periods up to 0."""
+    """Claims inflation, a year, past and future."""
 
     rate: float
     standard_error: float
     per_year: int
-    past: tuple[float, ...] = (0.0,)
 
     def index(self, period: np.ndarray) -> np.ndarray:
         """The price level of each period, 1 in the period that ends on the valuation date."""
-        known = np.clip(period, 1 - len(self.past), 0)
-        beyond = (period - known) / self.per_year * np.log1p(self.rate)
-        return np.exp(np.array(self.past)[known + len(self.past) - 1] + beyond)
+        return (1 + self.rate) ** (np.asarray(period) / self.per_year)
 
 
 def estimate_trend(panel: Panel, rng: np.random.Generator) -> Trend:
@@ -97,4 +96,5 @@ def _strata(panel: Panel, row: np.ndarray) -> np.ndarray:
     ]
     still_open = 1 - share[cohort[claim], panel.period[row] - start]
     time = np.floor(-3 * np.log(still_open.clip(0.02)) + 1e-6).astype(int)
-    return (time * 7 + number) * 2 + panel.is_open[row]
+    delay = np.searchsorted(DELAY_DAYS, panel.report_delay[claim])
+    return ((time * 7 + number) * 2 + panel.is_open[row]) * (len(DELAY_DAYS) + 1) + delay

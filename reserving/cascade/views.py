@@ -24,6 +24,7 @@ class Views:
         revision_weight: The revision view's share against the payment view.
         direct_weight: The direct view's share against those two together.
         direct_scale, direct_balance: The direct learner predicts a multiple of their product.
+        timing: A factor on the cash of each band of horizons. It moves no total.
     """
 
     payment_balance: tuple[float, ...] = (1.0,) * (len(AGE_BANDS) + 1)
@@ -32,6 +33,7 @@ class Views:
     direct_weight: float = 0.0
     direct_scale: Scale = FLAT
     direct_balance: float = 1.0
+    timing: tuple[float, ...] = ()
 
     def total(
         self,

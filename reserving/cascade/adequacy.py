@@ -1,0 +1,81 @@
+"""Step 7, for case reserves: a change in how strongly they are set is taken out of history.
+
+Stronger reserving looks like adverse development, and would be projected twice. It is told from
+real deterioration by what claims then settle for: less, against the reserve last held. Earlier
+reserves are restated to today's strength, in the spirit of Berquist and Sherman (1977).
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from reserving.data.panel import Panel
+
+# A change must be this many standard errors, since every month is tried as its date ...
+STANDARD_ERRORS = 4.5
+# ... and, on a large book where anything is significant, at least this large overall.
+LEAST_CHANGE = 0.1
+LEAST_SETTLEMENTS = 50
+MOST_SETTLEMENTS = 50_000
+WAIT_MONTHS = (1, 2, 4, 7, 13, 25)
+
+
+@dataclass(frozen=True)
+class Adequacy:
+    """A reserve set up to each of `changes` (months from the valuation) is multiplied by its
+    factor; one set after the last change is left as it is.
+    """
+
+    changes: tuple[int, ...] = ()
+    factors: tuple[float, ...] = ()
+
+    def factor(self, month: np.ndarray) -> np.ndarray:
+        return np.array([*self.factors, 1.0])[np.searchsorted(self.changes, month)]
+
+    def restate(self, panel: Panel) -> Panel:
+        if not self.changes or panel.case_reserve is None:
+            return panel
+        return replace(panel, case_reserve=panel.case_reserve * self.factor(_set_in(panel)))
+
+
+def estimate_adequacy(panel: Panel) -> Adequacy:
+    """Steps in the log of the last reserve over the closing payment, by when it was set."""
+    from sklearn.tree import DecisionTreeRegressor
+
+    if panel.case_reserve is None:
+        return Adequacy()
+    settles = ~panel.is_open & panel.before(panel.is_open & (panel.case_reserve > 0), False)
+    row = np.flatnonzero(settles & (panel.paid > 0))
+    if len(row) < 2 * LEAST_SETTLEMENTS:
+        return Adequacy()
+    row = row[:: 1 + len(row) // MOST_SETTLEMENTS]
+    month = _set_in(panel)[row - 1]
+    strength = np.log(panel.case_reserve[row - 1] / panel.paid[row]).clip(-1.5, 1.5).round(6)
+    # Recent reserves have settled only if they did so quickly, and early ones are on young claims.
+    wait = panel.month[row] - panel.calendar.as_of_month - month
+    age = panel.month[row] - panel.accident_month[panel.claim[row]]
+    cell = np.searchsorted(WAIT_MONTHS, wait) * 10 + np.searchsorted(WAIT_MONTHS, age)
+    level = np.zeros(len(row))
+    for _ in range(4):
+        usual = np.bincount(cell, strength - level)[cell] / np.bincount(cell)[cell]
+        noise = max(np.var(strength - usual - level), LEAST_CHANGE**2)
+        steps = DecisionTreeRegressor(
+            max_leaf_nodes=6,
+            min_samples_leaf=LEAST_SETTLEMENTS,
+            min_impurity_decrease=STANDARD_ERRORS**2 * noise / len(row),
+            random_state=0,
+        )
+        level = steps.fit(month[:, None], strength - usual).predict(month[:, None])
+    if np.ptp(level) < LEAST_CHANGE:
+        return Adequacy()
+    months, first = np.unique(month, return_index=True)
+    last = np.flatnonzero(np.diff(level[first]))
+    factors = np.exp(level[first[-1]] - level[first[last]])
+    return Adequacy(tuple(months[last].tolist()), tuple(factors.tolist()))
+
+
+def _set_in(panel: Panel) -> np.ndarray:
+    """By row: when its reserve was last judged afresh, in months from the valuation."""
+    is_set = panel.is_first | (panel.revision != 0)
+    row = np.maximum.accumulate(np.where(is_set, np.arange(len(is_set)), 0))
+    return panel.month[row] - panel.calendar.as_of_month
