@@ -1,6 +1,6 @@
 """How often the 90% band holds the outcome on simulated books, and how it scores against Mack's.
 
-    python benchmarks/coverage.py [--books 120] [--seed 1000] [--jobs 2]
+    python benchmarks/range_coverage.py [--books 120] [--seed 1000] [--jobs 2]
 
 The interval score (Gneiting and Raftery, 2007) is the band's width plus 20 times any miss, here as
 a share of the outcome. Lower is better.
