@@ -8,6 +8,9 @@ import numpy as np
 from reserving.cascade.learners import Model, Task
 from reserving.cascade.pairs import Pairs
 
+# Revisions that rest on this many claims are half believed.
+DOUBT_CLAIMS = 6.0
+
 
 def amount_tasks(
     pairs: Pairs, weight: np.ndarray, scale: np.ndarray, money: np.ndarray, *, revisions: bool
@@ -34,6 +37,19 @@ def balance(model: Model, matrix: np.ndarray, tasks: dict[str, Task]) -> dict[st
             fitted = task.weight[rows] @ model.predict(name, matrix[rows]).clip(0)
             factors[name] = float(task.weight @ task.target / fitted) if fitted > 0 else 1.0
     return factors
+
+
+def revision_credibility(pairs: Pairs, weight: np.ndarray, money: np.ndarray) -> float:
+    """How far to trust fitted revisions, by the effective number of claims that they rest on.
+
+    One large revision stands among the pairs once for each earlier period of its claim, and a
+    learner would then expect the like of every claim that resembles it, in every period.
+    """
+    by_claim = np.bincount(pairs.claim, weight * pairs.revision / money)
+    if not by_claim.any():
+        return 1.0
+    claims = np.abs(by_claim).sum() ** 2 / (by_claim**2).sum()
+    return float(claims / (claims + DOUBT_CLAIMS))
 
 
 def expected_payments(

@@ -104,7 +104,8 @@ class OpenClaims:
                 self.model, matrix, self.balance
             )
             if self.has_case_reserves:
-                rates[3, live, band] = scale[live] * self.model.predict("revision", matrix)
+                revision = self.balance["revision"] * self.model.predict("revision", matrix)
+                rates[3, live, band] = scale[live] * revision
             still_open = still_open * (1 - closing) ** widths[band]
             keep = still_open > SPENT
             live, matrix, still_open = live[keep], matrix[keep], still_open[keep]

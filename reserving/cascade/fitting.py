@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from reserving.cascade.adequacy import estimate_adequacy
-from reserving.cascade.amounts import amount_tasks, balance
+from reserving.cascade.amounts import amount_tasks, balance, revision_credibility
 from reserving.cascade.diagonals import OpenClaims
 from reserving.cascade.features import Features, set_horizon
 from reserving.cascade.hindsight import fit_views
@@ -64,7 +64,8 @@ def fit_open_claims(
         horizons=horizons,
         tail=Tail(oldest_age, calendar.months),
         model=model,
-        balance=balance(model, matrix, tasks),
+        balance=balance(model, matrix, tasks)
+        | {"revision": revision_credibility(pairs, weight, money)},
         reopenings=fit_reopenings(panel, features),
         has_case_reserves=panel.has_case_reserves,
     )

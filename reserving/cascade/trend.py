@@ -50,7 +50,7 @@ def _measure(panel: Panel) -> tuple[float, float] | None:
     """The slope of log payments on years, within strata, and its standard error by claim.
 
     It is a quasi-Poisson fit to square roots, on which a few large claims are not a trend. Each
-    stratum counts by its size times its age, which is its share of a reserve.
+    stratum counts by its age, since late payments make up more of a reserve.
     """
     row = np.flatnonzero((panel.paid > 0) & panel.is_movement)
     if len(row) < 30:
@@ -62,8 +62,7 @@ def _measure(panel: Panel) -> tuple[float, float] | None:
 
     years, root = panel.period[row] / panel.calendar.per_year, np.sqrt(panel.paid[row])
     age = (panel.month[row] - panel.accident_month[panel.claim[row]]).clip(0) + 1
-    ones = np.ones(len(row))
-    weight = 0.5 ** (-years / HALF_LIFE_YEARS) * mean(age, ones) * mean(root, ones)
+    weight = 0.5 ** (-years / HALF_LIFE_YEARS) * mean(age, np.ones(len(row)))
     slope = 0.0
     for _ in range(8):
         index = np.exp(slope * years)
