@@ -81,7 +81,7 @@ def backtest(
     )
     check_last_lag(last_lag)
     with using(jobs=jobs, scheduler=scheduler):
-        ledger = claims if isinstance(claims, Ledger) else read_claims(claims, config=config)
+        ledger = read_claims(claims, config=config, fiscal_year_end=settings.fiscal_year_end)
         if exposure is not None:
             exposure = read_exposure(
                 exposure, config=config, by=settings.by, fiscal_year_end=settings.fiscal_year_end

@@ -16,7 +16,7 @@ from reserving.cascade.tail import Tail
 from reserving.cascade.views import Views, spread_total
 
 # Once a claim is less likely than this to be open, its last rates serve for what remains.
-SPENT = 2e-3
+SPENT = 0.03
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,6 +31,8 @@ def why_too_thin(panel: Panel, least_claims: int = LEAST_CLAIMS) -> str | None:
     """Why the cascade cannot learn from a panel, or None if it can."""
     if len(panel) < least_claims:
         return f"it has {len(panel):,} claims, and learning takes {least_claims:,}"
+    if not (panel.paid[panel.is_movement] > 0).any():
+        return "nothing has been paid in its history"
     closed = ~panel.is_open[panel.last_row]
     closed_in = panel.period[panel.last_row]
     was_open = panel.is_open & (panel.period < closed_in[panel.claim])

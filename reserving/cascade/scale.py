@@ -56,7 +56,8 @@ class Scale:
                 shares = np.maximum(shares / shares.sum(), LEAST_SHARE * is_present)
             likelihood = actual[actual > 0] @ np.log(shares @ parts)
             likelihood -= band_actual @ np.log((totals @ shares).clip(1e-300))
-            scale = cls(*(shares / np.where(is_present, means, 1)).tolist(), power)
+            on_reserve, on_paid, floor = (shares / np.where(is_present, means, 1)).tolist()
+            scale = cls(on_reserve, on_paid, floor, power)
             fits.append((round(likelihood / actual.sum(), 9), scale))
         return max(fits, key=lambda fit: fit[0])[1]
 

@@ -43,6 +43,7 @@ class LateClaims:
         age = np.arange(size)[::-1]
         volume = np.ones(size) if volume is None else volume
         ultimate = volume * _frequency(known, volume * _seen(panel, share), self.memory)
+        ultimate[ultimate < 1e-9] = 0  # the faded memory of a book that ended long ago
         arriving = np.diff(self.reported, prepend=0)
         return ultimate[:, None] * arriving * (np.arange(len(arriving)) > age[:, None])
 

@@ -2,9 +2,7 @@
 
 import argparse
 import contextlib
-import io
 import os
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -36,9 +34,6 @@ def run(options: argparse.Namespace) -> None:
     from reserving.data.reading.claims import claim_settings
     from reserving.data.reading.draft import guess_columns
 
-    # Headers and labels may be in a script that the terminal's code page lacks.
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         ledger = claims_from(options, options.as_of)
     except InputError:

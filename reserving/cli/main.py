@@ -5,6 +5,7 @@ import the engine inside `run`, so that `--help` answers at once.
 """
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -33,6 +34,9 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(arguments)
+    # Headers and labels may be in a script that the terminal's code page lacks.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings(), showing_progress():
             # The commands print the same findings themselves, without a line of source code.

@@ -14,6 +14,7 @@ from reserving.closing.result import Close
 from reserving.closing.tables import KEYS
 from reserving.data.ledger import Finding
 from reserving.estimate import Estimate
+from reserving.estimate.rules import threshold_sensitivity
 from reserving.progress import stage
 
 
@@ -69,9 +70,11 @@ def with_range(result: Close, finance: Finance | None) -> Close:
 def with_details(result: Close) -> Close:
     with stage("Measuring claim duration"):
         duration = compute_duration(result.estimate.panel)
+    thresholds = threshold_sensitivity(result.estimate)
     return replace(
         result,
         is_quick=False,
+        thresholds=None if thresholds.empty else thresholds,
         totals=result.totals | {"median_duration_months": duration.median},
         duration=duration.survival,
         drivers=result.explain().drivers,

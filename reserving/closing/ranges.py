@@ -71,7 +71,8 @@ def mack_outcomes(estimate: Estimate) -> dict[str, np.ndarray]:
             mean, error = whole.unpaid[method], whole.mack[basis].total
             if mean > 0:
                 spread = np.sqrt(np.log1p((error / mean) ** 2))
-                outcomes[name] = mean * np.exp(spread * normal - spread**2 / 2)
+                factor = np.exp(spread * normal)
+                outcomes[name] = mean * factor / factor.mean()
             else:
                 outcomes[name] = mean + error * normal
     return outcomes

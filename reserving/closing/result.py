@@ -77,6 +77,7 @@ class Close:
             `method`, `valuations`, `error` (by accident year, as a share of the actual), `bias`,
             `is_advised`.
         trials: The table of `backtest.tune_settings`, if the learner was tuned.
+        thresholds: Under the feedback rule, `Feedback.sensitivity` after a `segment` column.
         duration: `months`, `at_risk`, `closed`, `still_open`, `lower`, `upper` (Kaplan-Meier).
         drivers: `claim_id`, `driver`, `amount` and the rest of `Explanation.drivers`.
         previous_as_of: The date of the close that the next four tables start from.
@@ -118,6 +119,7 @@ class Close:
     draws: pd.DataFrame | None = None
     advice: pd.DataFrame | None = None
     trials: pd.DataFrame | None = None
+    thresholds: pd.DataFrame | None = None
     duration: pd.DataFrame | None = None
     drivers: pd.DataFrame | None = None
     previous_as_of: pd.Timestamp | None = None

@@ -112,6 +112,8 @@ def reserve_segments(
                 f"{basis}, shared among the open claims pro rata."
             )
             findings.append(Finding("fallback", message))
+        if model is not None:
+            findings += model.open_claims_.features.adequacy.findings(panel.calendar)
         if exposure is not None and volume is None and model is not None:
             message = "Some accident period has no exposure, so unreported counts do without it."
             findings.append(Finding("exposure_unused", message, "note"))

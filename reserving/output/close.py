@@ -17,7 +17,16 @@ from reserving.progress import stage
 MARKER = "cashflows.csv"
 CONTRACT_COLUMNS = ["claim_id", "status", "paid_to_date", "case_reserve", "unpaid"]
 # A full close also writes these tables, where it has them, as CSV files of the same names.
-TABLES = ("drivers", "movement", "actual_vs_expected", "movers", "range", "booked", "discounting")
+TABLES = (
+    "drivers",
+    "movement",
+    "actual_vs_expected",
+    "movers",
+    "range",
+    "booked",
+    "discounting",
+    "thresholds",
+)
 
 
 def save_close(close: Close, folder: str | Path, *, overwrite: bool = False) -> None:

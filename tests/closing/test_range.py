@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+import reserving
 from reserving.closing import hindsight, process
 from reserving.closing.distribution import draw
 from reserving.closing.full import weigh_history
@@ -92,3 +93,10 @@ def test_a_first_year_says_that_its_range_is_a_default(run):
     close = run(as_of="2019-12-31", quick=False)
     assert close.advice is None
     assert "range_from_defaults" in {each.check for each in close.findings}
+
+
+def test_a_book_that_has_run_off_has_a_range_of_nothing():
+    book = reserving.simulate(claims=400, years=3, start_year=2020, seed=2)
+    close = reserving.close(book.ledger, as_of="2060-12-31", grain="year")
+    assert close.unpaid == 0
+    assert set(close.totals["percentiles"].values()) == {0}

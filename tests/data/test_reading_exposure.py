@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from reserving.csv_files import write_csv
 from reserving.data.reading import read_exposure
 from reserving.errors import InputError
 from tests.data.exports import SPELLINGS, write
@@ -80,3 +81,10 @@ def test_premium_on_the_rows_counts_once_a_policy():
     earned = read_exposure(extract).monthly(JANUARY_2018, JANUARY_2018 + 17)["volume"].to_numpy()
     np.testing.assert_allclose(earned[[0, 6, 12]], [31, 93, 62])
     assert earned.sum() == pytest.approx(1095)
+
+
+def test_a_segment_written_with_a_guard_is_read_without_it(tmp_path):
+    table = pd.DataFrame({"origin": 2020, "line": ["-25", "fleet"], "premium": [1.0, 2.0]})
+    write_csv(table, tmp_path / "exposure.csv")
+    found = read_exposure(tmp_path / "exposure.csv", by="line")
+    assert found.table["segment"].tolist() == ["-25", "fleet"]

@@ -36,7 +36,7 @@ _EXTRAS = {"mlp": ("torch", "neural"), "ebm": ("interpret", "ebm")}
 
 # Each is tried at every validation date, so they are few: mostly one stiffer and one looser.
 _ALTERNATIVES: dict[str, list[dict[str, Any]]] = {
-    "xgboost": [{"depth": 3, "min_leaf": 50}, {"depth": 7}, {"trees": 200}],
+    "xgboost": [{"depth": 3, "min_leaf": 40}, {"depth": 7}, {"trees": 200, "subsample": 0.5}],
     "random_forest": [{"min_leaf": 150}, {"min_leaf": 15, "depth": 12}, {"feature_share": 0.8}],
     "mlp": [{"dropout": 0.25}, {"activation": "tanh"}, {"layers": [128, 64], "dropout": 0.0}],
     "glm": [{"strength": 0.03}, {"strength": 0.0003}, {"penalty": "lasso"}, {"knots": 0}],

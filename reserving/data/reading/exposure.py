@@ -119,7 +119,8 @@ def _segments(table: Table, name: str) -> np.ndarray:
     if plain.has_duplicates:
         problem = "{} is also written another way. Write each segment as the claims have it."
         table.refuse(name, labels.isin(labels.categories[plain.duplicated(keep=False)]), problem)
-    return np.asarray(labels, object)
+    # The prior's exposure.csv guards a label that a spreadsheet would take for a formula.
+    return pd.Series(labels, dtype=object).str.replace("^'(?=[=+@'-])", "", regex=True).to_numpy()
 
 
 def _from_periods(
