@@ -86,6 +86,15 @@ class Ledger:
         return replace(self, transactions=known, bridge=bridge)
 
 
+def counted(count: int, noun: str) -> str:
+    """A count and its noun, for a message.
+
+    >>> counted(1, "claim"), counted(1200, "claim")
+    ('1 claim', '1,200 claims')
+    """
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def without_unused(rows: pd.DataFrame) -> pd.DataFrame:
     """Drop, in place, the categories that no row has. Counting is faster than pandas' sorting."""
     for name in rows.select_dtypes("category").columns.drop("status", errors="ignore"):

@@ -11,6 +11,7 @@ from typing import Literal, cast
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from reserving.data.ledger import DATES, Finding, Ledger
 from reserving.data.periods import GRAIN_MONTHS, Calendar, Grain, first_day, month_of
@@ -119,6 +120,14 @@ def _duplicates(book: _Book) -> Iterator[Finding]:
         twins = labels.get_indexer(padded.str.lstrip("0"))
         message = "Claims that differ from another only by leading zeros: {}. They may count twice."
         yield from book.claim_finding("duplicates", message, np.unique(twins[twins >= 0]))
+    written = pa.array(labels, pa.string())
+    capitals = pc.utf8_upper(written)
+    if not capitals.equals(written):
+        codes = capitals.dictionary_encode().indices.to_numpy()
+        message = "Claims that differ from another only by capitals: {}. They may count twice."
+        yield from book.claim_finding(
+            "duplicates", message, np.flatnonzero(pd.Index(codes).duplicated())
+        )
 
 
 def _dates(book: _Book) -> Iterator[Finding]:
@@ -144,14 +153,21 @@ def _amounts(book: _Book, *, is_loss_run: bool) -> Iterator[Finding]:
     message = f"{falls}: {{}}. These count as recoveries."
     yield from book.finding("negative_payments", message, rows, paid[rows], "note")
     claims = np.flatnonzero(total < -RESIDUE * np.bincount(book.claim, np.abs(paid)))
-    yield from book.claim_finding(
-        "negative_totals", "Claims with a negative paid to date: {}.", claims
-    )
+    message = "Claims with a negative paid to date: {}."
+    if total.sum() < 0:
+        message += " If payments are written as negative amounts, reverse their signs."
+    yield from book.claim_finding("negative_totals", message, claims)
 
     size = total
     if "case_reserve" in book.rows:
         reserve = book["case_reserve"]
         size = total + reserve[book.last]
+        if not reserve.any() and len(total) >= ENOUGH_PAYMENTS:
+            yield Finding(
+                "no_case_reserves",
+                "Every case reserve is 0, so IBNR is the whole unpaid. If the column is simply "
+                'not filled, set case_reserve = "" under [columns] in the config.',
+            )
         rows = book.last[reserve[book.last] < 0]
         message = "Claims with a negative case reserve: {}."
         yield from book.finding("negative_totals", message, rows, reserve[rows])

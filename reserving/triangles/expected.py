@@ -1,18 +1,20 @@
 """Bornhuetter-Ferguson's prior: the user's expected loss, else a Cape Cod estimate."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from reserving.data.exposure import Exposure
-from reserving.data.ledger import Finding
+from reserving.data.ledger import Finding, counted
 from reserving.data.periods import first_day
 from reserving.errors import InputError
 from reserving.triangles.observed import Observed
 
 LossRatio = float | Mapping[int, float] | None
 DECAY = 0.75  # Cape Cod weight a year of distance, so that the prior follows a trend slowly
+# No plan misses by this multiple; premium in thousands does.
+IMPLAUSIBLE = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +56,11 @@ def earn(
     gaps = first_day(origins[~is_covered & observed.reported.any(axis=1)]).astype("datetime64[D]")
     if len(gaps):
         result = "takes Chain Ladder's figure there" if is_covered.any() else "was not run"
+        when = f"the first from {gaps[0]} and the last " * (len(gaps) > 1) + f"from {gaps[-1]}"
         message = (
-            f"{exposure.source} has no positive exposure for {len(gaps)} accident period(s), "
-            f"the first from {gaps[0]} and the last from {gaps[-1]}, so Bornhuetter-Ferguson "
-            f"{result}. Add rows that cover them."
+            f"{exposure.source} has no positive exposure for "
+            f"{counted(len(gaps), 'accident period')}, {when}, so Bornhuetter-Ferguson {result}. "
+            "Add the missing rows."
         )
         findings.append(Finding("exposure_gap", message, count=len(gaps)))
     if segment is not None and not exposure.is_split:
@@ -89,6 +92,18 @@ def prior_ultimate(
     weights = DECAY ** (np.abs(place[:, None] - place[is_covered]) / per_year)
     rate = weights @ to_date[is_covered] / (weights @ (earned.volume * developed)[is_covered])
     return np.where(np.isnan(earned.expected_loss), rate * earned.volume, earned.expected_loss)
+
+
+def implausible(earned: Earned, to_date: np.ndarray, developed: np.ndarray) -> Iterator[Finding]:
+    """A warning if the user's expected losses are of another order than the claims."""
+    is_given = np.isfinite(earned.expected_loss)
+    expected, actual = (earned.expected_loss * developed)[is_given].sum(), to_date[is_given].sum()
+    if min(expected, actual) > 0 and not 1 / IMPLAUSIBLE < expected / actual < IMPLAUSIBLE:
+        message = (
+            f"The expected loss ratios imply claims of {expected:,.0f} by now, against "
+            f"{actual:,.0f} in the data. Check that premium and claims are in the same unit."
+        )
+        yield Finding("implausible_prior", message)
 
 
 def _by_origin(loss_ratio: LossRatio, years: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from reserving.data.exposure import Exposure
-from reserving.data.ledger import Finding
+from reserving.data.ledger import Finding, counted
 from reserving.data.panel import Panel
 from reserving.errors import InputError
 from reserving.progress import stage
@@ -20,7 +20,7 @@ from reserving.triangles.development import (
     to_ultimate,
     with_tail,
 )
-from reserving.triangles.expected import LossRatio, earn, prior_ultimate
+from reserving.triangles.expected import LossRatio, earn, implausible, prior_ultimate
 from reserving.triangles.mack import Mack, mack
 from reserving.triangles.observed import Measure, Observed, like_for_like, observe
 
@@ -102,6 +102,8 @@ def run_methods(
                 # Past 100% developed, the prior would get a negative weight.
                 is_apt = np.isfinite(prior) & (developed <= 1)
                 ultimates["bornhuetter_ferguson"] = np.where(is_apt, prior, to_date / developed)
+                if basis == bases[-1]:
+                    findings += implausible(earned, to_date, developed)
                 findings += _falling(basis, int((np.isfinite(prior) & ~is_apt).sum()))
             for method, ultimate in ultimates.items():
                 movements[basis][method + SUFFIX[basis]] = ultimate[:, None] * np.diff(share)
@@ -174,7 +176,7 @@ def _factor_table(
 def _falling(basis: str, count: int) -> Iterator[Finding]:
     if count:
         message = (
-            f"The {basis} factor to ultimate is under 1 for {count} accident period(s). "
+            f"The {basis} factor to ultimate is under 1 for {counted(count, 'accident period')}. "
             "Bornhuetter-Ferguson takes Chain Ladder's figure there."
         )
         yield Finding("factors_under_one", message, "note", count)
@@ -192,8 +194,9 @@ def _data_findings(
     if is_lost.any():
         ages = [str(age) for age in observed.ages[:-1][is_lost]]
         message = (
-            f"The {basis} triangle has no positive total on one side of {len(ages)} development "
-            f"step(s), the first at {ages[0]} months, so the factor there is 1 unless selected. "
+            f"The {basis} triangle has no positive total on one side of "
+            f"{counted(len(ages), 'development step')}, {'the first ' * (len(ages) > 1)}at "
+            f"{counted(int(ages[0]), 'month')}, so the factor there is 1 unless selected. "
             "A coarser grain may give one."
         )
         yield Finding("factor_not_estimated", message, count=len(ages), sample=tuple(ages[:10]))
@@ -201,8 +204,9 @@ def _data_findings(
     count = int((is_young & (whole.latest <= 0) & observed.reported.any(axis=1)).sum())
     if count:
         message = (
-            f"{count} young accident period(s) have claims but nothing {basis} to develop, so "
-            f"{basis} Chain Ladder expects nothing more of them. Prefer another method there."
+            f"There are claims but nothing {basis} to develop in "
+            f"{counted(count, 'young accident period')}, so {basis} Chain Ladder expects nothing "
+            "more there. Prefer another method."
         )
         yield Finding("nothing_to_develop", message, count=count)
 

@@ -128,7 +128,7 @@ def test_missing_exposure_is_said():
     assert "was not run, because there is no exposure" in messages(run_methods(panel_of(SMALL)))
     result = run_methods(panel_of(SMALL), premium([1000, 1000], 0.55))
     assert by_origin(result, "bornhuetter_ferguson") == pytest.approx([0, 50, 144])
-    assert "no positive exposure for 1 accident period(s), the first from 2003" in messages(result)
+    assert "no positive exposure for 1 accident period, from 2003" in messages(result)
     other = run_methods(panel_of(SMALL), premium([1, 1, 1], segment="a"), segment="b")
     assert list(other.unpaid) == ["chain_ladder"]
 

@@ -10,6 +10,7 @@ from reserving.data.reading.headers import (
     AmountHeader,
     amount_header,
     key,
+    may_hold,
     ranked,
 )
 from reserving.data.reading.record import Record, quoted
@@ -33,11 +34,15 @@ CENTS = 0.03
 
 @dataclass
 class Columns:
-    """The headers that fill each role. `section` is the config's table that overrides them."""
+    """The headers that fill each role. `section` is the config's table that overrides them.
+
+    `doubted` roles stay out of a drafted config, since naming one there overrides its checks.
+    """
 
     section: str
     roles: dict[str, tuple[str, ...]] = field(default_factory=dict)
     given: frozenset[str] = frozenset()
+    doubted: set[str] = field(default_factory=set)
 
     def __getitem__(self, role: str) -> tuple[str, ...]:
         return self.roles.get(role, ())
@@ -62,7 +67,9 @@ class Columns:
     def as_settings(self) -> dict[str, str | list[str]]:
         named = {role: names for role, names in self.roles.items() if names or role in self.given}
         return {
-            role: list(names) if len(names) > 1 else "".join(names) for role, names in named.items()
+            role: list(names) if len(names) > 1 else "".join(names)
+            for role, names in named.items()
+            if role not in self.doubted
         }
 
 
@@ -151,7 +158,7 @@ def _choose(
         is_filled = (one != 0) | (two != 0)
         return (np.abs(one - two) > CENTS).sum() <= 0.01 * is_filled.sum()
 
-    if len(found) == 1:
+    if len(found) == 1 and not found[0].parts:
         return (found[0].name,)
     found = sorted(found, key=lambda header: (_rank(header), header.name))
     # Where each amount comes both by row and to date, either set tells the whole story.
@@ -168,14 +175,14 @@ def _choose(
         return (wholes[0].name,)
 
     if not wholes:
-        marker = {"paid": "paid|pay|regl", "case_reserve": "reserve|outstanding|provision"}.get(
-            role
-        )
-        for name in set(table.columns) - columns.used if marker else ():
-            is_unknown = re.search(str(marker), key(name)) and not amount_header(name)
-            is_count = re.search("count|number|nb|no$|id$|payroll|ultimate|flag|date", key(name))
-            if is_unknown and not is_count and table.holds_numbers(name):
+        for name in table.columns if role != "recoveries" else ():
+            is_unknown = name not in columns.used and not amount_header(name)
+            if is_unknown and may_hold(name) == role and table.holds_numbers(name):
                 raise refuse(f'"{name}" may be a part of {role}, beside {quoted(parts)}')
+        for header in found:
+            chosen = by_part[header.parts]
+            if _rank(header) == _rank(chosen) and not agree(total(header.name), total(chosen.name)):
+                raise refuse(f'"{header.name}" may or may not be a part of "{chosen.name}"')
         if any(a != b and a & b for a in by_part for b in by_part):
             raise refuse(f"{quoted(parts)} overlap")
         return parts

@@ -37,6 +37,10 @@ def guess_columns(source: Any, settings: ClaimSettings) -> dict[str, Any]:
     columns = find_columns(table, {}, "columns")
     with contextlib.suppress(InputError):
         find_amounts(table, columns, Record(), is_net=settings.basis == "net")
+    # Naming these would switch off checks that have not yet been run on them.
+    columns.doubted |= {"status", "case_reserve", "incurred", "recoveries"}
+    if columns["transaction_date"] and columns["valuation_date"]:
+        columns.doubted |= {"transaction_date", "valuation_date"}
     return {"columns": columns.as_settings()}
 
 

@@ -119,13 +119,14 @@ AMOUNT_WORDS = {
     for meaning, spellings in {
         "paid": "paid paye payes regle regles",
         "payment": "payment payments pmt paiement paiements reglement reglements settlement",
-        "reserve": "reserve reserves outstanding os case provision provisions psap resteapayer ocr",
+        "reserve": "reserve reserves outstanding os case provision provisions psap resteapayer ocr "
+        "oslr rbns",
         "incurred": "incurred charge charges cout encouru",
         "recovery": "recovery recoveries recovered recours encaisse encaisses",
         "salvage": "salvage sauvetage",
         "subrogation": "subrogation subro",
         "loss": "loss losses indemnity principal indemnite indemnites",
-        "expense": "expense expenses alae lae dcc frais",
+        "expense": "expense expenses alae lae dcc dcce frais",
         "legal": "legal defense defence honoraires fees",
         "medical": "medical med",
         "injury": "bi corporel",
@@ -173,6 +174,26 @@ def amount_header(name: str) -> AmountHeader | None:
     if says & {"paid", "payment", "amount", "loss", "expense", "ceded", "gross", "net"}:
         return AmountHeader(name, "paid", says)
     return None
+
+
+# What a header may hold, going by a part of it, and the words that rule money of the row out.
+MONEY_MARKS = {
+    "recoveries": "recover|recours|salvage|subro",
+    "case_reserve": "reserve|outstanding|provision|estimate",
+    "paid": "paid|pay|regl|fees|expense",
+}
+NOT_MONEY = (
+    "count$|^count|number|nb|no$|(?<!pa)id$|payroll|payee|payer|ultimate|final|flag|date|days|lag$"
+    "|ratio$|code$|type$|method|premium|initial|first|prior|previous|opening|ytd|expected"
+    "|estimated"
+)
+
+
+def may_hold(name: str) -> str | None:
+    """The amount that a header such as "Claimant Costs Paid" may be a part of."""
+    spelled = key(name)
+    marked = (role for role, mark in MONEY_MARKS.items() if re.search(mark, spelled))
+    return None if re.search(NOT_MONEY, spelled) else next(marked, None)
 
 
 def ranked(role: str, headers: Collection[str]) -> list[str]:

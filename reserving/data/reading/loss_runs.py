@@ -35,6 +35,19 @@ def snapshot_months(dates: np.ndarray) -> int | None:
     return int(np.bincount(gaps).argmax()) if len(gaps) else None
 
 
+def warn_of_first_days(dates: np.ndarray, record: Record) -> None:
+    """A snapshot dated 1 January is most likely that of 31 December, and falls a period late."""
+    days = pd.DatetimeIndex(pd.unique(dates))
+    if days.is_quarter_start.all():
+        record.note(
+            "snapshot_dates",
+            f"The snapshots are dated on a quarter's first day, such as {days.max().date()}, and "
+            "count in that quarter. If they show the end of the one before, date them a day "
+            "earlier; otherwise each triangle is a period late.",
+            "warning",
+        )
+
+
 def with_missing_claims(
     rows: Rows, history: History, settings: ClaimSettings, record: Record
 ) -> Rows:

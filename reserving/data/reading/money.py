@@ -1,13 +1,14 @@
 """Each row's payment and case reserve, from whichever amounts the table holds."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from reserving.data.ledger import Finding
 from reserving.data.reading.columns import AMOUNT_ROLES, CENTS, Columns, says
+from reserving.data.reading.entries import entry_kinds
 from reserving.data.reading.headers import key, words
 from reserving.data.reading.history import History, tidy
 from reserving.data.reading.numbers import CURRENCY_CODES, SIGNS
@@ -19,11 +20,6 @@ from reserving.errors import InputError
 # From one row of a claim to the next, a cumulative amount seldom falls and a payment often does.
 SELDOM, OFTEN = 0.05, 0.25
 ENOUGH_STEPS = 20
-KINDS = {
-    "reserve": "reserve|provision|estimate|outstanding|evaluation|^res$|^rsv$",
-    "recovery": "^(?!.*(expense|fee|frais|cost)).*(recover|recours|salvage|subro|sauvetage|^rec$)",
-    "payment": "pay|paid|pmt|paiement|reglement|indemni|expense|frais|loss|check|cheque|medical",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +37,8 @@ class Money:
     def read(self) -> tuple[np.ndarray, np.ndarray | None]:
         """Each row's payment, net of recoveries, and the case reserve after it if there is one."""
         self._check_currency()
-        kinds = self._kinds()
         written = self._sum("paid")
+        kinds = self._kinds(written)
         if np.isnan(written).all():
             problem = "every amount is missing. Name the right column as paid under [columns]."
             self.table.refuse(self.columns["paid"][0], np.isnan(written), problem)
@@ -51,6 +47,8 @@ class Money:
         if kinds is not None:
             stated = np.where(kinds == "reserve", written, np.nan) if "reserve" in kinds else stated
             written = self._by_kind(written, kinds)
+        if self.settings.cumulative is None:
+            self._check_not_latest(written)
         is_cumulative = kinds is None and self._is_cumulative(written, stated)
         self.record.settings["cumulative"] = is_cumulative
         if is_cumulative:
@@ -71,14 +69,38 @@ class Money:
         gross = payments(written)
         recovered = self._recoveries(payments(self._sum("recoveries")), gross)
         paid = tidy(gross - recovered) if recovered.any() else gross
-        reserve = self._reserve(stated, [gross, paid], is_cumulative, is_typed=kinds is not None)
-        if self.settings.basis == "gross" or says(self.columns["paid"], "net"):
-            return paid, reserve
-        self.columns.require("ceded_paid", self.table, ', since basis = "net"')
+        read = partial(
+            self._reserve, stated, is_cumulative=is_cumulative, is_typed=kinds is not None
+        )
+        if self.settings.basis == "gross":
+            return paid, read([gross, paid])
+        is_paid_net = says(self.columns["paid"], "net")
+        if not is_paid_net:
+            self.columns.require("ceded_paid", self.table, ', since basis = "net"')
         ceded = payments(self._sum("ceded_paid"))
         sign = _usual_sign(ceded, self._sum("ceded_reserve"))
-        self.record.line("Ceded to reinsurers", 0, -sign * ceded.sum())
-        return tidy(paid - sign * ceded), self._net_reserve(reserve, ceded, sign)
+        if not is_paid_net:
+            self.record.line("Ceded to reinsurers", 0, -sign * ceded.sum())
+        net = [each if is_paid_net else tidy(each - sign * ceded) for each in (gross, paid)]
+        if self._is_reserve_net():
+            return net[1], read(net)
+        if is_paid_net and not self.columns["case_reserve"] and not self.columns["ceded_paid"]:
+            return net[1], self._without_gross_reserve()
+        reserve = read([each + sign * ceded if is_paid_net else each for each in (gross, paid)])
+        return net[1], self._net_reserve(reserve, ceded, sign)
+
+    def _is_reserve_net(self) -> bool:
+        """A header that does not say goes with a net paid, if nothing in the table is gross."""
+        names = self.columns["case_reserve"] or self.columns["incurred"]
+        if not names or says(names, "net"):
+            return True
+        has_gross = says(self.table.columns, "gross") or says(self.table.columns, "ceded")
+        return says(self.columns["paid"], "net") and not has_gross
+
+    def _without_gross_reserve(self) -> np.ndarray | None:
+        message = "There is no ceded reserve, so the gross case reserves were left out."
+        self.record.note("basis", message, "warning")
+        return None
 
     def _sum(self, role: str) -> np.ndarray:
         """A role's columns added up; NaN where all are empty."""
@@ -112,42 +134,33 @@ class Money:
                 'apart. If they are converted already, set currency = "" under [columns].'
             )
 
-    def _kinds(self) -> np.ndarray | None:
-        """Where one column holds payments, reserves and recoveries, which each row is."""
-        name, given = self.columns.one("transaction_type"), self.settings.transaction_types
-        if name is None:
-            return None
-        codes, values = self.table.distinct(name)
-        known = {key(label): kind for label, kind in given.items()}
-        kinds = [
-            known.get(label) or next((k for k in KINDS if re.search(KINDS[k], label)), "")
-            for label in map(key, values.to_pylist())
-        ]
-        is_bare = not says(self.columns["paid"], "paid") and not says(
-            self.columns["paid"], "payment"
-        )
-        has_own = self.columns["case_reserve"] or self.columns["incurred"]
-        is_mixed = "recovery" in kinds or (is_bare and not has_own and set(kinds) - {"payment"})
-        if not given and not is_mixed:
-            self.columns.roles["transaction_type"] = ()
-            return None
-        by_row = np.array([*kinds, ""])[codes]
-        if not given and (has_own or not is_bare):
-            by_row = np.where(by_row == "recovery", "recovery", "payment")
-        is_unknown = (by_row == "") & (self.history.unsorted(np.nan_to_num(self._sum("paid"))) != 0)
-        if is_unknown.any():
-            self.table.refuse(
-                name,
-                is_unknown,
-                "{} could be a payment, a recovery or a reserve. Say which under "
-                '[transaction_types] in the config: CODE = "payment", "recovery" or "reserve".',
+    def _kinds(self, written: np.ndarray) -> np.ndarray | None:
+        amounts = self.history.unsorted(np.nan_to_num(written))
+        given = self.settings.transaction_types
+        kinds = entry_kinds(self.table, self.columns, self.history, amounts, given, self.record)
+        return None if kinds is None else kinds[self.history.order]
+
+    def _check_not_latest(self, written: np.ndarray) -> None:
+        """A total that is the same on each of a claim's transactions holds its future too."""
+        names, history = self.columns["paid"], self.history
+        if self.is_valued or not (says(names, "cumulative") or says(names, "total")):
+            return
+        amounts = np.nan_to_num(written)
+        is_step = ~history.is_first & (history.dates != np.roll(history.dates, 1))
+        is_level = (amounts == np.roll(amounts, 1))[~history.is_first].all()
+        if is_level and len(np.unique(history.claim[is_step & (amounts != 0)])) >= ENOUGH_STEPS:
+            raise InputError(
+                f"{self.table.source}, column {quoted(names)}: the amount is the same on every "
+                "row of a claim, so it is the latest total and dates no payment. Name the column "
+                f'of each row\'s own amount as paid = "..." under [{self.columns.section}].'
             )
-        return by_row[self.history.order]
 
     def _by_kind(self, written: np.ndarray, kinds: np.ndarray) -> np.ndarray:
         is_reserve, is_recovery = kinds == "reserve", kinds == "recovery"
         self.record.line("Reserve entries", 0, -np.nansum(written[is_reserve]))
-        paid = np.where(is_reserve, 0, written)
+        is_ignored = kinds == "ignore"
+        self.record.line("Entries of types to ignore", 0, -np.nansum(written[is_ignored]))
+        paid = np.where(is_reserve | is_ignored, 0, written)
         if np.nansum(paid[is_recovery]) > 0:
             self.record.line("Recoveries written as positive", 0, -2 * np.nansum(paid[is_recovery]))
             paid[is_recovery] *= -1
@@ -227,8 +240,8 @@ class Money:
         self,
         stated: np.ndarray | None,
         payments: list[np.ndarray],
-        is_cumulative: bool,
         *,
+        is_cumulative: bool,
         is_typed: bool,
     ) -> np.ndarray | None:
         """The case reserve, from a balance, from movements or as incurred less paid."""
@@ -306,13 +319,11 @@ class Money:
     def _net_reserve(
         self, reserve: np.ndarray | None, ceded_paid: np.ndarray, sign: float
     ) -> np.ndarray | None:
-        if reserve is None or says(self.columns["case_reserve"], "net"):
-            return reserve
+        if reserve is None:
+            return None
         role = "ceded_reserve" if self.columns["ceded_reserve"] else "ceded_incurred"
         if not self.columns[role]:
-            message = "There is no ceded reserve, so the gross case reserves were left out."
-            self.record.note("basis", message, "warning")
-            return None
+            return self._without_gross_reserve()
         ceded = np.nan_to_num(self._sum(role))
         ceded = self.history.running(ceded) if self.record.settings["reserve_movements"] else ceded
         if role == "ceded_incurred":

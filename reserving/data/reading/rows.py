@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving.data.ledger import CONTRACT, Finding
+from reserving.data.reading import doubts
 from reserving.data.reading.columns import CENTS, Columns, find_amounts
 from reserving.data.reading.headers import amount_header, key
 from reserving.data.reading.history import History
@@ -193,6 +194,7 @@ def movements(
                 f'out. To use it all the same, set status = "{name}" under [{columns.section}].',
                 "warning",
             )
+            columns.doubted.add("status")
             status = None
     is_closed = None if status is None else status == CLOSED
     is_valued = timing.role != "transaction_date"
@@ -205,10 +207,18 @@ def movements(
             message + "latest one and was left out. To use it, name it under [columns].",
             "warning",
         )
+        columns.doubted |= {"case_reserve", "incurred"}
     elif reserve is not None:
         rows["case_reserve"] = reserve
     if status is not None:
         rows["status"] = status
+    doubts.warn_of_unread_money(table, columns, settings.keep, record)
+    has_balances = "case_reserve" in rows and not record.settings["reserve_movements"]
+    balances = [rows["case_reserve"]] if has_balances else []
+    states = balances if status is None else [*balances, status]
+    doubts.warn_of_newest_first(table, history, states, record)
+    if has_balances or record.settings["cumulative"]:
+        doubts.warn_of_parts(table, columns, history, record)
     return rows | attributes(extract, history.order, settings, record), history
 
 

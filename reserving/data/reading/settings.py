@@ -47,7 +47,7 @@ class ClaimSettings(Spelling):
     reserve_movements: bool | None = None
     basis: Literal["gross", "net"] = "gross"
     statuses: dict[str, Literal["open", "closed"]] = field(default_factory=dict)
-    transaction_types: dict[str, Literal["payment", "recovery", "reserve"]] = field(
+    transaction_types: dict[str, Literal["payment", "recovery", "reserve", "ignore"]] = field(
         default_factory=dict
     )
     payments: str | None = None

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from reserving.data.ledger import Finding
-from reserving.data.reading import loss_runs
+from reserving.data.reading import doubts, loss_runs
 from reserving.data.reading.columns import AMOUNT_ROLES, CENTS, Columns, find_amounts
 from reserving.data.reading.events import Event, with_events
 from reserving.data.reading.history import History
@@ -121,6 +121,7 @@ def from_history(
     if not is_loss_run:
         return rows
     loss_runs.check_one_row_each(extract, history, timing.column)
+    loss_runs.warn_of_first_days(history.dates, record)
     record.snapshot_months = loss_runs.snapshot_months(history.dates)
     return loss_runs.with_missing_claims(rows, history, settings, record)
 
@@ -159,6 +160,7 @@ def from_settlements(
     table, columns = extract.table, extract.columns
     find_amounts(table, columns, Record(), is_net=settings.basis == "net")
     columns.require("paid", table)
+    doubts.warn_of_unread_money(table, columns, settings.keep, record)
     names = columns["transaction_date"] + columns["close_date"]
     dated = [table.periods(name, end=True, placeholders=True)[0] for name in names]
     when = dated[0]
@@ -188,20 +190,19 @@ def from_settlements(
 
     paying = ("paid", "recoveries", "ceded_paid", "currency")
     roles = dict.fromkeys(AMOUNT_ROLES, ()) | {role: columns[role] for role in paying}
-    paid_columns = Columns(
-        columns.section, roles, frozenset(roles) - ({"recoveries"} - columns.given)
-    )
-    payments = Extract(
-        extract.table.without(set(table.columns) - paid_columns.used),
-        paid_columns,
-        extract.claim_id,
-    ).take(~np.isnat(when))
+    paid_table = table.without(set(table.columns) - Columns(columns.section, roles).used)
+    # Recoveries that the config does not name are found again, in case paid is net of them.
+    if "recoveries" not in columns.given:
+        del roles["recoveries"]
+    paid_columns = Columns(columns.section, roles, frozenset(roles))
+    payments = Extract(paid_table, paid_columns, extract.claim_id).take(~np.isnat(when))
     if not len(payments.table):
         raise InputError(f'{table.source}, column "{names[0]}": no claim is settled. Check it.')
     roles = columns.roles | {"close_date": columns["close_date"] or (" settled",)}
     claims = Extract(table, replace(columns, roles=roles), extract.claim_id)
     timing = Timing(when[~np.isnat(when)], names[0], "transaction_date")
     rows = _joined(claims, payments, timing, as_of, replace(settings, cumulative=False), record)
+    columns.roles["recoveries"] = paid_columns["recoveries"]
     record.settings["shape"] = "settlements"
     return rows
 

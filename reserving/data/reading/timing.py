@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from reserving.data.periods import GRAIN_MONTHS, Grain, last_day, month_of
@@ -25,6 +26,8 @@ DATE_IN_TEXT = (
     r"\d{4}[-/.]\d\d[-/.]\d\d|\d\d?[-/.]\d\d?[-/.]\d{4}|\d{8}|\d\d? \w{3,9}\.? \d{4}"
     r"|[A-Za-z]{3,9} \d\d?, \d{4}|\d{4}-?[QTHS]\d|[QTHS]\d-?\d{4}|\d{4}-?\d\d|\d{4}"
 )
+# A few transactions are booked late; more than this share at several valuations are repeats.
+REPEATED_SHARE = 0.1
 VALUED = r"(?i)as (?:of|at)|valu\w+|evaluat\w+|arr[eê]t[eé]\w*|situation|\bau\b"
 
 
@@ -72,7 +75,11 @@ def row_timing(table: Table, columns: Columns, settings: ClaimSettings, record: 
                 "valu|eval|snapshot|asof|asat|arrete|inventaire|situation|vision", key(valued)
             )
         )
-        is_run &= key(moved) != "transactiondate" and "transaction_date" not in columns.given
+        is_run &= "transaction_date" not in columns.given
+        if is_run and key(moved) == "transactiondate":
+            is_run = False
+            if not settings.shape and "valuation_date" not in columns.given:
+                _check_not_stacked(table, columns, moved, valued)
         if settings.shape == "loss_run" or "valuation_date" in columns.given:
             is_run = settings.shape != "transactions" and "transaction_date" not in columns.given
         moved = None if is_run else moved
@@ -85,6 +92,19 @@ def row_timing(table: Table, columns: Columns, settings: ClaimSettings, record: 
     if role == "transaction_date" or not _holds_ages(table, name):
         return Timing(table.dates(name, required=True, end=True), name, role)
     return Timing(_from_ages(table, name, columns, settings, record), name, role)
+
+
+def _check_not_stacked(table: Table, columns: Columns, moved: str, valued: str) -> None:
+    """A transaction that comes again at each valuation would count once for each."""
+    names = [*columns["claim_id"], moved]
+    rows = pd.DataFrame({name: table.distinct(name)[0] for name in (*names, valued)})
+    rows = rows.drop_duplicates()
+    if rows.duplicated(names).mean() > REPEATED_SHARE:
+        raise InputError(
+            f'{table.source}: the same claim and "{moved}" come again under each "{valued}". If '
+            'the rows are balances at each valuation, set shape = "loss_run" in the config. If '
+            "they are extracts of one ledger, give only the latest."
+        )
 
 
 def _holds_ages(table: Table, name: str) -> bool:
