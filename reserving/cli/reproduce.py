@@ -19,6 +19,7 @@ def register(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from reserving.closing.record import versions
+    from reserving.data.ledger import counted
     from reserving.output import load
 
     close = load(options.folder)
@@ -30,8 +31,9 @@ def run(options: argparse.Namespace) -> None:
         then, now = close.provenance["versions"], versions()
         others = [f"{name} {then[name]}" for name in then if now.get(name) != then[name]]
         remedy = f"It was made with {', '.join(others)}; install those and try again."
+        differing = counted(int((~table["agrees"]).sum()), "figure")
         raise InputError(
-            f"{options.folder} does not reproduce: {(~table['agrees']).sum()} figure(s) differ. "
+            f"{options.folder} does not reproduce: it differs in {differing}. "
             + (remedy if others else "The versions are the same, so try the machine that made it.")
         )
     print(f"\nAll {len(table)} figures reproduce.")

@@ -288,6 +288,15 @@ def _doubts(estimate: Estimate, entry: Entry, effect: float) -> Iterator[Finding
             "there. Add a [[judgement.book]] to book one."
         )
         yield Finding("judgement_not_booked", message, "note")
+    step = estimate.calendar.months
+    if isinstance(override, Factors) and step < 12:
+        ages = sorted(map(int, override.selected))
+        if all(age % 12 == 0 for age in ages):
+            message = (
+                f"{entry.where}: at this grain the factor at {ages[0]} months develops to "
+                f"{ages[0] + step} months only. If the factors are yearly, use --grain year."
+            )
+            yield Finding("factors_look_yearly", message)
     if isinstance(override, Inflation):
         names = [s.name for s in _reached(estimate, override) if trend_of(s) is None]
         if names:

@@ -128,6 +128,10 @@ def carry(
     A segment that is new takes the `current` estimate's model.
     """
     by = earlier.settings.by
+    if ledger.has_case_reserves and not earlier.ledger.has_case_reserves:
+        # The earlier models cannot read them, so their effect falls in the refit.
+        ledger = replace(ledger, transactions=ledger.transactions.drop(columns="case_reserve"))
+        current = None
     panel = build_panel(ledger, calendar)
     labels = segment_labels(panel, by, ledger.source)
     known = {each.name: each for each in earlier.segments}

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from reserving.data.ledger import counted
+
 if TYPE_CHECKING:
     from reserving.closing.result import Close
 
@@ -42,8 +44,8 @@ def headlines(close: "Close") -> list[str]:
             f"99.5th percentile {money(band['99.5'])}"
         )
     if len(close.overrides):
-        count = len(close.overrides)
-        lines.append(f"Booked {money(totals['booked']['unpaid'])}, after {count} judgement(s)")
+        count = counted(len(close.overrides), "judgement")
+        lines.append(f"Booked {money(totals['booked']['unpaid'])}, after {count}")
     if finance := totals.get("finance"):
         items = finance["booked"].items()
         lines.append(", ".join(f"{k.replace('_', ' ')} {money(v)}" for k, v in items).capitalize())

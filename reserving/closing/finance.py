@@ -18,6 +18,8 @@ from reserving.errors import InputError
 BASES = ("cascade", "booked")
 # A rate beyond these is far likelier a percentage written as a number.
 LOWEST_RATE, HIGHEST_RATE = -0.1, 0.5
+# EIOPA's curves end here; a longer term is in months or days.
+LONGEST_TERM = 150
 
 
 @dataclass(frozen=True)
@@ -94,6 +96,8 @@ def _read_curve(source: Any, folder: Path, confidence: float | None) -> Finance:
     terms, rates = table.amounts(term, required=True), table.amounts(rate, required=True)
     if (is_wrong := (terms <= 0) | pd.Index(terms).duplicated()).any():
         table.refuse(term, is_wrong, "{} is no new term. Give each once, in years above 0.")
+    if (is_wrong := terms > LONGEST_TERM).any():
+        table.refuse(term, is_wrong, "{} is too long for a term in years. Give 1.5 for 18 months.")
     if (is_wrong := (rates <= LOWEST_RATE) | (rates >= HIGHEST_RATE)).any():
         table.refuse(rate, is_wrong, "{} is no yearly rate. Give 0.03 for 3%.")
     order = np.argsort(terms)

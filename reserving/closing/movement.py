@@ -61,6 +61,11 @@ def check_previous(previous: Close, ledger: Ledger, as_of: pd.Timestamp) -> None
             f"{ledger.source} starts on {start.date()}, after the previous close at {then}. Give "
             "the history back to that close."
         )
+    if previous.has_case_reserves and not ledger.has_case_reserves:
+        raise InputError(
+            f"The previous close has case reserves, which {ledger.source} lacks. Add them, so "
+            "that its models can be rolled forward."
+        )
     if by is not None and by not in ledger.attributes:
         raise InputError(
             f'The previous close is segmented by "{by}", which {ledger.source} lacks. Add that '
@@ -78,7 +83,11 @@ def compute_movement(
     reproduced = carry(earlier, earlier.ledger, start, earlier.exposure)
     history, alike = (screened_like(each, earlier) for each in (ledger.cut(start.as_of), ledger))
     restatement = experience.find_restatement(earlier.ledger, history, start.as_of)
-    opening = carry(earlier, history, start, earlier.exposure) if restatement else reproduced
+    new_exposure = experience.find_restated_exposure(earlier, current)
+    exposure = current.exposure if new_exposure else earlier.exposure
+    opening = (
+        carry(earlier, history, start, exposure) if restatement or new_exposure else reproduced
+    )
     end = replace(start, as_of=current.calendar.as_of)
     rolled = carry(earlier, alike, end, current.exposure, current=current)
     changes = _changed_settings(earlier, current)
@@ -120,7 +129,7 @@ def compute_movement(
         "closing": [is_now],
     }
     findings = [f for f in previous.findings if f.check == "altered_file"]
-    findings += [restatement] if restatement else []
+    findings += filter(None, (restatement, new_exposure))
     gap = again.sum() - stored.sum()
     if abs(gap) > REPRODUCED * stored.abs().sum():
         message = (

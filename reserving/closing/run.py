@@ -21,6 +21,7 @@ from reserving.data.ledger import Finding, Ledger
 from reserving.data.periods import DateLike, Grain, month_end
 from reserving.data.quality import check_quality, reconcile
 from reserving.data.reading import read_claims, read_exposure
+from reserving.data.reading.record import quoted
 from reserving.errors import InputError, ReservingWarning
 from reserving.estimate import Estimate, Settings, estimate, settings_from
 from reserving.parallel import using
@@ -233,9 +234,23 @@ def _far_from_the_triangles(result: Close) -> Iterator[Finding]:
         yield Finding("far_from_aggregate_methods", message, amount=float(gap[name]))
 
 
+def _unreserved_segments(best: Estimate) -> Iterator[Finding]:
+    if best.exposure is None or not best.exposure.is_split or not best.settings.by:
+        return
+    rows = best.exposure.table
+    is_earned = (rows["first_month"] <= best.calendar.as_of_month) & (rows["volume"] > 0)
+    if names := sorted(set(rows["segment"][is_earned]) - set(best.labels.categories)):
+        message = (
+            f"{best.exposure.source} has exposure in {quoted(names)}, where there is no claim, so "
+            "nothing is reserved there. Check the spelling, and allow for unreported claims."
+        )
+        yield Finding("exposure_without_claims", message, count=len(names))
+
+
 def _cautions(result: Close, finance: Finance | None) -> Iterator[Finding]:
     """What was asked for and could not be done, or has had an effect that may not be meant."""
     yield from _far_from_the_triangles(result)
+    yield from _unreserved_segments(result.estimate)
     years = result.summary
     if result.has_case_reserves and len(result.overrides):
         is_lower = (years["booked"] < years["case_reserves"]) & (years["ibnr"] >= 0)

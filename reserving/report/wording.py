@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from reserving.data.ledger import Finding
+from reserving.data.ledger import counted as counted
 
 METHODS = {
     "cascade": "Cascade",
@@ -61,10 +62,6 @@ def sentence(text: str) -> str:
 
 def day(date: pd.Timestamp) -> str:
     return f"{date.day} {date.month_name()} {date.year}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def source_name(source: str) -> str:

@@ -144,3 +144,21 @@ def test_a_curve_is_read_from_beside_the_config(run, tmp_path):
 def test_bad_finance_is_refused(run, finance, message):
     with pytest.raises(InputError, match=message):
         run(config={"finance": finance})
+
+
+def test_inputs_in_the_wrong_unit_are_noticed(run, book, quick):
+    suspect = {"implausible_prior", "factors_look_yearly", "exposure_without_claims"}
+    exposure = book.exposure.assign(
+        premium=book.exposure["premium"] / 1000, expected_loss_ratio=0.7
+    )
+    unclaimed = exposure[exposure["line"] == "liability"].assign(line="marine")
+    close = run(
+        exposure=pd.concat([exposure, unclaimed]),
+        by="line",
+        grain="half",
+        config={"judgement": {"factors": {"selected": {"12": 2.1, "24": 1.4}, "reason": "Market"}}},
+    )
+    assert suspect <= {each.check for each in close.findings}
+    assert not suspect & {each.check for each in quick.findings}
+    with pytest.raises(InputError, match="too long for a term in years"):
+        run(config={"finance": {"curve": {"term": [12, 360], "rate": [0.03, 0.04]}}})

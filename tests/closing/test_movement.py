@@ -74,7 +74,7 @@ def test_restated_history_has_its_own_line(run, book, earlier):
     restated = steps(close, earlier)["amount"]["restated_history"]
     assert restated == approx(-largest["unpaid"].iloc[0], rel=0.25)
     finding = next(each for each in close.findings if each.check == "restated_history")
-    assert "1 claim(s) changed, 1 claim(s) removed" in finding.message
+    assert "1 claim changed, 1 claim removed" in finding.message
     assert finding.amount == approx(100 - largest["paid_to_date"].iloc[0])
     movers = close.movers.set_index("claim_id")
     assert movers["status"][removed] == "removed"
@@ -126,3 +126,22 @@ def test_a_previous_close_that_does_not_fit_is_refused(run, book, quick, full):
         run(book.ledger.drop(columns="line"), exposure=None, previous=full)
     with pytest.raises(InputError, match=r"reserving\.load"):
         run(previous="out")
+
+
+def test_restated_premium_is_no_experience(run, book, quick):
+    is_last = book.exposure["origin"] == book.exposure["origin"].max()
+    exposure = book.exposure.assign(premium=book.exposure["premium"] * (1 + is_last))
+    close = run(exposure=exposure, previous=quick)
+    amount = steps(close, quick)["amount"]
+    assert amount["restated_history"] > 0
+    assert amount[["known_claims", "late_reports"]].tolist() == approx([0, 0], abs=1e-6)
+    assert "restated_exposure" in [each.check for each in close.findings]
+
+
+def test_case_reserves_may_come_but_not_go(run, book, quick):
+    bare = book.ledger.drop(columns="case_reserve")
+    without = run(bare)
+    amount = steps(run(previous=without), without)["amount"]
+    assert amount["refitting"] == approx(quick.unpaid - without.unpaid)
+    with pytest.raises(InputError, match="The previous close has case reserves"):
+        run(bare, previous=quick)
