@@ -1,5 +1,6 @@
 """Reads the policies and checks them."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -23,6 +24,7 @@ USUAL = {
     "count": ("reported_count", "claim_count", "nclaims", "claim_nb", "ClaimNb"),
     "cost": ("incurred_cost", "claim_cost", "claim_amount", "ClaimAmount", "incurred", "amount"),
 }
+UNDERWRITING = re.compile(r"underwrit|inception|(^|[_ ])(uw|uy|policy)", re.IGNORECASE)
 Note = Callable[[str, np.ndarray, str], None]
 
 
@@ -87,6 +89,13 @@ def read_book(source: Any, settings: Settings) -> Book:
         "claims stay in the severity model and in the overall level.",
     )
     counts, costs = _claims(table, columns, earning.earned.sum(axis=1) > 0, note)
+    findings += _misreadings(columns, earning, counts)
+    if "policy" in columns:
+        note(
+            "repeated_rows",
+            table.frame.duplicated().to_numpy(),
+            "rows repeat an earlier one in every column, and count again. Remove any copies.",
+        )
     attributes = table.frame.drop(columns=list(columns.values()))
     segment = _segment(table, table.require(settings.by)) if settings.by else None
     if segment is not None:
@@ -134,7 +143,9 @@ def _find_columns(table: Table, settings: Settings) -> dict[str, str]:
             if header is None:
                 raise InputError(
                     f"{table.source}: no column holds the claim {role}. Name it under [prior] in "
-                    f'the config: {role} = "...". The columns are {", ".join(table.columns)}.'
+                    f'the config: {role} = "...", or for each of several covers, covers.NAME = '
+                    '{ count = "...", cost = "..." }. Claims kept in another file must first be '
+                    f"summed by policy and joined on. The columns are {', '.join(table.columns)}."
                 )
             found |= {role: None, f"{role} of {name}": table.require(header)}
     return {role: header for role, header in found.items() if header}
@@ -186,6 +197,33 @@ def _claims(
         )
         counts[name], costs[name] = count, cost
     return pd.DataFrame(counts), pd.DataFrame(costs)
+
+
+def _misreadings(columns: dict[str, str], earning: Earning, counts: pd.DataFrame) -> list[Finding]:
+    """Signs that the file is not what it is taken for."""
+    findings = []
+    if "exposure" not in columns and (counts.sum(axis=1) > 0).all():
+        message = (
+            "Every row has a claim, so this may be a file of claims, and its frequency means "
+            "nothing. Give all the policies, those without a claim too."
+        )
+        findings.append(Finding("claims_only", message))
+    if UNDERWRITING.search(columns.get("year", "")):
+        message = (
+            f'"{columns["year"]}" is taken as the accident year. If it is the year of '
+            'underwriting, set "start" and "end" instead, so that cover is earned by the day.'
+        )
+        findings.append(Finding("underwriting_year", message))
+    cut = earning.years[(earning.elapsed > 0) & (earning.elapsed < 1)]
+    for header in (columns.get(role, "") for role in ("exposure", "premium")):
+        if len(cut) and re.search(r"(?<!un)earned", header, re.IGNORECASE):
+            message = (
+                f'"{header}" is taken as that of the whole year or term, and pro-rated to the '
+                f"valuation date. If {cut[0]} holds only what is earned so far, it is pro-rated "
+                "twice: gross it up to the whole."
+            )
+            findings.append(Finding("earned_twice", message))
+    return findings
 
 
 def _join_areas(

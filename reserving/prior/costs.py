@@ -17,6 +17,8 @@ FLAT_SHARE, FLAT_COUNT = 0.02, 20
 # The trend is fitted with each year's costs capped at this quantile, so one loss cannot tilt it.
 TREND_CAP = 0.98
 TREND_YEARS, TREND_ROWS = 3, 200_000
+# Variables that tell this share of the variance of the year would take the trend for their own.
+TELLS_THE_YEAR = 0.8
 
 
 @dataclass(frozen=True)
@@ -77,18 +79,33 @@ def _trend(
     year: np.ndarray,
 ) -> tuple[float, float]:
     """The yearly rise in average cost at a constant mix, by a gamma GLM, and its standard error."""
-    from scipy.linalg import orth
     from statsmodels.genmod import families
     from statsmodels.genmod.generalized_linear_model import GLM
 
     years, place = np.unique(year.round(), return_inverse=True)
     caps = np.array([np.quantile(cost[place == each], TREND_CAP) for each in range(len(years))])
     rows = np.random.default_rng(0).permutation(len(cost))[:TREND_ROWS]
-    mix = design(features[rows], plan_design(features, columns))
-    # A small book cannot afford to allow for its mix: it needs ten claims for each term.
-    mix = mix[:, : mix.shape[1] * (len(rows) >= 10 * mix.shape[1])]
-    matrix = np.column_stack([year[rows], orth(np.column_stack([np.ones(len(rows)), mix]))])
+    matrix = np.column_stack([year[rows], _mix(features[rows], columns, year[rows])])
     family = families.Gamma(families.links.Log())
     capped = np.minimum(cost, caps[place])[rows]
     fitted = GLM(capped / capped.mean(), matrix, family, var_weights=count[rows]).fit()
     return float(np.expm1(fitted.params[0])), float(fitted.bse[0])
+
+
+def _mix(features: np.ndarray, columns: tuple[Column, ...], year: np.ndarray) -> np.ndarray:
+    """An orthonormal basis of a constant and the variables, but for those that tell the year."""
+    from scipy.linalg import orth
+
+    def basis(kept: list[int]) -> np.ndarray:
+        parts = [np.ones(len(year))]
+        if kept:
+            chosen = features[:, kept]
+            parts.append(design(chosen, plan_design(chosen, tuple(columns[i] for i in kept))))
+        return orth(np.column_stack(parts))
+
+    def tells_year(mix: np.ndarray) -> bool:
+        return bool(np.var(mix @ (mix.T @ year)) > TELLS_THE_YEAR * np.var(year))
+
+    mix = basis([place for place in range(len(columns)) if not tells_year(basis([place]))])
+    # A small book cannot afford to allow for its mix: it needs ten claims for each term.
+    return basis([]) if len(year) < 10 * mix.shape[1] or tells_year(mix) else mix

@@ -7,6 +7,7 @@ import pandas as pd
 
 from reserving.data.reading.headers import key
 from reserving.prior.coding import is_number, require_columns
+from reserving.prior.costs import TELLS_THE_YEAR
 from reserving.prior.maturity import Experience
 from reserving.prior.settings import Settings
 
@@ -19,6 +20,10 @@ BANDS = 10
 # V is steady long before this many rows.
 MOST_ROWS = 200_000
 OUTCOME_NAME = re.compile(r"claim|cost|incurred|paid|loss|reserve|^(num|amt)_", re.IGNORECASE)
+# A no-claims discount, or a record from before the cover, is known when the policy is rated.
+HISTORY_NAME = re.compile(r"no[_ -]?claim|(^|[_ ])(prior|previous|past)[_ ]", re.IGNORECASE)
+# The digits of such a code name a place or a thing, and measure nothing.
+CODE_NAME = re.compile(r"code($|[_ ])|(^|[_ ])zip", re.IGNORECASE)
 ID_NAME = re.compile(r"(?i:(^|[_ ])id($|[_ ]))|^ID[a-z]|[a-z]I[Dd]$")
 
 
@@ -61,12 +66,14 @@ def screen(experience: Experience, settings: Settings) -> pd.DataFrame:
     for name in sorted(names, key=lambda name: -strength[name]):
         rivals = ((cramers_v(codes[name], codes[other]), other) for other in used)
         likeness, rival = max(rivals, default=(np.nan, ""))
-        levels = codes[name].max() + 1
+        levels = frame[name].nunique() if CODE_NAME.search(name) else codes[name].max() + 1
+        is_outcome = OUTCOME_NAME.search(name) and not HISTORY_NAME.search(name)
         objections = {
-            "never varies": levels == 1,
+            "never varies": codes[name].max() == 0,
             "looks like an identifier": ID_NAME.search(name),
             "has too many levels, but could make zones or classes": levels > MOST_LEVELS,
-            "seems to record the claims": strength[name] > OUTCOME or OUTCOME_NAME.search(name),
+            "seems to record the claims": strength[name] > OUTCOME or is_outcome,
+            "repeats the year": _tells_year(codes[name], experience.year[rows]),
             f"repeats {rival}": likeness > REDUNDANT,
         }
         is_chosen = settings.variables is not None or name in kept
@@ -75,6 +82,16 @@ def screen(experience: Experience, settings: Settings) -> pd.DataFrame:
         table.append((name, strength[name], rival, likeness, not reasons, [*reasons, ""][0]))
     heads = ["variable", "cramers_v", "closest", "closest_v", "used", "reason"]
     return pd.DataFrame(table, columns=heads).astype({"used": bool})
+
+
+def _tells_year(codes: np.ndarray, year: np.ndarray) -> bool:
+    """Whether a variable is a date by another name. A row whose cover has not begun has year 0."""
+    years = pd.Series(year)[year > 0]
+    if years.round().nunique() < 2:
+        return False
+    return bool(
+        years.groupby(codes[year > 0]).transform("mean").var() > TELLS_THE_YEAR * years.var()
+    )
 
 
 def _codes(values: pd.Series) -> np.ndarray:

@@ -198,3 +198,41 @@ def test_area_data_is_joined_and_gaps_are_counted():
 def test_bad_input_is_explained(policies, settings, message):
     with pytest.raises(InputError, match=message):
         fit(policies, **settings)
+
+
+def checks(prior):
+    return {finding.check: finding for finding in prior.findings}
+
+
+@pytest.mark.parametrize("as_text", [False, True])
+def test_a_variable_that_tells_the_year_leaves_the_trend_alone(as_text):
+    written = POLICIES["year"].astype(str) + "-01" if as_text else POLICIES["year"]
+    policies = POLICIES.assign(written=written)
+    screened = fit(policies)
+    assert screened.screening.set_index("variable")["reason"]["written"] == "repeats the year"
+    for prior in (screened, fit(policies, variables=["use", "written"])):
+        assert prior.diagnostics.covers["trend"][0] == pytest.approx(0.06, abs=0.015)
+        assert prior.policies["expected_loss"].sum() == pytest.approx(TRUTH.sum(), rel=0.05)
+
+
+def test_a_discount_is_a_rating_variable_and_a_postcode_is_no_number():
+    random = np.random.default_rng(1)
+    policies = SMALL.assign(
+        no_claims_discount=random.integers(0, 5, len(SMALL)),
+        claims_handler=random.integers(0, 5, len(SMALL)),
+        postcode=random.integers(1000, 1500, len(SMALL)),
+    )
+    screening = fit(policies).screening.set_index("variable")
+    assert set(screening.index[screening["used"]]) == {"use", "age", "no_claims_discount"}
+    assert "zones" in screening["reason"]["postcode"]
+
+
+def test_a_file_that_may_be_misread_is_warned_of():
+    signs = {"repeated_rows", "claims_only", "underwriting_year", "earned_twice"}
+    earned = SMALL.rename(columns={"premium": "earned_premium"})
+    assert not signs & set(checks(fit(earned, as_of="2023-12-31")))
+    assert "If 2023 holds" in checks(fit(earned, as_of="2023-06-30"))["earned_twice"].message
+    assert checks(fit(pd.concat([SMALL, SMALL.head(7)])))["repeated_rows"].count == 7
+    assert "claims_only" in checks(fit(SMALL.query("claim_count > 0").drop(columns="exposure")))
+    written = fit(SMALL.rename(columns={"year": "uw_year"}), year="uw_year")
+    assert '"uw_year" is taken as the accident' in checks(written)["underwriting_year"].message
