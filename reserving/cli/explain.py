@@ -91,6 +91,8 @@ def show_portfolio(explanation: "Explanation") -> None:
     for name in filter(gap.__contains__, MEANINGS):
         _say(f"{_heading(name)}: {MEANINGS[name]}.")
 
+    views = explanation.views
+    _show_views(views.drop(columns=["segment"] * (len(estimate.segments) == 1)), "the open claims")
     if len(explanation.importance):
         totals = explanation.totals()
         if not totals["standard_error"].any():
@@ -129,6 +131,7 @@ def show_claim(claim: "Claim") -> None:
         if len(claim.path) > PATH_ROWS:
             path.loc[PATH_ROWS] = ["Later", float("nan"), claim.path["cash"][PATH_ROWS:].sum()]
         _show(_formatted(path, still_open="{:.0%}"), "Expected")
+    _show_views(claim.views, "this claim")
     if len(claim.drivers) > 1:
         _show(_with_units(claim.drivers), "Drivers")
     print()
@@ -139,6 +142,16 @@ def show_claim(claim: "Claim") -> None:
             f"Its R-squared on nearby claims is {surrogate.r2:.2f}, and it puts this claim at "
             f"{money(surrogate.prediction)}."
         )
+
+
+def _show_views(views: "pd.DataFrame", subject: str) -> None:
+    from reserving.explain.views import MEANINGS
+
+    if len(views):
+        title = f"What each view alone would reserve for {subject}"
+        _show(_formatted(views, weight="{:.0%}"), title, left=views.shape[1] - 2)
+        for name in views["view"].unique():
+            _say(f"{name.capitalize()}: {MEANINGS[name]}.")
 
 
 def _with_units(drivers: "pd.DataFrame") -> "pd.DataFrame":

@@ -13,6 +13,8 @@ from reserving.explain.drivers import MONEY, drivers_of_claims
 from reserving.explain.ideas import BASE, coherent, described
 from reserving.explain.models import ClaimModel
 from reserving.explain.surrogate import Surrogate, compute_surrogate
+from reserving.explain.views import COLUMNS as VIEW_COLUMNS
+from reserving.explain.views import views_of
 from reserving.explain.waterfall import is_fallback
 
 # Enough to try every set of 12 drivers, which makes the values exact.
@@ -34,6 +36,7 @@ class Claim:
             the expected `cash`, which sums to its unpaid. Empty without a model.
         drivers: `base` first, then each `driver` by size: its `value`, the `typical` claim's,
             and the money columns of `Explanation.drivers`.
+        views: Each `view`, its `weight` and the `unpaid` by it alone. Empty for a closed claim.
         surrogate: None unless the claim is open and has a model.
         note: What the figures rest on.
     """
@@ -48,6 +51,7 @@ class Claim:
     history: pd.DataFrame
     path: pd.DataFrame
     drivers: pd.DataFrame
+    views: pd.DataFrame
     surrogate: Surrogate | None
     note: str
 
@@ -102,7 +106,9 @@ def compute_claim(
 
     rows = pd.DataFrame([(BASE, "", "", unpaid, unpaid - held, 0.0, 0.0)], columns=DRIVER_COLUMNS)
     cash, still_open, surrogate = np.zeros(0), np.nan, None
+    views = pd.DataFrame(columns=VIEW_COLUMNS)
     if model is not None:
+        views = views_of(model, model.states.loc[[number]])
         paths = model.fitted.paths(coherent(model.states.loc[[number]]))
         cash, still_open = paths.cash[0], paths.still_open[0]
         rows = drivers_of_claims(
@@ -148,6 +154,7 @@ def compute_claim(
         history=history,
         path=pd.DataFrame(dict(zip(PATH_COLUMNS, (dates, still_open, cash), strict=True))),
         drivers=rows[DRIVER_COLUMNS].iloc[np.argsort(-size, kind="stable")].reset_index(drop=True),
+        views=views,
         surrogate=surrogate,
         note=note,
     )

@@ -24,6 +24,7 @@ from reserving.explain.ideas import BASE, described, drivers_of
 from reserving.explain.models import ClaimModel, claim_models, open_claims
 from reserving.explain.responses import compute_dependence, compute_local_effects, compute_shapes
 from reserving.explain.sample import choose_claims
+from reserving.explain.views import compute_views
 from reserving.explain.waterfall import compute_largest, compute_waterfall, is_fallback
 from reserving.progress import stage
 
@@ -71,6 +72,15 @@ class Explanation:
         - `fallback`: the whole gap of segments that have no model.
         """
         return compute_gap(self.estimate)
+
+    @cached_property
+    def views(self) -> pd.DataFrame:
+        """By `segment` and `view`: its `weight`, and the open claims' `unpaid` by that view alone.
+
+        The weighted sum is their unpaid, but for a little of the cash that follows closure.
+        Segments that share a model share its rows. It is empty under the feedback rule.
+        """
+        return compute_views(self._models)
 
     @cached_property
     def drivers(self) -> pd.DataFrame:
@@ -168,10 +178,12 @@ class Explanation:
         return f"{text} The base is {base}. Closed and unreported claims have no drivers."
 
     def plot(self, kind: str = "waterfall", *, axes: Any = None) -> Any:
-        """A matplotlib figure: "waterfall", "gap", "totals", "bar" or "beeswarm"."""
+        """A figure: "waterfall", "gap", "views", "largest", "totals", "bar" or "beeswarm"."""
         kinds = {
             "waterfall": lambda: plots.plot_waterfall(self.waterfall, axes=axes),
             "gap": lambda: plots.plot_gap(self.gap, axes=axes),
+            "views": lambda: plots.plot_views(self.views, axes=axes),
+            "largest": lambda: plots.plot_largest(self.largest(), axes=axes),
             "totals": lambda: plots.plot_totals(self.totals(), axes=axes),
             "bar": lambda: plots.plot_bar(self.importance, axes=axes),
             "beeswarm": lambda: plots.plot_beeswarm(self.drivers, axes=axes),
@@ -213,7 +225,8 @@ class Explanation:
         """The Explainable Boosting Machine's own shape functions.
 
         By `task`, `feature` and `bin` (and `second_feature` and `second_bin` of an interaction):
-        the `effect` on the log odds of closing, the log of a payment, or a revision.
+        the `effect` on the log odds of closing, the log of a payment, or a revision. The task
+        "unpaid" is the direct view's. Amounts are learnt as multiples of the claim's scale.
         """
         return compute_shapes(self._model(segment))
 

@@ -65,6 +65,26 @@ def plot_gap(table: pd.DataFrame, *, axes: Any = None) -> Any:
     return axes.figure
 
 
+def plot_views(table: pd.DataFrame, *, axes: Any = None) -> Any:
+    """Draw the unpaid by each view alone, with its weight."""
+    axes = new_axes(axes, height=1.2 + 0.28 * len(table))
+    axes.barh(range(len(table)), table["unpaid"].to_numpy(float), color=INK)
+    labels = [f"{view} ({weight:.0%})" for view, weight in table[["view", "weight"]].to_numpy()]
+    if table["segment"].nunique() > 1:
+        labels = [f"{a}: {b}" for a, b in zip(_labels(table["segment"]), labels, strict=True)]
+    return _by_row(axes, labels, "Unpaid on open claims by each view alone (its weight)")
+
+
+def plot_largest(table: pd.DataFrame, *, axes: Any = None) -> Any:
+    """Draw each claim's IBNR or, without case reserves, its unpaid."""
+    has_ibnr = table["ibnr"].notna().any()
+    amount = table["ibnr" if has_ibnr else "unpaid"].to_numpy(float)
+    axes = new_axes(axes, height=1.2 + 0.28 * len(table))
+    axes.barh(range(len(table)), amount, color=[UP if each >= 0 else DOWN for each in amount])
+    axes.axvline(0, color=GREY, linewidth=0.6)
+    return _by_row(axes, _labels(table["claim_id"]), "IBNR" if has_ibnr else "Unpaid")
+
+
 def plot_totals(table: pd.DataFrame, *, axes: Any = None, most: int = 12) -> Any:
     """Draw each driver's total as "stays open longer" and "pays more"."""
     rows = table[table["driver"] != BASE].groupby("driver", sort=False)

@@ -58,15 +58,24 @@ def _column(model: ClaimModel, feature: str) -> str:
 
 def compute_shapes(model: ClaimModel) -> pd.DataFrame:
     learner = model.fitted.model
-    members = getattr(learner, "members", (learner,))
-    machine = next((each for each in members if isinstance(each, AdditiveModel)), None)
-    if machine is None:
+    # The direct view has a model of its own, which often carries most of the reserve.
+    machines = [
+        member
+        for each in (learner, getattr(model.fitted, "direct_model", None))
+        for member in getattr(each, "members", (each,))
+        if isinstance(member, AdditiveModel)
+    ]
+    if not machines:
         raise InputError(
             f'The learner "{learner.name}" has no shape functions. Close with --learner ebm, or '
             "use accumulated local effects, which serve any learner."
         )
-    tasks = [key.removesuffix(".terms") for key in machine.arrays if key.endswith(".terms")]
-    table = pd.concat([machine.shapes(task).assign(task=task) for task in tasks], ignore_index=True)
+    parts = [
+        machine.shapes(task).assign(task=task)
+        for machine in machines
+        for task in (key.removesuffix(".terms") for key in machine.arrays if key.endswith(".terms"))
+    ]
+    table = pd.concat(parts, ignore_index=True)
     for feature, bin_ in (("feature", "bin"), ("second_feature", "second_bin")):
         table[bin_] = [_readable(model, *pair) for pair in table[[feature, bin_]].to_numpy()]
         table[feature] = [name and name.removeprefix(ATTRIBUTE) for name in table[feature]]

@@ -138,6 +138,7 @@ def test_shape_functions_are_in_the_ledgers_terms(small_ledger, reserve):
     options = {"rounds": 10, "interactions": 0, "bins": 6}
     estimate = reserve(small_ledger, learner="ebm", options=options)
     table = explain(estimate).shapes()
+    assert {"closes", "unpaid"} <= set(table["task"])
     sector = table.query("task == 'closes' and feature == 'sector'")
     assert set(small_ledger["sector"]) <= set(sector["bin"])
     draw(explaining.plot_shape(sector))
@@ -163,3 +164,22 @@ def test_the_command_works_from_a_stored_run(small_ledger, tmp_path, capsys):
         assert all(text in printed for text in texts)
     assert main(["explain", folder, "--claim", "nobody"]) == 2
     assert 'No claim "nobody"' in capsys.readouterr().err
+
+
+def test_the_views_weigh_up_to_the_unpaid(explained):
+    views = explained.views
+    assert list(views["view"]) == ["payment", "revision", "direct"]
+    assert views["weight"].sum() == pytest.approx(1)
+    assert views["unpaid"].nunique() == 3
+    unpaid = explained.estimate.flows.query("component == 'open'")["amount"].sum()
+    assert views["weight"] @ views["unpaid"] == pytest.approx(unpaid, rel=1e-3)
+    claim = explained.claim(explained.drivers["claim_id"][0])
+    assert claim.views["weight"] @ claim.views["unpaid"] == pytest.approx(claim.unpaid, rel=1e-3)
+    draw(explained.plot("views"))
+    draw(explained.plot("largest"))
+
+
+def test_the_feedback_rule_has_no_views(small_ledger, reserve):
+    explanation = explain(reserve(small_ledger, cascade="feedback"))
+    assert explanation.views.empty
+    draw(explanation.plot("views"))
