@@ -47,6 +47,7 @@ def backtest(
     inflation: float | None = None,
     large_threshold: float | None = None,
     seed: int | None = None,
+    transformers: Sequence[Any] | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> Backtest:
@@ -61,6 +62,7 @@ def backtest(
         data_end: The date up to which the ledger is complete. By default, its last transaction's.
         last_lag: The last development year that the ledger holds; the accident year is 0.
         tune: Each valuation then tunes on its own past.
+        transformers: Used as given at every date, so fit them on what was known at the first.
         jobs, scheduler: Where the fits run: so many local processes, or a Dask cluster.
     """
     tables = read_config(config)
@@ -78,6 +80,7 @@ def backtest(
         inflation=inflation,
         large_threshold=large_threshold,
         seed=seed,
+        transformers=transformers,
     )
     check_last_lag(last_lag)
     with using(jobs=jobs, scheduler=scheduler):

@@ -223,3 +223,12 @@ def test_the_command(book, result, tmp_path, capsys):
     assert (tmp_path / "out/report.html").is_file()
     assert main(call) == 2
     assert "--overwrite" in capsys.readouterr().err
+
+
+def test_transformers_reach_the_model(ledger):
+    from sklearn.preprocessing import FunctionTransformer
+
+    south = FunctionTransformer(lambda rows: pd.DataFrame({"south": rows["region"] == "south"}))
+    test = backtest(ledger, as_of=AS_OF, grain="year", options=SMALL, transformers=[south])
+    actual = test.attributes.set_index(["attribute", "level"])["actual"]
+    assert actual["south", "1"] == pytest.approx(actual["region", "south"])
