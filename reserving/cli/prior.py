@@ -54,6 +54,8 @@ def show(prior: "Prior") -> None:
     if prior.exposure is not None:
         ratios = prior.exposure["expected_loss_ratio"].map("{:,.3f}".format)
         table = prior.exposure.assign(expected_loss_ratio=ratios)
+        if "premium" not in table:
+            table = table.rename(columns={"expected_loss_ratio": "loss_per_unit"})
         print_table(table.rename(columns=lambda name: name.replace("_", " ").capitalize()))
     chosen = prior.comparison.scores[prior.comparison.scores["chosen"]]
     table = chosen[["cover", "part", "model"]].rename(columns=str.capitalize)

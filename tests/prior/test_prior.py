@@ -236,3 +236,12 @@ def test_a_file_that_may_be_misread_is_warned_of():
     assert "claims_only" in checks(fit(SMALL.query("claim_count > 0").drop(columns="exposure")))
     written = fit(SMALL.rename(columns={"year": "uw_year"}), year="uw_year")
     assert '"uw_year" is taken as the accident' in checks(written)["underwriting_year"].message
+
+
+def test_without_premium_the_command_shows_no_loss_ratio(capsys):
+    from reserving.cli.prior import show
+
+    show(fit(SMALL.drop(columns="premium")))
+    shown = capsys.readouterr().out
+    assert "Loss per unit" in shown
+    assert "loss ratio" not in shown
