@@ -32,14 +32,13 @@ def register(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from reserving.atomic import check_target
     from reserving.closing import close
     from reserving.data.periods import month_end
     from reserving.output import load, save
-    from reserving.output.close import MARKER
+    from reserving.output.close import check_folder
 
     as_of = month_end(options.as_of)
-    check_target(options.out, overwrite=options.overwrite, marker=MARKER)
+    check_folder(options.out, overwrite=options.overwrite)
     previous = None if options.previous is None else load(options.previous)
     with workers_from(options):
         result = close(

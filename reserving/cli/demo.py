@@ -28,17 +28,16 @@ def register(commands: Any) -> None:
 def run(options: argparse.Namespace) -> None:
     import pandas as pd
 
-    from reserving.atomic import check_target
     from reserving.closing import close
     from reserving.closing.display import headlines
     from reserving.data.simulator import simulate
     from reserving.output import save
-    from reserving.output.close import MARKER
+    from reserving.output.close import check_folder
 
     book = simulate(claims=options.claims, seed=options.seed)
     folder = Path(options.out or tempfile.mkdtemp(prefix="reserving-demo-"))
     for date in DATES:
-        check_target(folder / date, overwrite=options.overwrite, marker=MARKER)
+        check_folder(folder / date, overwrite=options.overwrite)
     print(f"A simulated liability book of {options.claims:,} claims, closed twice.\n", flush=True)
     given: dict[str, Any] = {"exposure": book.exposure, "config": CONFIG}
     first = close(book.ledger, as_of=DATES[0], **given)

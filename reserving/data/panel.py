@@ -12,6 +12,8 @@ import pandas as pd
 
 from reserving.data.ledger import Finding, Ledger
 from reserving.data.periods import Calendar, first_day, month_of
+from reserving.data.reading.settings import MAX_YEARS
+from reserving.errors import InputError
 
 # With neither status nor case reserves, a year without a transaction is taken as closure.
 QUIET_MONTHS = 12
@@ -189,6 +191,12 @@ def build_panel(ledger: Ledger, calendar: Calendar) -> Panel:
     source_row = np.arange(len(table), dtype=np.int32)
     last = np.flatnonzero(np.append(claim[1:] != claim[:-1], True))
     accident, report = (table[name].to_numpy()[last] for name in ("accident_date", "report_date"))
+
+    if calendar.as_of.year - (first_year := pd.Timestamp(accident.min()).year) > MAX_YEARS + 1:
+        raise InputError(
+            f"The valuation date {calendar.as_of.date()} is more than {MAX_YEARS} years, the "
+            f"limit, after the first accident of {ledger.source}, in {first_year}. Correct it."
+        )
 
     rule = None
     if "status" in table:

@@ -160,3 +160,8 @@ def test_the_public_names():
     assert {f.name for f in fields(Settings)} <= set(inspect.signature(reserving.close).parameters)
     with pytest.raises(InputError, match="Give a Close, Backtest or Prior"):
         reserving.save(pd.DataFrame(), "anywhere")
+
+
+def test_a_mistyped_valuation_year_is_refused(run):
+    with pytest.raises(reserving.InputError, match="2204-12-31 is more than 100 years"):
+        run(as_of="2204-12-31")

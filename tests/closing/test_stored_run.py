@@ -111,6 +111,13 @@ def test_an_earlier_close_survives_refusal_and_failure(copy, full, quick, monkey
     assert not (copy / "run").exists()
 
 
+def test_a_memo_filed_with_a_close_is_never_deleted(copy, quick):
+    (copy / "memo.txt").write_text("Signed")
+    with pytest.raises(InputError, match=r"such as memo\.txt"):
+        reserving.save(quick, copy, overwrite=True)
+    assert (copy / "memo.txt").read_text() == "Signed"
+
+
 def test_formulas_stay_text(run, book, tmp_path):
     ledger = book.ledger.head(100).assign(line="@sum")
     ledger["claim_id"] = "=1+" + ledger["claim_id"].astype(str)
