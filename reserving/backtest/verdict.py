@@ -97,8 +97,8 @@ def judge(scores: pd.DataFrame, ranking: pd.DataFrame, fallbacks: int = 0) -> Ve
     )
     if fallbacks:
         words.append(
-            f"At {fallbacks} valuation(s) the book was too thin for the cascade, and its figure "
-            "is an aggregate method's."
+            f"At {fallbacks} of the valuations the book was too thin for the cascade, and its "
+            "figure is an aggregate method's."
         )
     if not is_tie:
         words.append(_confidence(count, p_value if wins > losses else 1.0))

@@ -33,8 +33,8 @@ def find_data_end(
         if given is None and busy.sum() >= max(BUSY_ROWS, 20 * after.sum()):
             message = (
                 f"The ledger is silent from {days[place]} to {days[place + 1]}, so the "
-                f"{after.sum():,} later row(s) are taken as misdated and are not scored. If they "
-                "are right, give --data-end."
+                f"later rows, {after.sum():,} in all, are taken as misdated and are not scored. "
+                "If they are right, give --data-end."
             )
             findings.append(Finding("stray_dates", message, count=int(after.sum())))
             days = days[: place + 1]

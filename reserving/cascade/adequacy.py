@@ -9,9 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reserving.data.ledger import Finding
 from reserving.data.panel import Panel
-from reserving.data.periods import Calendar, last_day
 
 # A change must be this many standard errors, since every month is tried as its date ...
 STANDARD_ERRORS = 4.5
@@ -38,19 +36,6 @@ class Adequacy:
         if not self.changes or panel.case_reserve is None:
             return panel
         return replace(panel, case_reserve=panel.case_reserve * self.factor(_set_in(panel)))
-
-    def findings(self, calendar: Calendar) -> list[Finding]:
-        if not self.changes:
-            return []
-        place = int(np.abs(np.log(self.factors)).argmax())
-        change, date = self.factors[place] - 1, last_day(calendar.as_of_month + self.changes[place])
-        message = (
-            f"Case reserves are now {abs(change):.0%} {'stronger' if change > 0 else 'weaker'} "
-            f"than up to {str(date)[:10]}, going by what claims settle for. The cascade restates "
-            "earlier ones to today's strength. The incurred triangle does not, so methods on it "
-            "may mislead."
-        )
-        return [Finding("adequacy", message)]
 
 
 def estimate_adequacy(panel: Panel) -> Adequacy:

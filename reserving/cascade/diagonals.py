@@ -71,7 +71,11 @@ class Paths:
 
 @dataclass(frozen=True, eq=False)
 class OpenClaims:
-    """The fitted model of an open claim. Give `paths` one of its `batches` at a time."""
+    """The fitted model of an open claim. Give `paths` one of its `batches` at a time.
+
+    The part of a case reserve above `largest_reserve` (in units) has no precedent to be judged by,
+    so every view carries it as it stands.
+    """
 
     features: Features
     scale: Scale
@@ -81,6 +85,7 @@ class OpenClaims:
     balance: dict[str, float]
     reopenings: Reopenings
     has_case_reserves: bool
+    largest_reserve: float
     views: Views = field(default_factory=Views)
     direct_model: Model | None = None
 
@@ -88,7 +93,7 @@ class OpenClaims:
         """Ask the learner about each band of horizons."""
         matrix, _ = self.features.encode(states)
         amount = self.features.amounts(states)
-        held = amount["case_reserve"], amount["paid_to_date"]
+        held = amount["case_reserve"].clip(max=self.largest_reserve), amount["paid_to_date"]
         scale, widths, direct = self.scale.of(*held), self.horizons.widths, np.zeros(len(states))
         if self.direct_model is not None:
             dated = set_date(matrix, states["period"].to_numpy() * self.tail.months)
@@ -130,9 +135,10 @@ class OpenClaims:
         closures = entering - still_open
         units = still_open * rates.paid_if_open[:, band] + closures * rates.paid_if_closing[:, band]
         cash = units * money
-        payment_view = revision_view = cash.sum(axis=1)
         amount = self.features.amounts(states)
         money_now = self.features.money(states["period"].to_numpy())
+        excess = (amount["case_reserve"] - self.largest_reserve).clip(0) * money_now
+        payment_view = revision_view = cash.sum(axis=1) + excess
         if self.has_case_reserves:
             held = amount["case_reserve"] * money_now
             revisions = entering * rates.revision[:, band] * self.tail.fade(years_past)[place]
@@ -140,7 +146,7 @@ class OpenClaims:
             revised = held + revisions.sum(axis=1)
             # Revisions cannot take a reserve below nothing, unless recoveries are foreseen.
             revision_view = np.maximum(revised, np.minimum(np.minimum(held, payment_view), 0))
-        direct = rates.direct * rates.gross(self.horizons.widths) * money_now
+        direct = rates.direct * rates.gross(self.horizons.widths) * money_now + excess
         total = self.views.total(states["age"].to_numpy(), payment_view, revision_view, direct)
         if self.views.timing:
             cash = cash * np.array(self.views.timing)[band]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from reserving.data.ledger import Finding
+from reserving.data.ledger import Finding, counted
 from reserving.data.panel import Panel
 
 # The curve's very end rests on a claim or two, so the tail is read this far along the history.
@@ -98,8 +98,8 @@ def _short_history(still_open: np.ndarray, history: int) -> tuple[Finding, ...]:
         return ()
     message = (
         f"The history is too short to show the tail: {still_open[month]:.1%} of claims are still "
-        f"open {month} months after report, and it spans {history + 1} months. What is paid "
-        "later is an extrapolation; review the tail."
+        f"open {counted(month, 'month')} after report, and it spans "
+        f"{counted(history + 1, 'month')}. What is paid later is an extrapolation; review the tail."
     )
     return (Finding("short_history", message),)
 

@@ -118,7 +118,7 @@ def _attribute(states: pd.DataFrame, name: str, levels: tuple[str, ...] | None) 
     if name not in states:
         return np.full(len(states), np.nan)
     if levels is None:
-        return pd.to_numeric(states[name], errors="coerce").to_numpy(float)
+        return pd.to_numeric(states[name], errors="coerce").to_numpy(float).clip(-1e30, 1e30)
     values = states[name].astype("category").cat
     place = pd.Index(levels).get_indexer(values.categories.astype(str))
     codes = np.append(place, -1)[values.codes]

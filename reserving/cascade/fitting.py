@@ -11,7 +11,7 @@ from reserving.cascade.features import Features, set_horizon
 from reserving.cascade.hindsight import fit_views
 from reserving.cascade.horizons import Horizons
 from reserving.cascade.learners import Learner
-from reserving.cascade.pairs import draw_pairs, inclusion, open_spells, recency
+from reserving.cascade.pairs import Pairs, draw_pairs, inclusion, open_spells, recency
 from reserving.cascade.reopened import fit_reopenings
 from reserving.cascade.scale import Scale
 from reserving.cascade.states import states_at
@@ -23,6 +23,7 @@ from reserving.cascade.unreported import (
     accident_periods,
     cost_by_delay,
     delays,
+    fit_memory,
     fit_reporting,
     is_seen_arriving,
 )
@@ -30,6 +31,8 @@ from reserving.data.panel import Panel
 from reserving.progress import stage
 
 LATE_CLAIM_SAMPLE = 30_000
+# A size of reserve is known to the model once this many claims have closed from it.
+PRECEDENTS = 3
 
 
 def fit_open_claims(
@@ -68,16 +71,25 @@ def fit_open_claims(
         | {"revision": revision_credibility(pairs, weight, money)},
         reopenings=fit_reopenings(panel, features),
         has_case_reserves=panel.has_case_reserves,
+        largest_reserve=_largest_run_off(pairs, held[0]),
     )
     with stage("Weighing the views"):
         return fit_views(panel, spells, fitted, learner, rng)
+
+
+def _largest_run_off(pairs: Pairs, case_reserve: np.ndarray) -> float:
+    """The largest reserve that a few claims have held and gone on to close from."""
+    peaks = np.zeros(pairs.claim.max() + 1)
+    np.maximum.at(peaks, pairs.claim[pairs.closes], case_reserve[pairs.closes])
+    return float(np.sort(peaks)[-PRECEDENTS:][0])
 
 
 def fit_late_claims(
     panel: Panel, fitted: OpenClaims, volume: np.ndarray | None, rng: np.random.Generator
 ) -> LateClaims:
     """Learn late claims from earlier ones, each completed with the cash that it is yet to pay."""
-    reported, memory = fit_reporting(panel, volume)
+    reported = fit_reporting(panel, volume)
+    memory = fit_memory(panel, volume, reported)
     size, length = len(accident_periods(panel)), fitted.tail.length
     per_year, features = panel.calendar.per_year, fitted.features
     weight = recency(panel.known_from, per_year) * is_seen_arriving(panel)

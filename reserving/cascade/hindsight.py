@@ -11,7 +11,7 @@ import pandas as pd
 
 from reserving.cascade.diagonals import OpenClaims
 from reserving.cascade.features import set_date
-from reserving.cascade.learners import Column, Learner, Task
+from reserving.cascade.learners import Column, Learner, Model, Task
 from reserving.cascade.pairs import Spells, inclusion, recency
 from reserving.cascade.scale import Scale
 from reserving.cascade.states import states_at
@@ -21,12 +21,15 @@ from reserving.data.panel import Panel, count_within
 MOST_STATES = 20_000
 # A view with 10% more squared error gets about half the weight; one with twice as much, none.
 SHARPNESS = 8
+ERROR_QUANTILE = 0.995
 # How far a view's balance is thought to be from 1, and a band's from the book's, before evidence.
 BALANCE_SPREAD = 0.1
 # The direct view learns from outcomes capped at this multiple of the usual, then is rebalanced.
 CAP = 12.0
 # It has no say while under 60% of past outcomes is real cash, and all of it from 90%.
 MATURITY = (0.6, 0.9)
+# A larger allowance for overfitting would rest on where a handful of claims happened to fall.
+MOST_OPTIMISM = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +69,11 @@ class Hindsight:
         """Squared error, scaled so that neither the largest claims nor the smallest decide it."""
         size = np.abs(total[self.past])
         size = size + 0.1 * np.average(size, weights=self.weight) + 1e-9
-        misses = (self.outcome(total) - view[self.past]) ** 2
-        return float(np.average(misses / size**1.5, weights=self.weight)) + 1e-12
+        outcome = self.outcome(total)
+        misses, usual = ((outcome - each[self.past]) ** 2 / size**1.5 for each in (view, total))
+        # One mis-keyed reserve must not decide how the whole book is valued.
+        misses = np.minimum(misses, np.quantile(usual, ERROR_QUANTILE))
+        return float(np.average(misses, weights=self.weight)) + 1e-12
 
 
 def fit_views(
@@ -192,19 +198,43 @@ def _with_direct_view(
     multiple = np.minimum(multiple, CAP * np.average(multiple, weights=weight * size))
     matrix, columns = fitted.features.encode(states)
     matrix = set_date(matrix, states["period"].to_numpy() * fitted.tail.months)
-    model = learner.fit(
-        matrix,
-        (*columns[:-2], Column("date")),
-        {"unpaid": Task("amount", multiple, weight * size**0.5, power=1.5)},
-        groups=seen.claim,
-        seed=int(rng.integers(2**31 - 1)),
-    )
-    direct = size * model.predict("unpaid", matrix).clip(0)
+    seed = int(rng.integers(2**31 - 1))
+
+    def fit(is_used: np.ndarray) -> Model:
+        task = Task("amount", multiple, is_used * weight * size**0.5, power=1.5)
+        dated = (*columns[:-2], Column("date"))
+        return learner.fit(matrix, dated, {"unpaid": task}, groups=seen.claim, seed=seed)
+
+    def unpaid(model: Model) -> np.ndarray:
+        return size * model.predict("unpaid", matrix).clip(0)
+
+    model = fit(np.ones(len(size), bool))
+    direct = unpaid(model)
     if not weight @ direct > 0:
         return fitted
     balance = float(weight @ outcome / (weight @ direct))
     merit = min(seen.error(total, total) / seen.error(balance * direct, total), 1) ** SHARPNESS
+    half = np.unique(seen.claim, return_inverse=True)[1] % 2 == 0
     views = replace(
-        fitted.views, direct_weight=float(share * merit), direct_scale=scale, direct_balance=balance
+        fitted.views,
+        direct_weight=float(share * merit),
+        direct_scale=scale,
+        direct_balance=balance,
+        optimism=_optimism(half, weight * unpaid(fit(half)), weight * unpaid(fit(~half))),
     )
     return replace(fitted, views=views, direct_model=model)
+
+
+def _optimism(half: np.ndarray, of_half: np.ndarray, of_rest: np.ndarray) -> float:
+    """How much more a learner expects of the claims that it has seen than of others.
+
+    A fit bends toward each costly claim, and new claims seldom land on the same spot, so a model
+    that balances in sample falls short out of it. The arguments after the first are what models
+    of each half of the claims expect; crossing them cancels any real difference between halves.
+    """
+    unseen = of_half[~half].sum() * of_rest[half].sum()
+    if not unseen > 0:
+        return 1.0
+    ratio = np.sqrt(of_half[half].sum() * of_rest[~half].sum() / unseen)
+    # The whole book has twice the claims, and the effect falls about as their square root.
+    return float(1 + np.clip((ratio - 1) / np.sqrt(2), 0, MOST_OPTIMISM))

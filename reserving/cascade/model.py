@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import asdict, fields, is_dataclass, replace
 from typing import Any
 
@@ -13,9 +14,10 @@ from reserving.cascade.fitting import fit_late_claims, fit_open_claims
 from reserving.cascade.learners import load_model, make_learner
 from reserving.cascade.projection import Projection, project
 from reserving.cascade.trend import Trend, estimate_trend
-from reserving.cascade.unreported import LateClaims, accident_periods
+from reserving.cascade.unreported import LateClaims, accident_periods, fit_memory, fit_reporting
 from reserving.config import fill
 from reserving.data.exposure import Exposure
+from reserving.data.ledger import counted
 from reserving.data.panel import Panel
 from reserving.errors import InputError
 from reserving.progress import stage
@@ -30,7 +32,7 @@ MODELS = ("model", "direct_model")
 def why_too_thin(panel: Panel, least_claims: int = LEAST_CLAIMS) -> str | None:
     """Why the cascade cannot learn from a panel, or None if it can."""
     if len(panel) < least_claims:
-        return f"it has {len(panel):,} claims, and learning takes {least_claims:,}"
+        return f"it has {counted(len(panel), 'claim')}, and learning takes {least_claims:,}"
     if not (panel.paid[panel.is_movement] > 0).any():
         return "nothing has been paid in its history"
     closed = ~panel.is_open[panel.last_row]
@@ -96,6 +98,17 @@ class Cascade(BaseEstimator):
             moved = self.moved_to(panel.calendar.as_of_month)
             growth = moved.features.unit / self.open_claims_.features.unit
             return project(panel, moved, self.late_claims_, volume, late_cost_factor * growth)
+
+    def lent_to(self, panel: Panel, volume: np.ndarray | None) -> "Cascade":
+        """This model for a part of its book, with that part's own flow of new claims."""
+        reported = np.array(self.late_claims_.reported)
+        if len(panel) >= LEAST_CLAIMS:
+            reported = fit_reporting(panel, volume)
+        memory, lent = fit_memory(panel, volume, reported), copy(self)
+        lent.late_claims_ = replace(
+            lent.late_claims_, reported=tuple(reported.tolist()), memory=memory
+        )
+        return lent
 
     def moved_to(self, as_of_month: int) -> OpenClaims:
         """The model of an open claim, with prices carried on to another valuation date."""
@@ -164,7 +177,7 @@ def read_parts(
 def volume_of(
     panel: Panel, exposure: Exposure | None, segment: str | None = None
 ) -> np.ndarray | None:
-    """Exposure in each accident period, or None unless every one of them has some."""
+    """Exposure in each accident period, or None if it is unknown, or nil where there are claims."""
     if exposure is None:
         return None
     calendar, periods = panel.calendar, accident_periods(panel)
@@ -173,4 +186,5 @@ def volume_of(
     before_first_accident = monthly[: panel.accident_month.min() - first]
     before_first_accident[np.isnan(before_first_accident)] = 0
     volume = monthly.reshape(-1, calendar.months).sum(axis=1)
-    return volume / volume.mean() if (volume > 0).all() else None
+    with_claims = volume[np.unique(calendar.period(panel.accident_month)) - periods[0]]
+    return volume / volume.mean() if (volume >= 0).all() and (with_claims > 0).all() else None

@@ -37,13 +37,20 @@ class Trend:
 
 def estimate_trend(panel: Panel, rng: np.random.Generator) -> Trend:
     """The measured rate, pulled toward the usual one unless it is clearly something else."""
-    panel = panel.select(rng.random(len(panel)) < MOST_CLAIMS / len(panel))
-    slope, error = _measure(panel) or (USUAL_RATE, np.inf)
+    keep = _is_whole_cohort(panel) & (rng.random(len(panel)) < MOST_CLAIMS / len(panel))
+    measured = _measure(panel.select(keep)) if keep.any() else None
+    slope, error = measured or (USUAL_RATE, np.inf)
     gap = slope - USUAL_RATE
-    doubt = USUAL_SPREAD**2 + max(gap**2 - error**2, 0) / 2
+    doubt = USUAL_SPREAD**2 + max(gap**2 - (2 * error) ** 2, 0) / 2
     credibility = doubt / (doubt + error**2)
     rate, error = np.expm1(USUAL_RATE + credibility * gap), np.sqrt(doubt * (1 - credibility))
     return Trend(float(rate), float(error), panel.calendar.per_year)
+
+
+def _is_whole_cohort(panel: Panel) -> np.ndarray:
+    """By claim: false where only the survivors of those reported with it may be in the ledger."""
+    first_closure = panel.period[~panel.is_open].min(initial=0)
+    return panel.is_movement[panel.first_row] & (panel.known_from >= first_closure - 1)
 
 
 def _measure(panel: Panel) -> tuple[float, float] | None:

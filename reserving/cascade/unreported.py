@@ -62,37 +62,46 @@ def is_seen_arriving(panel: Panel) -> np.ndarray:
     return panel.is_movement[panel.first_row]
 
 
-def fit_reporting(panel: Panel, volume: np.ndarray | None) -> tuple[np.ndarray, float]:
-    """The share reported by each delay, and the memory that best foretold past counts."""
+def fit_reporting(panel: Panel, volume: np.ndarray | None) -> np.ndarray:
+    """The share of an accident period's claims that is reported by each delay."""
     counts = _count_triangle(panel)
     size, per_year = len(counts), panel.calendar.per_year
     period = accident_periods(panel)[:, None] + np.arange(size)
     is_seen = (period <= 0) & (period >= _first_seen(panel))
     weight = np.where(is_seen, recency(period.clip(None, 0), per_year), 0)
-    arriving = np.full(size, 1 / size)
     if panel.opening_month is None:
         known = counts.cumsum(axis=1)
         before = (weight[:, 1:] * known[:, :-1]).sum(axis=0)
         growth = (weight * counts)[:, 1:].sum(axis=0) / np.where(before > 0, before, np.inf)
         reported = np.append(1, np.cumprod(1 + growth))
         # Until the first delay at which any claim has come in, the share is nil.
-        reported = reported / reported[-1] * ((weight * known).sum(axis=0).cumsum() > 0)
-    else:
-        for _ in range(200):  # the same Poisson model, on a triangle that lacks its first cells
-            level = (weight * counts).sum(axis=1) / (weight @ arriving + 1e-9)
-            arriving = (weight * counts).sum(axis=0) / (level @ weight + 1e-9)
-            arriving = arriving / arriving.sum() if arriving.any() else np.eye(size)[0]
-        reported = arriving.cumsum()
+        return reported / reported[-1] * ((weight * known).sum(axis=0).cumsum() > 0)
 
-    known = counts.sum(axis=1)
-    exposed = _seen(panel, np.append(reported, np.ones(size))) * (1 if volume is None else volume)
+    # The same Poisson model, on a triangle that lacks its first cells. Those cells held nearly all
+    # that was known of an old period's level, so it is put at the level of the periods since.
+    volume = np.ones(size) if volume is None else volume
+    is_whole, arriving = is_seen[:, 0], np.full(size, 1 / size)
+    for _ in range(200):
+        known, exposed = (weight * counts).sum(axis=1), weight @ arriving
+        frequency = known[is_whole].sum() / ((volume * exposed)[is_whole].sum() + 1e-9)
+        level = np.where(is_whole, known / (exposed + 1e-9), frequency * volume)
+        arriving = (weight * counts).sum(axis=0) / (level @ weight + 1e-9)
+        arriving = arriving / arriving.sum() if arriving.any() else np.eye(size)[0]
+    return arriving.cumsum()
+
+
+def fit_memory(panel: Panel, volume: np.ndarray | None, reported: np.ndarray) -> float:
+    """The memory under which each accident period's count was best foretold by earlier ones."""
+    known, per_year = _count_triangle(panel).sum(axis=1), panel.calendar.per_year
+    exposed = _seen(panel, np.append(reported, np.ones(len(known))))
+    exposed = exposed * (1 if volume is None else volume)
+    recent = recency(accident_periods(panel)[1:], per_year)
 
     def deviance(memory: float) -> float:
         expected = exposed[1:] * _frequency(known, exposed, memory)[:-1] + 0.1
-        recent = recency(period[1:, 0], per_year)
-        return float((recent * (expected - known[1:] * np.log(expected))).sum())
+        return float(recent @ (expected - known[1:] * np.log(expected)))
 
-    return reported, min((memory ** (1 / per_year) for memory in MEMORIES), key=deviance)
+    return min((memory ** (1 / per_year) for memory in MEMORIES), key=deviance)
 
 
 def cost_by_delay(delay: np.ndarray, cost: np.ndarray, weight: np.ndarray, size: int) -> np.ndarray:

@@ -24,6 +24,7 @@ class Views:
         revision_weight: The revision view's share against the payment view.
         direct_weight: The direct view's share against those two together.
         direct_scale, direct_balance: The direct learner predicts a multiple of their product.
+        optimism: A factor on the total, for what fitting in sample hides.
         timing: A factor on the cash of each band of horizons. It moves no total.
     """
 
@@ -33,6 +34,7 @@ class Views:
     direct_weight: float = 0.0
     direct_scale: Scale = FLAT
     direct_balance: float = 1.0
+    optimism: float = 1.0
     timing: tuple[float, ...] = ()
 
     def total(
@@ -45,7 +47,7 @@ class Views:
         band = age_band(age)
         both = (1 - self.revision_weight) * payment * np.array(self.payment_balance)[band]
         both += self.revision_weight * revision * np.array(self.revision_balance)[band]
-        return both + self.direct_weight * (direct - both)
+        return self.optimism * (both + self.direct_weight * (direct - both))
 
 
 def age_band(age: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from reserving.data.exposure import Exposure
 from reserving.data.ledger import Finding
 from reserving.data.panel import Panel
 from reserving.errors import InputError, nearest
+from reserving.estimate.cautions import model_cautions
 from reserving.estimate.fallback import fall_back
 from reserving.estimate.settings import Settings
 from reserving.parallel import run_each
@@ -99,7 +100,7 @@ def reserve_segments(
         if not reason:
             basis, (model, projection) = "own", next(own)
         elif whole:
-            basis, model = "borrowed", whole[0]
+            basis, model = "borrowed", whole[0].lent_to(part, volume)
             factor = _relative_cost(panel, member, *whole)
             projection = model.predict(part, volume, late_cost_factor=factor)
             message = f"It borrows the whole book's model, since {reason}."
@@ -113,9 +114,9 @@ def reserve_segments(
             )
             findings.append(Finding("fallback", message))
         if model is not None:
-            findings += model.open_claims_.features.adequacy.findings(panel.calendar)
+            findings += model_cautions(part, model)
         if exposure is not None and volume is None and model is not None:
-            message = "Some accident period has no exposure, so unreported counts do without it."
+            message = "The exposure misses an accident period, so unreported counts do without it."
             findings.append(Finding("exposure_unused", message, "note"))
         found = tuple(
             replace(each, message=f"Segment {key}: {each.message}") if key else each

@@ -1,5 +1,7 @@
 """The whole cascade, against books whose truth is known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -96,3 +98,54 @@ def test_a_transformer_adds_an_attribute():
     assert best.segments[0].model.open_claims_.features.levels["attribute:zone"] == ("cold", "hot")
     with pytest.raises(InputError, match="must return a DataFrame"):
         reserve(book.ledger, book.as_of, transformers=(FunctionTransformer(np.asarray),))
+
+
+def checks(best):
+    return {finding.check for finding in best.findings}
+
+
+def test_a_reserve_without_precedent_is_carried_and_named():
+    book = simulate(claims=2000, years=6, seed=6)
+    known = book.ledger[book.ledger["transaction_date"] <= book.as_of]
+    giant = known.tail(1).assign(claim_id="giant", case_reserve=5e7, paid=0.0, status="open")
+    best = reserve(pd.concat([known, giant]), book.as_of, grain="year")
+    assert best.unpaid[best.panel.claim_id.get_loc("giant")] == pytest.approx(5e7, rel=0.15)
+    assert next(f for f in best.findings if f.check == "unprecedented").sample[0] == "giant"
+
+
+def test_a_borrowing_segment_that_has_stopped_gets_no_late_claims():
+    book = simulate(claims=3000, seed=6)
+    rows = book.ledger
+    is_old = (rows["accident_date"] < "2018") & (rows["region"] == "north")
+    rows = rows.assign(part=np.where(is_old, "stopped", "live"))
+    flows = reserve(rows, book.as_of, grain="year", by="part").flows
+    recent = flows[(flows["component"] == "unreported") & (flows["origin"] >= (2022 - 1970) * 12)]
+    amounts = recent.groupby("segment")["amount"].sum()
+    assert amounts.get("stopped", 0) < 1e-3 * amounts["live"]
+
+
+def test_a_year_of_history_after_opening_balances_gives_a_sane_trend_and_late_count():
+    book, start = simulate(claims=5000, seed=1), pd.Timestamp("2023-12-31")
+    ledger = read_claims(book.ledger)
+    rows = ledger.transactions
+    earlier = rows[rows["transaction_date"] <= start]
+    paid = earlier.groupby("claim_id", observed=True)["paid"].transform("sum")
+    opening = earlier.assign(paid=paid, transaction_date=start).drop_duplicates(
+        "claim_id", keep="last"
+    )
+    rows = pd.concat([opening.query("status == 'open'"), rows[rows["transaction_date"] > start]])
+    best = estimate(replace(read_claims(rows), history_start=start), book.as_of, diagnostics=False)
+    assert 0 < best.segments[0].model.open_claims_.features.trend.rate < 0.06
+    truth = book.truth().query("component == 'unreported'")["amount"].sum()
+    late = best.flows.query("component == 'unreported'")["amount"].sum()
+    assert late == pytest.approx(truth, rel=0.4)
+
+
+def test_young_books_and_extracts_of_survivors_are_warned_of():
+    book = simulate(claims=4000, seed=6)
+    rows = book.ledger.assign(reference=1e300 * (book.ledger["noise"] > 0))
+    assert "young_book" in checks(reserve(rows, "2016-12-31"))
+    closed = rows[rows["status"] == "closed"].groupby("claim_id", observed=True)["transaction_date"]
+    is_kept = rows["claim_id"].map(closed.min()).astype("datetime64[s]") >= "2021"
+    found = checks(reserve(rows[is_kept], book.as_of, grain="year"))
+    assert "survivors_only" in found and "young_book" not in found

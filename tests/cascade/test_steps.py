@@ -140,7 +140,7 @@ def test_reporting_shares_on_a_regular_book():
         for n in range(count)
     ]
     panel = panel_of(pd.DataFrame(rows, columns=COLUMNS), "2019-12-31", "year")
-    assert fit_reporting(panel, None)[0] == pytest.approx([0.6, 0.9, 1, 1, 1])
+    assert fit_reporting(panel, None) == pytest.approx([0.6, 0.9, 1, 1, 1])
 
 
 @pytest.mark.parametrize("seed", range(5))
