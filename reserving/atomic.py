@@ -3,11 +3,14 @@
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from reserving.errors import InputError
+
+# What a desktop or a spreadsheet leaves in a folder that has been looked at.
+LITTER = (".DS_Store", ".~lock", "~$", "Thumbs.db", "desktop.ini")
 
 
 def check_target(target: str | Path, *, overwrite: bool, marker: str) -> None:
@@ -34,9 +37,24 @@ def check_target(target: str | Path, *, overwrite: bool, marker: str) -> None:
             )
 
 
+def refuse_other_files(target: str | Path, own: Iterable[str]) -> None:
+    """Refuse to replace a folder in which users have put files of their own."""
+    names = sorted({path.name for path in Path(target).glob("*")} - set(own))
+    if others := [name for name in names if not name.startswith(LITTER)]:
+        raise InputError(
+            f"{target} holds other files, such as {others[0]}, which replacing it would delete. "
+            "Move them, or name another folder."
+        )
+
+
 @contextmanager
-def atomic_folder(target: str | Path, *, overwrite: bool, marker: str) -> Iterator[Path]:
-    """Yield a hidden folder beside the target, and give it the target's name once it is full."""
+def atomic_folder(
+    target: str | Path, *, overwrite: bool, marker: str, optional: Iterable[str] = ()
+) -> Iterator[Path]:
+    """Yield a hidden folder beside the target, and give it the target's name once it is full.
+
+    `optional` names the files that an earlier result may hold though this one does not.
+    """
     check_target(target, overwrite=overwrite, marker=marker)
     folder = Path(target).resolve()
     tag = uuid.uuid4().hex[:8]
@@ -49,6 +67,7 @@ def atomic_folder(target: str | Path, *, overwrite: bool, marker: str) -> Iterat
                 with path.open("rb+") as file:
                     os.fsync(file.fileno())
         check_target(target, overwrite=overwrite, marker=marker)
+        refuse_other_files(target, [*optional, *(path.name for path in draft.iterdir())])
         if folder.exists():
             folder.rename(earlier)
         try:

@@ -49,7 +49,9 @@ def run(options: argparse.Namespace) -> None:
     from reserving.data.simulator import simulate
     from reserving.progress import stage
 
-    with atomic_folder(options.out, overwrite=options.overwrite, marker="truth.csv") as folder:
+    with atomic_folder(
+        options.out, overwrite=options.overwrite, marker="truth.csv", optional=["policies.csv"]
+    ) as folder:
         with stage("simulating"):
             book = simulate(**{name: getattr(options, name) for name in (*NUMBERS, *CHOICES)})
         with stage("writing"):

@@ -96,7 +96,10 @@ def estimate(
     """Reserve a ledger at a date. `diagnostics` adds Mack's error and Chain Ladder's checks."""
     settings = settings or Settings()
     known, panel = prepare(ledger, as_of, settings)
-    settings = replace(settings, grain=panel.calendar.grain)
+    by = settings.by
+    if by is not None and by not in panel.attributes:  # headers are matched in any case
+        by = next((name for name in panel.attributes if name.casefold() == by.casefold()), by)
+    settings = replace(settings, grain=panel.calendar.grain, by=by)
     labels = segment_labels(panel, settings.by, ledger.source)
     segments = reserve_segments(panel, labels, exposure, settings, diagnostics=diagnostics)
     findings = (

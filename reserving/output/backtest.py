@@ -20,7 +20,8 @@ MARKER = "scores.csv"
 def save_backtest(backtest: Backtest, folder: str | Path, *, overwrite: bool = False) -> None:
     from reserving.report import write_backtest_report
 
-    with atomic_folder(folder, overwrite=overwrite, marker=MARKER) as draft:
+    optional = [f"{field.name}.csv" for field in fields(backtest)]
+    with atomic_folder(folder, overwrite=overwrite, marker=MARKER, optional=optional) as draft:
         with stage("Writing the tables"):
             for name, table in backtest.tables.items():
                 if len(table):

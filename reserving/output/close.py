@@ -7,11 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from reserving.atomic import atomic_folder, check_target
+from reserving.atomic import atomic_folder, check_target, refuse_other_files
 from reserving.closing import Close
 from reserving.closing.record import plain
 from reserving.csv_files import write_csv
-from reserving.errors import InputError
 from reserving.output.stored import FORMAT_VERSION, SUMMARY, write_run
 from reserving.progress import stage
 
@@ -30,24 +29,17 @@ TABLES = (
 )
 OWN_FILES = {SUMMARY, MARKER, "claims.csv", "report.html", "reserves.xlsx", "run"}
 OWN_FILES |= {f"{name}.csv" for name in TABLES}
-# What a desktop or a spreadsheet leaves in a folder that has been looked at.
-LITTER = (".DS_Store", ".~lock", "~$", "Thumbs.db", "desktop.ini")
 
 
 def check_folder(folder: str | Path, *, overwrite: bool) -> None:
     """Refuse a folder that may not be written, or whose replacement would delete users' files."""
     check_target(folder, overwrite=overwrite, marker=MARKER)
-    names = sorted({path.name for path in Path(folder).glob("*")} - OWN_FILES)
-    if others := [name for name in names if not name.startswith(LITTER)]:
-        raise InputError(
-            f"{folder} holds other files, such as {others[0]}, which replacing it would delete. "
-            "Move them, or name another folder."
-        )
+    refuse_other_files(folder, OWN_FILES)
 
 
 def save_close(close: Close, folder: str | Path, *, overwrite: bool = False) -> None:
     check_folder(folder, overwrite=overwrite)
-    with atomic_folder(folder, overwrite=overwrite, marker=MARKER) as draft:
+    with atomic_folder(folder, overwrite=overwrite, marker=MARKER, optional=OWN_FILES) as draft:
         with stage("Writing the tables"):
             text = json.dumps(plain(summarise(close)), indent=2, ensure_ascii=False)
             (draft / SUMMARY).write_text(text + "\n", encoding="utf-8")

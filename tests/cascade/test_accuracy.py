@@ -118,7 +118,7 @@ def test_a_borrowing_segment_that_has_stopped_gets_no_late_claims():
     rows = book.ledger
     is_old = (rows["accident_date"] < "2018") & (rows["region"] == "north")
     rows = rows.assign(part=np.where(is_old, "stopped", "live"))
-    flows = reserve(rows, book.as_of, grain="year", by="part").flows
+    flows = reserve(rows, book.as_of, grain="year", by="PART").flows
     recent = flows[(flows["component"] == "unreported") & (flows["origin"] >= (2022 - 1970) * 12)]
     amounts = recent.groupby("segment")["amount"].sum()
     assert amounts.get("stopped", 0) < 1e-3 * amounts["live"]

@@ -115,12 +115,13 @@ def test_the_back_test_report_lists_each_loss(book, read, given):
         exposure=book.exposure,
         grain="year",
         options={"trees": 5},
+        inflation=0.6,  # so that there are losses to list
         **given,
     )
     page = read(result, write_backtest_report)
     own = result.measures.query("method == 'cascade' and measure != 'loss_ratio'")
-    losses = page.text.split("Where the cascade lost")[1].split("means over the valuations")[0]
-    assert len(re.findall(r"202\d-12-31", losses)) == (own["rank"] > 1).sum()
+    losses = page.text.split("Where the cascade lost")[1].split("What needs attention")[0]
+    assert len(re.findall(r"202\d-12-31", losses)) == (own["rank"] > 1).sum() > 0
     assert result.verdict.text in page.text
     assert ("By segment" in page.tables) == ("by" in given)
     assert ("closing thresholds" in page.text) == ("cascade" in given)
