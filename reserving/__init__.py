@@ -54,7 +54,13 @@ def __dir__() -> list[str]:
     return [*__all__, "prior", "__version__"]
 
 
-class _CallablePackage(ModuleType):
+class _Module(ModuleType):
+    def __reduce__(self) -> tuple[Any, ...]:
+        # joblib and Dask send a function with the modules it names, but know only plain ones.
+        return import_module, (self.__name__,)
+
+
+class _CallablePackage(_Module):
     """`reserving.backtest` is both a package and, when called, the function in it."""
 
     @property
@@ -65,7 +71,7 @@ class _CallablePackage(ModuleType):
         return self.backtest(*arguments, **options)
 
 
-class _Package(ModuleType):
+class _Package(_Module):
     def __setattr__(self, name: str, value: Any) -> None:
         # Python binds a subpackage to its parent on import, over any function of the same name.
         if name == "backtest" and isinstance(value, ModuleType):

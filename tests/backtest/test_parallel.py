@@ -4,9 +4,11 @@ import os
 import socket
 from dataclasses import replace
 
+import cloudpickle
 import pandas as pd
 import pytest
 
+import reserving
 from reserving import parallel
 from reserving.backtest import backtest
 from reserving.data.periods import month_end
@@ -116,3 +118,8 @@ def test_a_cluster_without_workers(monkeypatch):
 def test_bad_options(options, message):
     with pytest.raises(InputError, match=message), using(**options):
         run_each(abs, [(1,), (2,)])
+
+
+def test_a_users_function_that_names_the_package_can_be_sent_to_a_worker():
+    modules = (reserving, reserving.backtest)
+    assert cloudpickle.loads(cloudpickle.dumps(lambda: modules))() == modules
