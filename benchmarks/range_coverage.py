@@ -1,6 +1,6 @@
 """How often the 90% band holds the outcome on simulated books, and how it scores against Mack's.
 
-    python benchmarks/range_coverage.py [--books 120] [--seed 1000] [--jobs 2]
+    python -m benchmarks.range_coverage [--books 120] [--seed 1000] [--jobs 2]
 
 The interval score (Gneiting and Raftery, 2007) is the band's width plus 20 times any miss, here as
 a share of the outcome. Lower is better.
@@ -47,7 +47,8 @@ def bands(number: int, seed: int) -> pd.DataFrame:
         )
     close, truth = with_range(close, None), book.truth()
     assert close.range is not None and close.range_methods is not None
-    totals = close.range_methods.query("method in @METHODS").assign(outcome=truth["amount"].sum())
+    totals = close.range_methods[close.range_methods["method"].isin(METHODS)]
+    totals = totals.assign(outcome=truth["amount"].sum())
     by_year = truth.groupby(truth["origin"].dt.year.astype(str))["amount"].sum()
     years = close.range.query("level == 'accident_year'").assign(method="cascade, by year")
     years["outcome"] = years["name"].map(by_year).fillna(0.0)
