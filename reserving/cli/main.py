@@ -5,6 +5,8 @@ import the engine inside `run`, so that `--help` answers at once.
 """
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import sys
@@ -34,6 +36,10 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(arguments)
+    # The libraries make many long-lived objects as they load. Sweeping those again and again, and
+    # once more on exit, is a fair share of a quick close.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     # Headers and labels may be in a script that the terminal's code page lacks.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
