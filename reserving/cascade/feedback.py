@@ -11,16 +11,16 @@ import pandas as pd
 from reserving.cascade.amounts import balance
 from reserving.cascade.features import Features
 from reserving.cascade.fed_back import FedBackClaims, State, premium_of
-from reserving.cascade.fitting import fit_late_claims
-from reserving.cascade.learners import Learner, Task, make_learner
-from reserving.cascade.model import Cascade, read_parts, why_too_thin
+from reserving.cascade.fitting import typical_cost
+from reserving.cascade.learners import Learner, Task
+from reserving.cascade.model import Cascade, learner_files, read_parts
 from reserving.cascade.pairs import Pairs, draw_pairs, inclusion, open_spells, recency
 from reserving.cascade.reopened import fit_reopenings
 from reserving.cascade.scale import Scale
 from reserving.cascade.states import states_at
 from reserving.cascade.status import status_task
 from reserving.cascade.tail import Tail
-from reserving.cascade.trend import Trend, estimate_trend
+from reserving.cascade.trend import Trend
 from reserving.cascade.unreported import LateClaims
 from reserving.config import fill
 from reserving.data.panel import Panel
@@ -66,35 +66,29 @@ class Feedback(Cascade):
         self.target = target
         self.closing_threshold = closing_threshold
 
-    def fit(self, panel: Panel, volume: np.ndarray | None = None) -> "Feedback":
-        if reason := why_too_thin(panel):
-            raise InputError(f"The cascade cannot be fitted to this book: {reason}.")
+    def _fit_open_claims(
+        self,
+        panel: Panel,
+        volume: np.ndarray | None,
+        learner: Learner,
+        trend: Trend,
+        rng: np.random.Generator,
+    ) -> Any:
         if self.target == "incurred" and not panel.has_case_reserves:
             raise InputError(
                 'The target "incurred" needs a case_reserve column. Add one, or use --target paid.'
             )
         premium = _premium(panel, volume) if self.target == "loss_ratio" else (1.0,)
-        learner = make_learner(self.learner, self.options)
-        rngs = np.random.default_rng(self.seed).spawn(3)
-        if self.inflation is None:
-            trend = estimate_trend(panel, rngs[0])
-        else:
-            trend = Trend(self.inflation, 0.0, panel.calendar.per_year)
-        cost = np.abs(panel.incurred[panel.last_row]) / trend.index(panel.known_from)
-        unit = float(cost.mean()) or 1.0
+        unit = typical_cost(panel, trend)
         with stage("Fitting status and amounts"):
-            pairs = _one_step_pairs(panel, unit, rngs[1])
-            fitted = _fit_steps(panel, pairs, learner, trend, unit, self.target, premium, rngs[1])
+            pairs = _one_step_pairs(panel, unit, rng)
+            fitted = _fit_steps(panel, pairs, learner, trend, unit, self.target, premium, rng)
         with stage("Choosing the closing threshold"):
             tried = sorted({*THRESHOLDS, self.closing_threshold or THRESHOLDS[0]})
-            errors = _hindsight_errors(panel, pairs, fitted, tried, rngs[1])
+            errors = _hindsight_errors(panel, pairs, fitted, tried, rng)
         self.hindsight_ = dict(zip(tried, errors.tolist(), strict=True))
         threshold = self.closing_threshold or _unbiased(tried, errors)
-        self.open_claims_ = replace(fitted, threshold=threshold)
-        with stage("Fitting unreported claims"):
-            self.late_claims_ = fit_late_claims(panel, self.open_claims_, volume, rngs[2])
-        self.as_of_month_ = panel.calendar.as_of_month
-        return self
+        return replace(fitted, threshold=threshold)
 
     def moved_to(self, as_of_month: int) -> Any:
         """Accidents since the fit take the last accident year's premium."""
@@ -141,11 +135,8 @@ class Feedback(Cascade):
 
     def files(self) -> dict[str, bytes] | None:
         fitted = self.open_claims_
-        files: dict[str, bytes] = {}
-        for part in ("model", "classifier"):
-            if (saved := getattr(fitted, part).files()) is None:
-                return None
-            files |= {f"{part}/{name}": content for name, content in saved.items()}
+        if (files := learner_files(fitted, ("model", "classifier"))) is None:
+            return None
         given = {"learner": fitted.model.name, "options": dict(self.options or {})}
         state = {
             "parameters": self.get_params(deep=False) | given,

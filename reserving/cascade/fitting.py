@@ -35,13 +35,18 @@ LATE_CLAIM_SAMPLE = 30_000
 PRECEDENTS = 3
 
 
+def typical_cost(panel: Panel, trend: Trend) -> float:
+    """The unit of all amounts: a claim's mean incurred, in the valuation date's money."""
+    cost = np.abs(panel.incurred[panel.last_row]) / trend.index(panel.known_from)
+    return float(cost.mean()) or 1.0
+
+
 def fit_open_claims(
     panel: Panel, learner: Learner, trend: Trend, rng: np.random.Generator
 ) -> OpenClaims:
     calendar = panel.calendar
     with stage("Drawing training pairs"):
-        cost = np.abs(panel.incurred[panel.last_row]) / trend.index(panel.known_from)
-        unit = float(cost.mean()) or 1.0
+        unit = typical_cost(panel, trend)
         spells, adequacy = open_spells(panel), estimate_adequacy(panel)
         pairs = draw_pairs(adequacy.restate(panel), spells, unit, rng)
         states = states_at(panel, pairs.claim, pairs.period)

@@ -12,11 +12,11 @@ import pandas as pd
 from reserving.cascade.diagonals import OpenClaims
 from reserving.cascade.features import set_date
 from reserving.cascade.learners import Column, Learner, Model, Task
-from reserving.cascade.pairs import Spells, inclusion, recency
+from reserving.cascade.pairs import Spells, draw_evenly, inclusion, recency
 from reserving.cascade.scale import Scale
 from reserving.cascade.states import states_at
 from reserving.cascade.views import AGE_BANDS, Views, age_band
-from reserving.data.panel import Panel, count_within
+from reserving.data.panel import Panel
 
 MOST_STATES = 20_000
 # A view with 10% more squared error gets about half the weight; one with twice as much, none.
@@ -101,10 +101,8 @@ def look_back(
     size = np.abs(panel.incurred[panel.last_row[spells.claim]]) / features.unit
     importance = (0.5 + size) ** 0.75 * recency(spells.end, per_year) ** 0.5
     rate = inclusion(importance, length, MOST_STATES)
-    offset = rng.random(len(rate))
-    drawn = np.ceil(length * rate - offset).astype(np.int64)
-    spell = np.repeat(np.arange(len(drawn)), drawn)
-    period = spells.start[spell] + ((count_within(drawn) + offset[spell]) / rate[spell]).astype(int)
+    spell, elapsed_open = draw_evenly(length, rate, rng)
+    period = spells.start[spell] + elapsed_open
     claim, end = spells.claim[spell], spells.end[spell]
 
     still_open, place = np.unique(claim[end == 0], return_inverse=True)

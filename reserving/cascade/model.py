@@ -4,14 +4,14 @@ import json
 from collections.abc import Mapping
 from copy import copy
 from dataclasses import asdict, fields, is_dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
 
 from reserving.cascade.diagonals import OpenClaims
 from reserving.cascade.fitting import fit_late_claims, fit_open_claims
-from reserving.cascade.learners import load_model, make_learner
+from reserving.cascade.learners import Learner, load_model, make_learner
 from reserving.cascade.projection import Projection, project
 from reserving.cascade.trend import Trend, estimate_trend
 from reserving.cascade.unreported import LateClaims, accident_periods, fit_memory, fit_reporting
@@ -74,7 +74,7 @@ class Cascade(BaseEstimator):
         self.inflation = inflation
         self.seed = seed
 
-    def fit(self, panel: Panel, volume: np.ndarray | None = None) -> "Cascade":
+    def fit(self, panel: Panel, volume: np.ndarray | None = None) -> Self:
         """Learn from a panel. `volume` is its exposure, from `volume_of`."""
         if reason := why_too_thin(panel):
             raise InputError(f"The cascade cannot be fitted to this book: {reason}.")
@@ -84,11 +84,22 @@ class Cascade(BaseEstimator):
             trend = estimate_trend(panel, rngs[0])
         else:
             trend = Trend(self.inflation, 0.0, panel.calendar.per_year)
-        self.open_claims_ = fit_open_claims(panel, learner, trend, rngs[1])
+        self.open_claims_ = self._fit_open_claims(panel, volume, learner, trend, rngs[1])
         with stage("Fitting unreported claims"):
             self.late_claims_ = fit_late_claims(panel, self.open_claims_, volume, rngs[2])
         self.as_of_month_ = panel.calendar.as_of_month
         return self
+
+    def _fit_open_claims(
+        self,
+        panel: Panel,
+        volume: np.ndarray | None,
+        learner: Learner,
+        trend: Trend,
+        rng: np.random.Generator,
+    ) -> OpenClaims:
+        """The one step of the fit in which the rules differ."""
+        return fit_open_claims(panel, learner, trend, rng)
 
     def predict(
         self, panel: Panel, volume: np.ndarray | None = None, *, late_cost_factor: float = 1.0
@@ -126,13 +137,8 @@ class Cascade(BaseEstimator):
     def files(self) -> dict[str, bytes] | None:
         """The fitted model in open formats; None if its learner has no such form."""
         fitted = self.open_claims_
-        files: dict[str, bytes] = {}
-        for part in MODELS:
-            if (model := getattr(fitted, part)) is None:
-                continue
-            if (saved := model.files()) is None:
-                return None
-            files |= {f"{part}/{name}": content for name, content in saved.items()}
+        if (files := learner_files(fitted, MODELS)) is None:
+            return None
         state = {
             "learner": fitted.model.name,
             "options": dict(self.options or {}),
@@ -155,6 +161,18 @@ class Cascade(BaseEstimator):
         self.late_claims_ = fill(LateClaims, state["late_claims"], FILE)
         self.as_of_month_ = state["as_of_month"]
         return self
+
+
+def learner_files(fitted: Any, parts: tuple[str, ...]) -> dict[str, bytes] | None:
+    """Each learner's files in a folder of its field's name; None if one of them has none."""
+    files: dict[str, bytes] = {}
+    for part in parts:
+        if (model := getattr(fitted, part)) is None:
+            continue
+        if (saved := model.files()) is None:
+            return None
+        files |= {f"{part}/{name}": content for name, content in saved.items()}
+    return files
 
 
 def read_parts(

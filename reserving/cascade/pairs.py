@@ -68,6 +68,16 @@ def inclusion(importance: np.ndarray, size: np.ndarray | float, budget: float) -
     return np.minimum(factor * importance, 1)
 
 
+def draw_evenly(
+    length: np.ndarray, rate: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """A systematic sample of runs of these lengths: each draw's run, and its place from 0."""
+    offset = rng.random(len(rate))
+    drawn = np.ceil(length * rate - offset).astype(np.int64)
+    run = np.repeat(np.arange(len(drawn)), drawn)
+    return run, ((count_within(drawn) + offset[run]) / rate[run]).astype(np.int64)
+
+
 def draw_pairs(panel: Panel, spells: Spells, unit: float, rng: np.random.Generator) -> Pairs:
     """Sample the pairs, of which there are quadratically many, favouring those that move money."""
     per_year = panel.calendar.per_year
@@ -93,11 +103,8 @@ def draw_pairs(panel: Panel, spells: Spells, unit: float, rng: np.random.Generat
     moved = np.abs(paid) + np.abs(revision) + stake / per_year / 2
     importance = (0.3 / per_year**0.5 + moved / unit) ** 0.75 * recency(period, per_year)
     share = inclusion(importance / rate[spell], choices, MOST_PAIRS)
-    # Systematic sampling of each period's possible horizons spreads them evenly.
-    offset = rng.random(len(share))
-    drawn = np.ceil(choices * share - offset).astype(np.int64)
-    pick = np.repeat(np.arange(len(drawn)), drawn)
-    horizon = 1 + ((count_within(drawn) + offset[pick]) / share[pick]).astype(np.int64)
+    pick, place = draw_evenly(choices, share, rng)
+    horizon = 1 + place
     return Pairs(
         claim=claim[pick],
         period=period[pick] - horizon,
