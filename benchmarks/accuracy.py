@@ -25,13 +25,13 @@ import numpy as np
 import pandas as pd
 
 from reserving.backtest import score_estimates
-from reserving.cascade.learners import LEARNERS, is_installed
 from reserving.data.exposure import Exposure
 from reserving.data.ledger import Ledger
 from reserving.data.reading import read_claims, read_exposure
 from reserving.data.simulator import SCENARIOS, simulate
 from reserving.errors import InputError
 from reserving.estimate import Settings, estimate
+from reserving.learners import LEARNERS, is_installed
 from reserving.parallel import run_each, using
 
 TARGETS = ("paid", "incurred", "loss_ratio")

@@ -5,37 +5,40 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from reserving.backtest.outcome import Outcome
 from reserving.cascade.projection import COMPONENTS
 from reserving.data.ledger import Finding
 from reserving.data.panel import count_within
 from reserving.estimate import Estimate
-
-CELL = ["accident_year", "period"]
+from reserving.estimate.outcome import Outcome
 
 
 def compare_cells(estimate: Estimate, outcome: Outcome) -> pd.DataFrame:
     """Every observed cell, nil ones included, for each measure and method."""
-    lengths = outcome.last_period.to_numpy()
-    years = np.repeat(outcome.last_period.index, lengths)
-    grid = pd.MultiIndex.from_arrays([years, count_within(lengths) + 1], names=CELL)
-    premium = _premium(estimate, outcome).reindex(years).to_numpy()
-
-    def on_grid(rows: pd.DataFrame, column: str) -> np.ndarray:
-        return rows.groupby(CELL)[column].sum().reindex(grid, fill_value=0.0).to_numpy(float)
-
-    frame = grid.to_frame(index=False)
-    frame["period_end"] = outcome.calendar.end_date(frame["period"])
+    grid = _observed_cells(outcome)
+    premium = _premium(estimate, outcome).reindex(grid["accident_year"]).to_numpy()
+    frame = grid.assign(period_end=outcome.calendar.end_date(grid["period"]))
     tables = []
     for measure, method, flows in _predictions(estimate):
-        actual = on_grid(outcome.movements, measure)
-        predicted = on_grid(outcome.observed(flows), "amount")
+        actual = _on_grid(grid, outcome.movements, measure)
+        predicted = _on_grid(grid, outcome.observed(flows), "amount")
         table = frame.assign(measure=measure, method=method, actual=actual, predicted=predicted)
         tables.append(table)
         if measure == "paid":
             ratios = {"actual": actual / premium, "predicted": predicted / premium}
             tables.append(table.assign(measure="loss_ratio", **ratios)[premium > 0])
     return pd.concat(tables, ignore_index=True)
+
+
+def segment_cells(estimate: Estimate, outcome: Outcome) -> pd.DataFrame:
+    """The same for payments, in each segment apart."""
+    segments = pd.DataFrame({"segment": [each.name for each in estimate.segments]})
+    grid = segments.merge(_observed_cells(outcome), how="cross")
+    frame = grid.assign(actual=_on_grid(grid, outcome.movements, "paid"))
+    return pd.concat(
+        frame.assign(method=method, predicted=_on_grid(grid, outcome.observed(flows), "amount"))
+        for measure, method, flows in _predictions(estimate)
+        if measure == "paid"
+    )
 
 
 def compare_components(estimate: Estimate, outcome: Outcome) -> pd.DataFrame:
@@ -71,6 +74,18 @@ def premium_findings(estimate: Estimate, outcome: Outcome) -> Iterator[Finding]:
     if lacking := [str(year) for year in premium.index[premium.isna() & (outcome.last_period > 0)]]:
         message = f"The loss ratio is not scored for {', '.join(lacking)}, for want of premium."
         yield Finding("loss_ratio_without_premium", message, count=len(lacking))
+
+
+def _observed_cells(outcome: Outcome) -> pd.DataFrame:
+    lengths = outcome.last_period.to_numpy()
+    years = np.repeat(outcome.last_period.index, lengths)
+    return pd.DataFrame({"accident_year": years, "period": count_within(lengths) + 1})
+
+
+def _on_grid(grid: pd.DataFrame, rows: pd.DataFrame, column: str) -> np.ndarray:
+    """The sum of a column in each of the grid's cells."""
+    sums = rows.groupby(list(grid))[column].sum()
+    return sums.reindex(pd.MultiIndex.from_frame(grid), fill_value=0.0).to_numpy(float)
 
 
 def _predictions(estimate: Estimate) -> Iterator[tuple[str, str, pd.DataFrame]]:

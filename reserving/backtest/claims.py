@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from reserving.backtest.metrics import by_decile, by_level, gini
-from reserving.backtest.outcome import Outcome
-from reserving.cascade.fed_back import FedBackClaims
+from reserving.cascade.feedback.projection import FeedbackClaims
 from reserving.cascade.states import states_at
 from reserving.estimate import Estimate
+from reserving.estimate.outcome import Outcome
 
 # A sample of this many open claims pins every diagnostic down; more would only cost time.
 MOST_CLAIMS = 100_000
@@ -82,7 +82,7 @@ def _expect(estimate: Estimate, outcome: Outcome) -> Expected | None:
             is_seen = np.arange(paths.cash.shape[1]) < outcome.periods[claim, None]
             claims.append(claim)
             paid.append((paths.cash * is_seen).sum(axis=1))
-            if isinstance(fitted, FedBackClaims):  # its paths hold decisions, and no chances
+            if isinstance(fitted, FeedbackClaims):  # its paths hold decisions, and no chances
                 thresholds.append(np.full(len(claim), fitted.threshold))
                 closing.setdefault(1, []).append(fitted.next_closing(states.iloc[rows]))
                 continue

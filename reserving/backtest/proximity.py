@@ -1,6 +1,8 @@
 """The proximity score, and the errors beside it that do not depend on the unit.
 
-Over the n accident years with observed cells, with M predicted and C actual:
+The score is from a French actuarial thesis on AXA XL's property claims; docs/backtest.md says
+where we depart from it. Over the n accident years with observed cells, with M predicted and C
+actual:
 
     distance D       = sqrt(sum_i (C_i - M_i)^2) / n
     relative error E = (sum M_i - sum C_i) / sum C_i
@@ -36,10 +38,10 @@ def proximity(year: np.ndarray, actual: np.ndarray, predicted: np.ndarray) -> di
     return dict(zip(PARTS, (distance, error, correlation, float(score)), strict=True))
 
 
-def score_overall(cells: pd.DataFrame, per_year: int) -> pd.DataFrame:
-    """One valuation's scores and errors, by measure and method."""
+def score_methods(cells: pd.DataFrame, within: str, per_year: int) -> pd.DataFrame:
+    """One valuation's scores and errors by method, ranked `within` each measure or segment."""
     rows = []
-    for (measure, method), own in cells.groupby(["measure", "method"], sort=False):
+    for (group, method), own in cells.groupby([within, "method"], sort=False):
         year, period, actual, predicted = _columns(own)
         gap, soon = predicted - actual, period <= per_year
         size = abs(_total(actual))
@@ -49,12 +51,12 @@ def score_overall(cells: pd.DataFrame, per_year: int) -> pd.DataFrame:
             gap[soon].sum() / abs(_total(actual[soon])) if period.max() >= per_year else np.nan,
         )
         rows.append(
-            {"measure": measure, "method": method}
+            {within: group, "method": method}
             | {"actual": actual.sum(), "predicted": predicted.sum()}
             | proximity(year, actual, predicted)
             | dict(zip(ERRORS, errors, strict=True))
         )
-    return _ranked(pd.DataFrame(rows), ["measure"])
+    return _ranked(pd.DataFrame(rows), [within])
 
 
 def score_diagonals(cells: pd.DataFrame) -> pd.DataFrame:

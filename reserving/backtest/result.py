@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from reserving.backtest.verdict import Verdict, judge, rank_methods
+from reserving.backtest.ranking import ADVICE, Verdict, advise, judge, rank_methods
 from reserving.data.ledger import Finding
 from reserving.estimate import Settings
 
@@ -15,6 +15,7 @@ _LAYOUT = {
     "scores": f"as_of method {SCORE} actual predicted {ERRORS}",
     "measures": f"as_of measure method {SCORE} actual predicted {ERRORS}",
     "ranking": f"measure method rank proximity valuations wins bias {ERRORS}",
+    "advice": " ".join(ADVICE),
     "valuations": "as_of grain claims open_claims months_observed basis",
     "diagonals": f"as_of measure method period period_end {SCORE} actual predicted",
     "by_year": "as_of measure method accident_year actual predicted error",
@@ -58,6 +59,8 @@ class Backtest:
         ranking: Means over valuations, best first: `measure`, `method`, `rank` (NaN for a method
             that missed a valuation), `proximity`, `valuations`, `wins`, `bias`, and the absolute
             `total_error`, `by_year_error` and `next_year_error`.
+        advice: The same ranking on paid in each `segment`, as a close gives it: `method`,
+            `valuations`, `error` (by accident year), `bias`, `is_advised`, `proximity`, `rank`.
         valuations: `as_of`, `grain`, `claims`, `open_claims`, `months_observed`, and the `basis`
             of the cascade's figure: own, borrowed, or the method fallen back on.
         diagonals: `as_of`, `measure`, `method`, `period`, `period_end`, the score and its parts,
@@ -88,6 +91,7 @@ class Backtest:
     scores: pd.DataFrame
     measures: pd.DataFrame
     ranking: pd.DataFrame
+    advice: pd.DataFrame
     valuations: pd.DataFrame
     diagonals: pd.DataFrame
     by_year: pd.DataFrame
@@ -142,5 +146,7 @@ def combine(
     paid = measures[measures["measure"] == "paid"].sort_values(["as_of", "rank"], kind="stable")
     for name, table in (("scores", paid), ("ranking", ranking)):
         tables[name] = table[COLUMNS[name]].reset_index(drop=True)
+    by_segment = pd.concat([each["segment_scores"] for each in valuations], ignore_index=True)
+    tables["advice"] = advise(by_segment)
     is_modelled = tables["valuations"]["basis"].str.contains("own|borrowed")
     return tables, judge(measures, ranking, int((~is_modelled).sum()))

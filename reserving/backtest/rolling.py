@@ -2,54 +2,43 @@
 
 import datetime
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from reserving.backtest.outcome import cut_off_findings, hindsight
 from reserving.backtest.result import Backtest, combine
 from reserving.backtest.tuning import tune_settings
 from reserving.backtest.valuation import Scored, score_valuation
-from reserving.backtest.window import check_last_lag, default_dates, find_data_end
 from reserving.config import ConfigSource, read_config
-from reserving.data.exposure import Exposure
 from reserving.data.ledger import Finding, Ledger
-from reserving.data.panel import Panel
-from reserving.data.periods import GRAIN_MONTHS, DateLike, Grain, month_end
+from reserving.data.periods import GRAIN_MONTHS, DateLike, month_end
 from reserving.data.quality import choose_grain
 from reserving.data.reading import read_claims, read_exposure
 from reserving.errors import InputError, ReservingWarning
-from reserving.estimate import Estimate, Settings, estimate, settings_from
+from reserving.estimate import Estimate, Settings, settings_from
+from reserving.estimate.dates import check_last_lag, find_data_end
+from reserving.estimate.outcome import cut_off_findings
+from reserving.estimate.revaluation import History
 from reserving.parallel import run_each, using
 from reserving.progress import stage
+from reserving.settings import takes_settings
 
 
+@takes_settings
 def backtest(
     claims: Any,
     *,
     as_of: DateLike | Iterable[DateLike] | None = None,
     exposure: Any = None,
-    grain: Grain | None = None,
-    by: str | None = None,
     config: ConfigSource = None,
     data_end: DateLike | None = None,
     last_lag: int | None = None,
-    fiscal_year_end: int | None = None,
-    learner: Any = None,
-    options: Mapping[str, Any] | None = None,
-    tune: bool | None = None,
-    cascade: str | None = None,
-    target: str | None = None,
-    closing_threshold: float | None = None,
-    inflation: float | None = None,
-    large_threshold: float | None = None,
-    seed: int | None = None,
-    transformers: Sequence[Any] | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
+    **model: Any,
 ) -> Backtest:
     """Value the book at past dates, and compare every method with what was paid since.
 
@@ -65,23 +54,7 @@ def backtest(
         transformers: Used as given at every date, so fit them on what was known at the first.
         jobs, scheduler: Where the fits run: so many local processes, or a Dask cluster.
     """
-    tables = read_config(config)
-    settings = settings_from(
-        tables,
-        grain=grain,
-        by=by,
-        fiscal_year_end=fiscal_year_end,
-        learner=learner,
-        options=options,
-        tune=tune,
-        cascade=cascade,
-        target=target,
-        closing_threshold=closing_threshold,
-        inflation=inflation,
-        large_threshold=large_threshold,
-        seed=seed,
-        transformers=transformers,
-    )
+    settings = settings_from(read_config(config), **model)
     check_last_lag(last_lag)
     with using(jobs=jobs, scheduler=scheduler):
         ledger = read_claims(claims, config=config, fiscal_year_end=settings.fiscal_year_end)
@@ -90,21 +63,18 @@ def backtest(
                 exposure, config=config, by=settings.by, fiscal_year_end=settings.fiscal_year_end
             )
         end, findings = find_data_end(ledger, data_end)
-        dates = _dates(ledger, as_of, end, settings)
-        later = hindsight(ledger, end, settings.fiscal_year_end)
+        history = History(ledger, exposure, end, settings.fiscal_year_end, last_lag)
+        dates = _dates(history, as_of, settings)
         tuned = [
             tune_settings(ledger, date, exposure, settings, last_lag=last_lag)
             if settings.tune
             else (settings, None)
             for date in dates
         ]
-        fits = [
-            (ledger, later, date, exposure, *own, last_lag)
-            for date, own in zip(dates, tuned, strict=True)
-        ]
+        fits = [(history, date, *own) for date, own in zip(dates, tuned, strict=True)]
         with stage("Back-testing"):
             scored = run_each(_value_and_score, fits)
-    result = _assemble(scored, ledger, later, exposure, settings, end, last_lag, findings)
+    result = _assemble(scored, history, settings, findings)
     for finding in result.findings:
         if finding.level == "warning":
             warnings.warn(finding.message, ReservingWarning, stacklevel=2)
@@ -130,17 +100,15 @@ def score_estimates(
     settings, exposure = ordered[-1].settings, ordered[-1].exposure
     end, findings = find_data_end(ledger, data_end)
     _check_dates([each.calendar.as_of for each in ordered], end)
-    later = hindsight(ledger, end, settings.fiscal_year_end)
-    scored = [score_valuation(each, later, last_lag, detail=False) for each in ordered]
-    return _assemble(scored, ledger, later, exposure, settings, end, last_lag, findings)
+    history = History(ledger, exposure, end, settings.fiscal_year_end, last_lag)
+    scored = [score_valuation(history.follow(each), history, detail=False) for each in ordered]
+    return _assemble(scored, history, settings, findings)
 
 
 def _dates(
-    ledger: Ledger,
-    as_of: DateLike | Iterable[DateLike] | None,
-    end: pd.Timestamp,
-    settings: Settings,
+    history: History, as_of: DateLike | Iterable[DateLike] | None, settings: Settings
 ) -> list[pd.Timestamp]:
+    ledger, end = history.ledger, history.data_end
     if isinstance(as_of, str | datetime.date | np.datetime64 | int):
         as_of = [str(as_of)]
     dates = sorted({month_end(date) for date in (() if as_of is None else as_of)})
@@ -148,9 +116,7 @@ def _dates(
     if not dates:
         last = end + pd.offsets.MonthEnd(0)
         months = GRAIN_MONTHS[choose_grain(ledger.cut(last), last, settings.grain)[0]]
-        dates = default_dates(
-            ledger, data_end=end, fiscal_year_end=settings.fiscal_year_end, months=months
-        )
+        dates = history.dates(year_end=settings.fiscal_year_end, months=months)
     if not dates:
         raise InputError(
             f"{ledger.source}: up to {end.date()} the history is too short for a back-test, which "
@@ -169,17 +135,10 @@ def _check_dates(dates: list[pd.Timestamp], end: pd.Timestamp) -> None:
 
 
 def _value_and_score(
-    ledger: Ledger,
-    later: Panel,
-    as_of: pd.Timestamp,
-    exposure: Exposure | None,
-    settings: Settings,
-    trials: pd.DataFrame | None,
-    last_lag: int | None,
+    history: History, as_of: pd.Timestamp, settings: Settings, trials: pd.DataFrame | None
 ) -> Scored:
     with stage(f"Valuing at {as_of.date()}"):
-        fitted = estimate(ledger, as_of, exposure, settings, diagnostics=False)
-        scored = score_valuation(fitted, later, last_lag, detail=True)
+        scored = score_valuation(history.revalue(as_of, settings), history, detail=True)
     if trials is None:
         return scored
     untuned = Finding("not_tuned", "There is too little history to tune on, so nothing was tuned.")
@@ -191,22 +150,16 @@ def _value_and_score(
 
 
 def _assemble(
-    scored: list[Scored],
-    ledger: Ledger,
-    later: Panel,
-    exposure: Exposure | None,
-    settings: Settings,
-    end: pd.Timestamp,
-    last_lag: int | None,
-    findings: tuple[Finding, ...],
+    scored: list[Scored], history: History, settings: Settings, findings: tuple[Finding, ...]
 ) -> Backtest:
     tables, verdict = combine([each.tables for each in scored])
-    cut_off = cut_off_findings(later) if last_lag is None else ()
+    ledger, exposure, last_lag = history.ledger, history.exposure, history.last_lag
+    cut_off = cut_off_findings(history.panel) if last_lag is None else ()
     return Backtest(
         **tables,
         verdict=verdict,
         settings=settings,
-        data_end=end,
+        data_end=history.data_end,
         last_lag=last_lag,
         source=ledger.source,
         digests=ledger.digests | (exposure.digests if exposure else {}),

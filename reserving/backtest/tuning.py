@@ -6,22 +6,24 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from reserving.backtest.outcome import hindsight
 from reserving.backtest.result import COLUMNS
 from reserving.backtest.valuation import score_valuation
-from reserving.backtest.window import history_start
-from reserving.cascade.learners import search_space
 from reserving.cascade.model import why_too_thin
 from reserving.data.exposure import Exposure
 from reserving.data.ledger import Ledger
-from reserving.data.periods import DateLike, last_day, month_end, month_of
+from reserving.data.periods import GRAIN_MONTHS, DateLike, month_end, month_of
 from reserving.errors import InputError
-from reserving.estimate import Settings, estimate
+from reserving.estimate import Settings
 from reserving.estimate.book import prepare
+from reserving.estimate.dates import history_start
+from reserving.estimate.revaluation import History
+from reserving.learners import search_space
 from reserving.parallel import run_each
 from reserving.progress import stage
 
-YEARS_BACK = (1, 2, 3)
+# Every trial is refitted at every date, so only the latest few are used.
+MOST_DATES = 3
+# A fit on less history than this says little about the options that suit the whole of it.
 LEAST_HISTORY_MONTHS = 24
 # A trial may be biased by this much or, if every trial is worse, by a little more than the least.
 BIAS_LIMIT = 0.05
@@ -40,8 +42,8 @@ def tune_settings(
 ) -> tuple[Settings, pd.DataFrame]:
     """The settings with the best options, and the trials. Nothing after `as_of` is read.
 
-    Each trial is refitted one, two and three years earlier and scored on what was paid up to
-    `as_of`. Options that the user has set are held fixed. The settings come back with `tune` off.
+    Each trial is refitted at up to three earlier dates and scored on what was paid up to `as_of`.
+    Options that the user has set are held fixed. The settings come back with `tune` off.
 
     Returns:
         The trials have `trial` (0 is the options given), `options` (JSON), `valuations`, `bias`,
@@ -53,13 +55,12 @@ def tune_settings(
     date, settings = month_end(as_of), replace(settings, tune=False)
     known = ledger.cut(date)
     fixed = replace(settings, grain=prepare(known, date, settings)[1].calendar.grain)
-    dates = _validation_dates(known, date, fixed)
-    if not dates:
-        return settings, pd.DataFrame(columns=COLUMNS["trials"][1:])
+    history = History(known, exposure, date, settings.fiscal_year_end, last_lag)
+    dates = _validation_dates(history, fixed)
     merged = [options | settings.options for options in search_space(settings.learner)]
     candidates = [each for place, each in enumerate(merged) if each not in merged[:place]]
     fits = [
-        (known, earlier, date, exposure, replace(fixed, options=options), last_lag)
+        (history, earlier, replace(fixed, options=options))
         for options in candidates
         for earlier in dates
     ]
@@ -91,25 +92,21 @@ def choose(bias: np.ndarray, error: np.ndarray) -> tuple[np.ndarray, int]:
     return is_within, int(np.argmin(np.where(is_within, handicapped, np.inf)))
 
 
-def _validation_dates(known: Ledger, as_of: pd.Timestamp, settings: Settings) -> list[pd.Timestamp]:
-    months = month_of(as_of) - 12 * np.array(YEARS_BACK)
-    months = months[months + 1 - history_start(known) >= LEAST_HISTORY_MONTHS]
-    first_row = known.transactions["transaction_date"].min()
-    dates = [pd.Timestamp(day) for day in last_day(months) if day >= first_row]
-    return [date for date in dates if not why_too_thin(prepare(known, date, settings)[1])]
+def _validation_dates(history: History, settings: Settings) -> list[pd.Timestamp]:
+    """The latest dates at which the cascade had enough history to be fitted."""
+    ledger, months = history.ledger, GRAIN_MONTHS[str(settings.grain)]
+    dates = history.dates(year_end=history.data_end.month, months=months)[-MOST_DATES:]
+    return [
+        date
+        for date in dates
+        if month_of(date) + 1 - history_start(ledger) >= LEAST_HISTORY_MONTHS
+        and not why_too_thin(prepare(ledger, date, settings)[1])
+    ]
 
 
-def _validate(
-    known: Ledger,
-    earlier: pd.Timestamp,
-    as_of: pd.Timestamp,
-    exposure: Exposure | None,
-    settings: Settings,
-    last_lag: int | None,
-) -> tuple[float, float]:
+def _validate(history: History, as_of: pd.Timestamp, settings: Settings) -> tuple[float, float]:
     """The cascade's signed error of the total, and its error by accident year."""
-    fitted = estimate(known, earlier, exposure, settings, diagnostics=False)
-    later = hindsight(known, as_of, settings.fiscal_year_end)
-    scores = score_valuation(fitted, later, last_lag, detail=False).tables["measures"]
+    revaluation = history.revalue(as_of, settings)
+    scores = score_valuation(revaluation, history, detail=False).tables["measures"]
     row = scores.set_index(["measure", "method"]).loc[("paid", "cascade")]
     return row["total_error"], row["by_year_error"]

@@ -9,16 +9,15 @@ from reserving.backtest.cells import (
     compare_components,
     compare_segments,
     premium_findings,
+    segment_cells,
     with_error,
 )
 from reserving.backtest.claims import diagnose_claims
-from reserving.backtest.outcome import observe_outcome
-from reserving.backtest.proximity import score_diagonals, score_overall
+from reserving.backtest.proximity import score_diagonals, score_methods
 from reserving.data.ledger import Finding
-from reserving.data.panel import Panel
 from reserving.errors import InputError
-from reserving.estimate import Estimate
-from reserving.estimate.rules import threshold_sensitivity
+from reserving.estimate.revaluation import History, Revaluation
+from reserving.estimate.thresholds import threshold_sensitivity
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,20 +29,18 @@ class Scored:
     findings: tuple[Finding, ...]
 
 
-def score_valuation(
-    estimate: Estimate, later: Panel, last_lag: int | None, *, detail: bool
-) -> Scored:
+def score_valuation(revaluation: Revaluation, history: History, *, detail: bool) -> Scored:
     """`detail` adds the tables that ask the model about each open claim again."""
+    estimate, outcome, last_lag = revaluation.estimate, revaluation.outcome, history.last_lag
     panel, calendar = estimate.panel, estimate.calendar
-    outcome = observe_outcome(estimate, later, last_lag)
     if not outcome.last_period.any():
         lag = "" if last_lag is None else f" and development year {last_lag}"
         raise InputError(
             f"No whole {calendar.grain} lies between the valuation date {calendar.as_of.date()} "
-            f"and the data end {later.calendar.as_of.date()}{lag}, so there is nothing to score. "
-            "Give an earlier --as-of or a finer --grain."
+            f"and the data end {history.panel.calendar.as_of.date()}{lag}, so there is nothing "
+            "to score. Give an earlier --as-of or a finer --grain."
         )
-    cells = compare_cells(estimate, outcome)
+    cells, per_year = compare_cells(estimate, outcome), calendar.per_year
     by_year = cells.groupby(["measure", "method", "accident_year"], sort=False, as_index=False)
     valuation = {
         "grain": calendar.grain,
@@ -55,8 +52,9 @@ def score_valuation(
     tables = {
         "valuations": pd.DataFrame([valuation]),
         "cells": cells,
-        "measures": score_overall(cells, calendar.per_year),
+        "measures": score_methods(cells, "measure", per_year),
         "by_year": with_error(by_year[["actual", "predicted"]].sum()),
+        "segment_scores": score_methods(segment_cells(estimate, outcome), "segment", per_year),
         "components": compare_components(estimate, outcome),
         "segments": compare_segments(estimate, outcome),
     }

@@ -5,11 +5,11 @@ Each is learnt as a multiple of the claim's scale, with a loss whose minimum is 
 
 import numpy as np
 
-from reserving.cascade.learners import Model, Task
 from reserving.cascade.pairs import Pairs
+from reserving.learners import Model, Task
 
 # Revisions that rest on this many claims are half believed.
-DOUBT_CLAIMS = 6.0
+CREDIBILITY_K = 6.0
 
 
 def amount_tasks(
@@ -49,7 +49,7 @@ def revision_credibility(pairs: Pairs, weight: np.ndarray, money: np.ndarray) ->
     if not by_claim.any():
         return 1.0
     claims = np.abs(by_claim).sum() ** 2 / (by_claim**2).sum()
-    return float(claims / (claims + DOUBT_CLAIMS))
+    return float(claims / (claims + CREDIBILITY_K))
 
 
 def expected_payments(

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from reserving.cascade.amounts import expected_payments
+from reserving.cascade.blend import Blend, spread_total
 from reserving.cascade.features import Features, set_date, set_horizon
 from reserving.cascade.horizons import Horizons
-from reserving.cascade.learners import Model
 from reserving.cascade.reopened import Reopenings
 from reserving.cascade.scale import Scale
 from reserving.cascade.status import closing_chance
 from reserving.cascade.tail import Tail
-from reserving.cascade.views import Views, spread_total
+from reserving.learners import Model
 
 # Once a claim is less likely than this to be open, its last rates serve for what remains.
 SPENT = 0.03
@@ -70,23 +70,56 @@ class Paths:
 
 
 @dataclass(frozen=True, eq=False)
-class OpenClaims:
+class Rule:
+    """What every rule for carrying an open claim forward has. A rule adds `rates` and `paths`."""
+
+    features: Features
+    scale: Scale
+    tail: Tail
+    model: Model
+    balance: dict[str, float]
+    reopenings: Reopenings
+
+    def paths(self, states: pd.DataFrame, rates: Rates | None = None) -> Paths:
+        raise NotImplementedError
+
+    def unpaid(self, states: pd.DataFrame) -> np.ndarray:
+        """Each open claim's whole unpaid, for any number of states."""
+        return self.expected_cash(states, np.ones(self.tail.length))
+
+    def batches(self, claims: int) -> list[slice]:
+        """Runs of claims small enough for an array of claims x horizons to take a few megabytes."""
+        size = 600_000 // self.tail.length
+        return [slice(start, start + size) for start in range(0, claims, size)]
+
+    def expected_cash(self, states: pd.DataFrame, share: np.ndarray) -> np.ndarray:
+        """By state, the sum of its cash times each horizon's `share`, for any number of states."""
+        parts = [self.paths(states.iloc[rows]).cash @ share for rows in self.batches(len(states))]
+        return np.concatenate([np.zeros(0), *parts])
+
+    def money_ahead(self, states: pd.DataFrame) -> np.ndarray:
+        """By state and horizon, what one unit will be worth."""
+        periods, place = np.unique(states["period"].to_numpy(), return_inverse=True)
+        return self.features.money(periods[:, None] + np.arange(1, self.tail.length + 1))[place]
+
+    def after_closure(self, paid: np.ndarray, closures: np.ndarray) -> np.ndarray:
+        """By state and horizon, the units paid after closure, given the units `paid` up to it."""
+        scale = self.reopenings.scale.of(np.zeros(len(paid)), paid)
+        return scale[:, None] * (closures @ delayed(self.reopenings.cash[0], self.tail.length))
+
+
+@dataclass(frozen=True, eq=False)
+class OpenClaims(Rule):
     """The fitted model of an open claim. Give `paths` one of its `batches` at a time.
 
     The part of a case reserve above `largest_reserve` (in units) has no precedent to be judged by,
     so every view carries it as it stands.
     """
 
-    features: Features
-    scale: Scale
     horizons: Horizons
-    tail: Tail
-    model: Model
-    balance: dict[str, float]
-    reopenings: Reopenings
     has_case_reserves: bool
     largest_reserve: float
-    views: Views = field(default_factory=Views)
+    blend: Blend = field(default_factory=Blend)
     direct_model: Model | None = None
 
     def rates(self, states: pd.DataFrame) -> Rates:
@@ -98,7 +131,7 @@ class OpenClaims:
         if self.direct_model is not None:
             dated = set_date(matrix, states["period"].to_numpy() * self.tail.months)
             direct = self.direct_model.predict("unpaid", dated).clip(0)
-            direct = direct * self.views.direct_scale.of(*held) * self.views.direct_balance
+            direct = direct * self.blend.direct_scale.of(*held) * self.blend.direct_balance
         rates = np.zeros((4, len(states), len(widths)))
         live, still_open = np.arange(len(states)), np.ones(len(states))
         for band, months in enumerate(self.horizons.middles):
@@ -120,10 +153,10 @@ class OpenClaims:
     def paths(self, states: pd.DataFrame, rates: Rates | None = None) -> Paths:
         """Each period's cash is the chance of being open times the amount expected if so."""
         rates = rates or self.rates(states)
-        horizon = np.arange(1, self.tail.length + 1)
-        band = self.horizons.band(horizon)
-        periods, place = np.unique(states["period"].to_numpy(), return_inverse=True)
-        money = self.features.money(periods[:, None] + horizon)[place]
+        band, money = (
+            self.horizons.band(np.arange(1, self.tail.length + 1)),
+            self.money_ahead(states),
+        )
         ages, place = np.unique(states["age"].to_numpy(), return_inverse=True)
         years_past = self.tail.years_past(ages)
         in_tail = (years_past > 0)[place]
@@ -147,30 +180,19 @@ class OpenClaims:
             # Revisions cannot take a reserve below nothing, unless recoveries are foreseen.
             revision_view = np.maximum(revised, np.minimum(np.minimum(held, payment_view), 0))
         direct = rates.direct * rates.gross(self.horizons.widths) * money_now + excess
-        total = self.views.total(states["age"].to_numpy(), payment_view, revision_view, direct)
-        if self.views.timing:
-            cash = cash * np.array(self.views.timing)[band]
+        total = self.blend.total(states["age"].to_numpy(), payment_view, revision_view, direct)
+        if self.blend.timing:
+            cash = cash * np.array(self.blend.timing)[band]
         cash = incurred = spread_total(cash, total, closures)
         if self.has_case_reserves:
             rest = total - states["case_reserve"].to_numpy(float) - revisions.sum(axis=1)
             incurred = revisions + rest[:, None] * closures
 
         paid = amount["paid_to_date"] + (cash / money).sum(axis=1)
-        scale = self.reopenings.scale.of(np.zeros(len(paid)), paid)
-        later = scale[:, None] * (closures @ delayed(self.reopenings.cash[0], len(horizon))) * money
+        later = self.after_closure(paid, closures) * money
         return Paths(
             still_open, cash + later, incurred + later, in_tail, payment_view, revision_view
         )
-
-    def unpaid(self, states: pd.DataFrame) -> np.ndarray:
-        """Each open claim's whole unpaid, for any number of states."""
-        parts = [self.paths(states.iloc[rows]).unpaid for rows in self.batches(len(states))]
-        return np.concatenate([np.zeros(0), *parts])
-
-    def batches(self, claims: int) -> list[slice]:
-        """Runs of claims small enough for an array of claims x horizons to take a few megabytes."""
-        size = 600_000 // self.tail.length
-        return [slice(start, start + size) for start in range(0, claims, size)]
 
 
 def delayed(stream: np.ndarray, length: int) -> np.ndarray:

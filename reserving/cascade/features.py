@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from reserving.cascade.adequacy import Adequacy
-from reserving.cascade.learners.base import Column
 from reserving.cascade.states import AMOUNTS, ATTRIBUTE
 from reserving.cascade.trend import Trend
+from reserving.learners.base import Column
 
 # A level seen on fewer claims, or beyond the commonest, cannot be told from noise: it is unknown.
 LEVEL_CLAIMS = 20

@@ -1,4 +1,4 @@
-"""Fits the steps in order: trend, pairs, status and amounts, views, then late claims."""
+"""Fits the steps in order: trend, pairs, status and amounts, blend, then late claims."""
 
 from dataclasses import replace
 
@@ -6,11 +6,10 @@ import numpy as np
 
 from reserving.cascade.adequacy import estimate_adequacy
 from reserving.cascade.amounts import amount_tasks, balance, revision_credibility
+from reserving.cascade.calibration import calibrate
 from reserving.cascade.diagonals import OpenClaims
 from reserving.cascade.features import Features, set_horizon
-from reserving.cascade.hindsight import fit_views
 from reserving.cascade.horizons import Horizons
-from reserving.cascade.learners import Learner
 from reserving.cascade.pairs import Pairs, draw_pairs, inclusion, open_spells, recency
 from reserving.cascade.reopened import fit_reopenings
 from reserving.cascade.scale import Scale
@@ -23,11 +22,12 @@ from reserving.cascade.unreported import (
     accident_periods,
     cost_by_delay,
     delays,
-    fit_memory,
+    fit_decay,
     fit_reporting,
     is_seen_arriving,
 )
 from reserving.data.panel import Panel
+from reserving.learners import Learner
 from reserving.progress import stage
 
 LATE_CLAIM_SAMPLE = 30_000
@@ -79,7 +79,7 @@ def fit_open_claims(
         largest_reserve=_largest_run_off(pairs, held[0]),
     )
     with stage("Weighing the views"):
-        return fit_views(panel, spells, fitted, learner, rng)
+        return calibrate(panel, spells, fitted, learner, rng)
 
 
 def _largest_run_off(pairs: Pairs, case_reserve: np.ndarray) -> float:
@@ -94,7 +94,7 @@ def fit_late_claims(
 ) -> LateClaims:
     """Learn late claims from earlier ones, each completed with the cash that it is yet to pay."""
     reported = fit_reporting(panel, volume)
-    memory = fit_memory(panel, volume, reported)
+    decay = fit_decay(panel, volume, reported)
     size, length = len(accident_periods(panel)), fitted.tail.length
     per_year, features = panel.calendar.per_year, fitted.features
     weight = recency(panel.known_from, per_year) * is_seen_arriving(panel)
@@ -132,4 +132,4 @@ def fit_late_claims(
         for amounts in streams
     )
     costs = tuple(cost_by_delay(delay, cost, weight, size).tolist())
-    return LateClaims(tuple(reported.tolist()), memory, costs, paid, incurred, closures)
+    return LateClaims(tuple(reported.tolist()), decay, costs, paid, incurred, closures)

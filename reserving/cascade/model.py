@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping
 from copy import copy
-from dataclasses import asdict, fields, is_dataclass, replace
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,22 +11,21 @@ from sklearn.base import BaseEstimator
 
 from reserving.cascade.diagonals import OpenClaims
 from reserving.cascade.fitting import fit_late_claims, fit_open_claims
-from reserving.cascade.learners import Learner, load_model, make_learner
 from reserving.cascade.projection import Projection, project
+from reserving.cascade.stored import dump, restore
 from reserving.cascade.trend import Trend, estimate_trend
-from reserving.cascade.unreported import LateClaims, accident_periods, fit_memory, fit_reporting
-from reserving.config import fill
+from reserving.cascade.unreported import LateClaims, accident_periods, fit_decay, fit_reporting
 from reserving.data.exposure import Exposure
 from reserving.data.ledger import counted
 from reserving.data.panel import Panel
 from reserving.errors import InputError
+from reserving.learners import Learner, make_learner
 from reserving.progress import stage
 
 # With fewer claims, or fewer seen to close after a period's end, there is nothing to learn from.
 LEAST_CLAIMS = 150
 LEAST_CLOSURES = 40
 FILE = "cascade.json"
-MODELS = ("model", "direct_model")
 
 
 def why_too_thin(panel: Panel, least_claims: int = LEAST_CLAIMS) -> str | None:
@@ -115,9 +114,9 @@ class Cascade(BaseEstimator):
         reported = np.array(self.late_claims_.reported)
         if len(panel) >= LEAST_CLAIMS:
             reported = fit_reporting(panel, volume)
-        memory, lent = fit_memory(panel, volume, reported), copy(self)
+        decay, lent = fit_decay(panel, volume, reported), copy(self)
         lent.late_claims_ = replace(
-            lent.late_claims_, reported=tuple(reported.tolist()), memory=memory
+            lent.late_claims_, reported=tuple(reported.tolist()), decay=decay
         )
         return lent
 
@@ -136,60 +135,36 @@ class Cascade(BaseEstimator):
 
     def files(self) -> dict[str, bytes] | None:
         """The fitted model in open formats; None if its learner has no such form."""
-        fitted = self.open_claims_
-        if (files := learner_files(fitted, MODELS)) is None:
-            return None
-        state = {
-            "learner": fitted.model.name,
-            "options": dict(self.options or {}),
-            "inflation": self.inflation,
-            "seed": self.seed,
-            "as_of_month": self.as_of_month_,
-            "open_claims": asdict(replace(fitted, **dict.fromkeys(MODELS))),  # type: ignore[arg-type]
-            "late_claims": asdict(self.late_claims_),
-        }
-        return files | {FILE: json.dumps(state).encode()}
+        return self._files(FILE, self._parameters())
 
     @classmethod
     def load(cls, files: Mapping[str, bytes]) -> "Cascade":
         """Read back what `files` gave."""
         state = json.loads(files[FILE])
-        self = cls(**{key: state[key] for key in ("learner", "options", "inflation", "seed")})
-        self.open_claims_ = OpenClaims(
-            **read_parts(OpenClaims, state["open_claims"], files, state["learner"])
+        return cls(**{key: state[key] for key in cls().get_params()})._restore(
+            OpenClaims, state, files
         )
-        self.late_claims_ = fill(LateClaims, state["late_claims"], FILE)
+
+    def _parameters(self) -> dict[str, Any]:
+        given = {"learner": self.open_claims_.model.name, "options": dict(self.options or {})}
+        return self.get_params(deep=False) | given
+
+    def _files(self, name: str, state: dict[str, Any]) -> dict[str, bytes] | None:
+        files: dict[str, Any] = {}
+        fitted = {
+            "as_of_month": self.as_of_month_,
+            "open_claims": dump(self.open_claims_, files),
+            "late_claims": dump(self.late_claims_, files),
+        }
+        if None in files.values():
+            return None
+        return files | {name: json.dumps(state | fitted).encode()}
+
+    def _restore(self, kind: type, state: Mapping[str, Any], files: Mapping[str, bytes]) -> Self:
+        self.open_claims_ = restore(kind, state["open_claims"], files, self.learner)
+        self.late_claims_ = restore(LateClaims, state["late_claims"], files, self.learner)
         self.as_of_month_ = state["as_of_month"]
         return self
-
-
-def learner_files(fitted: Any, parts: tuple[str, ...]) -> dict[str, bytes] | None:
-    """Each learner's files in a folder of its field's name; None if one of them has none."""
-    files: dict[str, bytes] = {}
-    for part in parts:
-        if (model := getattr(fitted, part)) is None:
-            continue
-        if (saved := model.files()) is None:
-            return None
-        files |= {f"{part}/{name}": content for name, content in saved.items()}
-    return files
-
-
-def read_parts(
-    kind: Any, stored: dict[str, Any], files: Mapping[str, bytes], learner: str
-) -> dict[str, Any]:
-    """A fitted dataclass's fields: each learner from the folder of its name, the rest as stored."""
-    parts = dict(stored)
-    for part in fields(kind):
-        prefix = f"{part.name}/"
-        saved = {
-            name.removeprefix(prefix): files[name] for name in files if name.startswith(prefix)
-        }
-        if saved:
-            parts[part.name] = load_model(learner, saved)
-        elif isinstance(part.type, type) and is_dataclass(part.type):
-            parts[part.name] = fill(part.type, parts[part.name], "The stored model")
-    return parts
 
 
 def volume_of(

@@ -45,7 +45,8 @@ def project(
     cube = {name: np.zeros(shape) for name in MEASURES}
     unpaid = np.zeros(len(panel))
 
-    claims = np.flatnonzero(panel.is_open[panel.last_row])
+    is_open = panel.is_open[panel.last_row]
+    claims = np.flatnonzero(is_open)
     states = states_at(panel, claims)
     for rows in fitted.batches(len(claims)):
         claim, paths = claims[rows], fitted.paths(states.iloc[rows])
@@ -58,14 +59,13 @@ def project(
 
     claim, quiet, scale = fitted.reopenings.closed_claims(panel, fitted.features)
     cash = np.zeros((len(fitted.reopenings.cash), len(horizon)))
-    cash[:, : len(fitted.reopenings.stirs)] = fitted.reopenings.cash[:, : len(horizon)]
+    cash[:, : len(fitted.reopenings.reopen_hazard)] = fitted.reopenings.cash[:, : len(horizon)]
     cash *= fitted.features.money(horizon)
     unpaid[claim] = scale * cash.sum(axis=1)[quiet]
     scales = sparse.csr_array((scale, (place[claim], quiet)), shape=(len(origins), len(cash)))
     cube["amount"][1] = cube["incurred"][1] = scales @ cash
-    if panel.case_reserve is not None:  # a reserve left on a closed claim is released at once
-        held = panel.case_reserve[panel.last_row[claim]]
-        cube["incurred"][1, :, 0] -= np.bincount(place[claim], held, len(origins))
+    # A reserve left on a closed claim is released at once.
+    cube["incurred"][1, :, 0] -= np.bincount(place, panel.latest_reserve() * ~is_open, len(origins))
 
     counts = late.counts(panel, volume)
     period, delay = np.nonzero(counts)

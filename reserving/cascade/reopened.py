@@ -15,24 +15,24 @@ from reserving.cascade.scale import Scale
 from reserving.data.panel import Panel, count_within
 
 # A lag seen on few claims is shrunk toward nothing, as if this many more had paid nothing in it.
-DOUBT_CLAIMS = 1.0
+CREDIBILITY_K = 1.0
 
 
 @dataclass(frozen=True)
 class Reopenings:
-    """`stirs[d]` is the chance after d quiet periods; `stream[j]` the cash j periods later."""
+    """`reopen_hazard[d]` applies after d quiet periods; `stream[j]` is the cash j periods later."""
 
     scale: Scale
-    stirs: tuple[float, ...]
+    reopen_hazard: tuple[float, ...]
     stream: tuple[float, ...]
 
     @cached_property
     def cash(self) -> np.ndarray:
         """Units paid per unit of scale, by periods quiet so far and by horizon from 1."""
-        size = len(self.stirs)
+        size = len(self.reopen_hazard)
         cash = np.zeros((size + 1, size))
         for quiet in reversed(range(size)):
-            chance = self.stirs[quiet]
+            chance = self.reopen_hazard[quiet]
             cash[quiet] = chance * np.array(self.stream)
             cash[quiet, 1:] += (1 - chance) * cash[quiet + 1, :-1]
         return cash
@@ -44,7 +44,7 @@ class Reopenings:
         row = panel.last_row[claim]
         period = panel.period[active[row]]
         scale = self.scale.of(*_held(panel, row, features.money(period)))
-        return claim, np.minimum(-period, len(self.stirs)), scale
+        return claim, np.minimum(-period, len(self.reopen_hazard)), scale
 
 
 def fit_reopenings(panel: Panel, features: Features) -> Reopenings:
@@ -56,27 +56,27 @@ def fit_reopenings(panel: Panel, features: Features) -> Reopenings:
     rests = ~panel.is_open[active] & (following > period) & (period < 0)
     row, next_row = active[rests], np.roll(active, -1)[rests]
     period, following = period[rests], following[rests]
-    stirred = following <= 0
+    reopens = following <= 0
 
-    rows = panel.last_row[panel.claim[row[stirred]]] - next_row[stirred] + 1
-    spell = np.repeat(np.flatnonzero(stirred), rows)
+    rows = panel.last_row[panel.claim[row[reopens]]] - next_row[reopens] + 1
+    spell = np.repeat(np.flatnonzero(reopens), rows)
     later = next_row[spell] + count_within(rows)
     cash = panel.paid[later] / features.money(panel.period[later])
     case_reserve, paid = _held(panel, row, features.money(period))
     weight = recency(period, panel.calendar.per_year) ** 0.5
     outcome = np.bincount(spell, np.abs(cash), len(row))
-    some = stirred | (np.arange(len(row)) % (step := 1 + len(row) // 100_000) == 0)
-    sampled = np.where(stirred, weight, weight * step)
+    some = reopens | (np.arange(len(row)) % (step := 1 + len(row) // 100_000) == 0)
+    sampled = np.where(reopens, weight, weight * step)
     scale = Scale.fit(case_reserve[some], paid[some], outcome[some], sampled[some], -period[some])
     exposure = weight * scale.of(case_reserve, paid)
 
     quiet = np.minimum(following, 0) - period - 1
     at_risk = np.bincount(quiet, exposure, size)[::-1].cumsum()[::-1]
-    stirs = np.bincount(quiet, exposure * stirred, size) / (at_risk + DOUBT_CLAIMS)
-    seen = np.bincount(-following[stirred], exposure[stirred], size)[::-1].cumsum()[::-1]
+    reopen_hazard = np.bincount(quiet, exposure * reopens, size) / (at_risk + CREDIBILITY_K)
+    seen = np.bincount(-following[reopens], exposure[reopens], size)[::-1].cumsum()[::-1]
     stream = np.bincount(panel.period[later] - following[spell], weight[spell] * cash, size)
     return Reopenings(
-        scale, tuple(stirs.tolist()), tuple((stream / (seen + DOUBT_CLAIMS)).tolist())
+        scale, tuple(reopen_hazard.tolist()), tuple((stream / (seen + CREDIBILITY_K)).tolist())
     )
 
 

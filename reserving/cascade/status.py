@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from reserving.cascade.learners import Model, Task
 from reserving.cascade.pairs import Pairs
+from reserving.learners import Model, Task
 
 # No claim is certain to close or to stay open, whatever a linear learner says.
 LEAST_CHANCE = 1e-4

@@ -14,7 +14,7 @@ from reserving.data.panel import Panel
 # The mean cost at a delay is trusted against the next shorter delay's as n is to n + this.
 CREDIBLE_CLAIMS = 40.0
 # Weights a year for earlier accident periods' frequency, from almost none to almost equal.
-MEMORIES = (1e-8, 1e-4, 0.01, 0.1, 0.3, 0.6, 0.85)
+DECAYS = (1e-8, 1e-4, 0.01, 0.1, 0.3, 0.6, 0.85)
 
 
 @dataclass(frozen=True)
@@ -23,13 +23,13 @@ class LateClaims:
 
     Attributes:
         reported: The share of an accident period's claims that is known by each delay.
-        memory: The weight, a period, of earlier accident periods in the expected frequency.
+        decay: The weight, a period, of earlier accident periods in the expected frequency.
         cost: A claim's ultimate by delay, in the valuation date's money.
         paid, incurred, closed: The share of each that comes in each period from the report.
     """
 
     reported: tuple[float, ...]
-    memory: float
+    decay: float
     cost: tuple[float, ...]
     paid: tuple[float, ...]
     incurred: tuple[float, ...]
@@ -42,8 +42,8 @@ class LateClaims:
         share = np.append(self.reported, np.ones(size))
         age = np.arange(size)[::-1]
         volume = np.ones(size) if volume is None else volume
-        ultimate = volume * _frequency(known, volume * _seen(panel, share), self.memory)
-        ultimate[ultimate < 1e-9] = 0  # the faded memory of a book that ended long ago
+        ultimate = volume * _frequency(known, volume * _seen(panel, share), self.decay)
+        ultimate[ultimate < 1e-9] = 0  # what smoothing leaves of a book that ended long ago
         arriving = np.diff(self.reported, prepend=0)
         return ultimate[:, None] * arriving * (np.arange(len(arriving)) > age[:, None])
 
@@ -90,18 +90,18 @@ def fit_reporting(panel: Panel, volume: np.ndarray | None) -> np.ndarray:
     return arriving.cumsum()
 
 
-def fit_memory(panel: Panel, volume: np.ndarray | None, reported: np.ndarray) -> float:
-    """The memory under which each accident period's count was best foretold by earlier ones."""
+def fit_decay(panel: Panel, volume: np.ndarray | None, reported: np.ndarray) -> float:
+    """The decay of the exponential smoothing that minimises one-step Poisson deviance."""
     known, per_year = _count_triangle(panel).sum(axis=1), panel.calendar.per_year
     exposed = _seen(panel, np.append(reported, np.ones(len(known))))
     exposed = exposed * (1 if volume is None else volume)
     recent = recency(accident_periods(panel)[1:], per_year)
 
-    def deviance(memory: float) -> float:
-        expected = exposed[1:] * _frequency(known, exposed, memory)[:-1] + 0.1
+    def deviance(decay: float) -> float:
+        expected = exposed[1:] * _frequency(known, exposed, decay)[:-1] + 0.1
         return float(recent @ (expected - known[1:] * np.log(expected)))
 
-    return min((memory ** (1 / per_year) for memory in MEMORIES), key=deviance)
+    return min((decay ** (1 / per_year) for decay in DECAYS), key=deviance)
 
 
 def cost_by_delay(delay: np.ndarray, cost: np.ndarray, weight: np.ndarray, size: int) -> np.ndarray:
@@ -153,9 +153,9 @@ def _seen(panel: Panel, reported: np.ndarray) -> np.ndarray:
     return reported[-periods] - missed
 
 
-def _frequency(known: np.ndarray, exposed: np.ndarray, memory: float) -> np.ndarray:
+def _frequency(known: np.ndarray, exposed: np.ndarray, decay: float) -> np.ndarray:
     """Claims per unit of exposure, from each accident period and, fading, those before it."""
     gap = np.subtract.outer(*[np.arange(len(known))] * 2)
-    weight = np.tril(memory ** gap.clip(0))
+    weight = np.tril(decay ** gap.clip(0))
     total = weight @ exposed
     return weight @ known / np.where(total > 1e-200, total, np.inf)

@@ -57,7 +57,7 @@ def run(options: argparse.Namespace) -> None:
 
 
 def show(result: "Close") -> None:
-    from reserving.closing.display import headlines, overview
+    from reserving.closing.tables.display import headlines, overview
 
     print("\n".join(headlines(result)))
     print_table(overview(result, result.summary))

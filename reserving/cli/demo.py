@@ -29,7 +29,7 @@ def run(options: argparse.Namespace) -> None:
     import pandas as pd
 
     from reserving.closing import close
-    from reserving.closing.display import headlines
+    from reserving.closing.tables.display import headlines
     from reserving.data.simulator import simulate
     from reserving.output import save
     from reserving.output.close import check_folder

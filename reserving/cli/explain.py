@@ -108,7 +108,7 @@ def show_portfolio(explanation: "Explanation") -> None:
 
 
 def show_claim(claim: "Claim") -> None:
-    from reserving.closing.display import money
+    from reserving.closing.tables.display import money
 
     figures = {
         "Paid": claim.paid_to_date,
@@ -155,7 +155,7 @@ def _show_views(views: "pd.DataFrame", subject: str) -> None:
 
 
 def _with_units(drivers: "pd.DataFrame") -> "pd.DataFrame":
-    from reserving.explain.ideas import in_words
+    from reserving.explain.driver_groups import in_words
 
     known = [name for name in ("value", "typical") if (drivers[name] != "").any()]
     words = {name: list(map(in_words, drivers["driver"], drivers[name])) for name in known}

@@ -2,52 +2,21 @@
 
 import argparse
 from contextlib import AbstractContextManager
-from typing import Any
+from dataclasses import Field, fields
+from types import UnionType
+from typing import Any, Literal, Union, get_args, get_origin
 
-# Spelled out here so that `--help` need not import the engine; a test keeps the two alike.
-LEARNERS = ("xgboost", "random_forest", "mlp", "linear", "glm", "ebm", "ensemble")
-SETTINGS: dict[str, dict[str, Any]] = {
-    "grain": {"choices": ("month", "quarter", "half", "year"), "help": "a period (quarter)"},
-    "by": {"metavar": "COLUMN", "help": "reserve each value of this column as a segment"},
-    "fiscal_year_end": {"type": int, "metavar": "MONTH", "help": "1 to 12 (12)"},
-    "learner": {"metavar": "NAME", "help": f"one of {', '.join(LEARNERS)} (xgboost)"},
-    "tune": {
-        "action": argparse.BooleanOptionalAction,
-        "help": "choose the learner's options by back-tests within the known history",
-    },
-    "cascade": {
-        "choices": ("expected", "feedback"),
-        "help": "carry expectations forward (the default), or feed predictions back as if real",
-    },
-    "target": {
-        "choices": ("paid", "incurred", "loss_ratio"),
-        "help": "what the feedback rule predicts (paid)",
-    },
-    "closing_threshold": {
-        "type": float,
-        "metavar": "P",
-        "help": "the chance at which the feedback rule closes a claim",
-    },
-    "inflation": {
-        "type": float,
-        "metavar": "RATE",
-        "help": "claims inflation a year, past and future: 0.03 for 3%% (estimated)",
-    },
-    "large_threshold": {
-        "type": float,
-        "metavar": "AMOUNT",
-        "help": "a claim whose incurred has crossed it is large (proposed from the data)",
-    },
-    "seed": {"type": int, "metavar": "N", "help": "the same seed gives the same figures (0)"},
-}
+from reserving.settings import Settings
+
+FLAGS = [each for each in fields(Settings) if each.metadata]
 
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--exposure", metavar="FILE", help="premium or exposure by origin")
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier result")
     model = parser.add_argument_group("model", "Each overrides its key in the config's [model].")
-    for name, how in SETTINGS.items():
-        model.add_argument(f"--{name.replace('_', '-')}", **how)
+    for setting in FLAGS:
+        model.add_argument(f"--{setting.name.replace('_', '-')}", **_argument(setting))
     work = parser.add_argument_group("parallel work", "Neither changes a figure.")
     work.add_argument("--jobs", type=int, metavar="N", help="processes for independent fits")
     work.add_argument("--scheduler", metavar="ADDRESS", help="run them on a Dask cluster")
@@ -55,7 +24,7 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
 
 def model_options(options: argparse.Namespace) -> dict[str, Any]:
     """The `[model]` settings given on the command line, as keyword arguments."""
-    return {name: value for name in SETTINGS if (value := getattr(options, name)) is not None}
+    return {setting.name: getattr(options, setting.name) for setting in FLAGS}
 
 
 def workers_from(options: argparse.Namespace) -> AbstractContextManager[object]:
@@ -67,3 +36,15 @@ def workers_from(options: argparse.Namespace) -> AbstractContextManager[object]:
     from reserving.parallel import using
 
     return using(jobs=options.jobs, scheduler=options.scheduler)
+
+
+def _argument(setting: Field) -> dict[str, Any]:
+    """How argparse is to read a setting, going by its type."""
+    kind, how = setting.type, dict(setting.metadata)
+    if get_origin(kind) in (Union, UnionType):
+        kind = get_args(kind)[0]
+    if kind is bool:
+        return {"help": how["help"], "action": argparse.BooleanOptionalAction}
+    if get_origin(kind) is Literal:
+        return how | {"choices": get_args(kind)}
+    return how | {"type": kind if kind in (int, float) else str}

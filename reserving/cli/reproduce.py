@@ -18,7 +18,7 @@ def register(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from reserving.closing.record import versions
+    from reserving.closing.tables.provenance import versions
     from reserving.data.ledger import counted
     from reserving.output import load
 

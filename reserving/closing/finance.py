@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from reserving.closing.result import Close
-from reserving.closing.tables import KEYS, with_year
+from reserving.closing.tables.schema import CloseTables
+from reserving.closing.tables.summaries import KEYS, with_year
 from reserving.config import fill
 from reserving.data.periods import Calendar, month_of
 from reserving.data.reading import read_table
@@ -137,8 +137,8 @@ def discount(
 
 
 def with_finance(
-    close: Close, discounted: pd.DataFrame, confidence: float | None, draws: np.ndarray | None
-) -> Close:
+    close: CloseTables, discounted: pd.DataFrame, confidence: float | None, draws: np.ndarray | None
+) -> CloseTables:
     """Add the way from nominal unpaid to its present value with the risk adjustment.
 
     The adjustment is the present value's percentile less its mean, and never below nothing. What

@@ -5,39 +5,33 @@ from dataclasses import replace
 
 import pandas as pd
 
+from reserving.backtest.ranking import standing
 from reserving.cascade.duration import compute_duration
-from reserving.closing import hindsight, ranges
-from reserving.closing.distribution import draw
-from reserving.closing.evidence import Evidence, gather
 from reserving.closing.finance import Finance, with_finance
-from reserving.closing.result import Close
-from reserving.closing.tables import KEYS
+from reserving.closing.look_back import look_back
+from reserving.closing.tables.schema import CloseTables
+from reserving.closing.tables.summaries import KEYS
 from reserving.data.ledger import Finding
-from reserving.estimate import Estimate
-from reserving.estimate.rules import threshold_sensitivity
+from reserving.estimate.thresholds import threshold_sensitivity
 from reserving.progress import stage
+from reserving.uncertainty import ranges
+from reserving.uncertainty.distribution import draw
+from reserving.uncertainty.evidence import Evidence
 
 
-def weigh_history(best: Estimate) -> tuple[list[Evidence], pd.DataFrame | None]:
-    """The evidence for the range, and the back-test's advice."""
-    with stage("Refitting at earlier dates"):
-        pasts = hindsight.look_back(best)
-        outcomes = [hindsight.outcome(best, past) for past in pasts]
-        return gather(best, pasts, outcomes), hindsight.compute_advice(pasts, outcomes)
-
-
-def with_range(result: Close, finance: Finance | None) -> Close:
-    best = result.estimate
-    evidence, advice = weigh_history(best)
+def with_range(result: CloseTables, finance: Finance | None) -> CloseTables:
+    estimate = result.estimate
+    past = look_back(estimate)
+    evidence, advice = past.evidence, past.advice
     discount = None
     if result.discounted is not None:
         cells = result.discounted.set_index(KEYS)
         # Where payments and recoveries all but cancel, the ratio says nothing of timing.
         discount = (cells["cascade_discounted"] / cells["cascade"]).clip(0, 2)
     with stage("Drawing the range"):
-        distribution = draw(evidence, best.settings.seed, discount)
+        distribution = draw(evidence, estimate.settings.seed, discount)
         table = ranges.compute_range(distribution)
-        methods, draws = ranges.compare_ranges(best, distribution)
+        methods, draws = ranges.compare_ranges(estimate, distribution)
 
     def percentiles(row: pd.Series) -> dict[str, float]:
         return {level: float(row[f"p{level}"]) for level in ranges.PERCENTILES}
@@ -48,6 +42,7 @@ def with_range(result: Close, finance: Finance | None) -> Close:
         "standard_deviation": float(total["standard_deviation"]),
         "tail_value_at_risk": {level: float(total[f"tvar{level}"]) for level in ranges.TAILS},
         "one_year_percentiles": percentiles(methods.set_index("method").loc["cascade_one_year"]),
+        "verdict": past.verdict and past.verdict.to_dict(),
     }
     result = replace(
         result,
@@ -67,7 +62,9 @@ def with_range(result: Close, finance: Finance | None) -> Close:
     return with_finance(result, result.discounted, finance.confidence, value)
 
 
-def with_details(result: Close) -> Close:
+def with_details(result: CloseTables) -> CloseTables:
+    from reserving.explain import explain  # a quick close need not load it
+
     with stage("Measuring claim duration"):
         duration = compute_duration(result.estimate.panel)
     thresholds = threshold_sensitivity(result.estimate)
@@ -77,7 +74,7 @@ def with_details(result: Close) -> Close:
         thresholds=None if thresholds.empty else thresholds,
         totals=result.totals | {"median_duration_months": duration.median},
         duration=duration.survival,
-        drivers=result.explain().drivers,
+        drivers=explain(result.estimate).drivers,
         findings=(*result.findings, *duration.findings),
     )
 
@@ -93,13 +90,8 @@ def _findings(
         yield Finding("range_from_defaults", message)
     if advice is None:
         return
-    own = advice[advice["method"] == "cascade"].set_index("segment")["error"]
     for row in advice[advice["is_advised"] & (advice["method"] != "cascade")].itertuples():
         if (booked["method"][booked["segment"] == row.segment] == "cascade").all():
-            where = f"Segment {row.segment}: " if len(evidence) > 1 else ""
-            message = (
-                f"{where}{row.method} foretold recent payments better than the cascade, erring by "
-                f"{row.error:.0%} against {own.get(row.segment, 1):.0%} by accident year. "
-                "Consider booking it, or a blend."
-            )
-            yield Finding("advice", message, "note")
+            where = f" in {row.segment}" if len(evidence) > 1 else ""
+            place = standing(advice[advice["segment"] == row.segment], where)
+            yield Finding("advice", f"{place} Consider booking {row.method}, or a blend.", "note")

@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from reserving.closing.carried import estimate_again
 from reserving.closing.finance import read_finance
 from reserving.closing.full import with_range
-from reserving.closing.judgement import read_judgement
-from reserving.closing.record import lost_settings
-from reserving.closing.result import Close
-from reserving.closing.run import tabulate
+from reserving.closing.judgement.entries import read_judgement
+from reserving.closing.movement.roll_forward import estimate_again
+from reserving.closing.quick import tabulate
+from reserving.closing.tables.provenance import lost_settings
+from reserving.closing.tables.schema import CloseTables
 from reserving.errors import InputError
 
 # Two figures agree if they differ by no more than this share of the larger.
 TOLERANCE = 1e-8
 
 
-def reproduce(close: Close) -> pd.DataFrame:
+def reproduce(close: CloseTables) -> pd.DataFrame:
     stored, config = close.estimate, close.provenance["config"]
     if lost := lost_settings(stored.settings):
         raise InputError(
@@ -29,9 +29,9 @@ def reproduce(close: Close) -> pd.DataFrame:
             "reproduce it, pass them to reserving.close with close.estimate.ledger."
         )
     # `replace` checks the stored settings, and so that their learner is installed.
-    best = estimate_again(stored, replace(stored.settings))
+    current = estimate_again(stored, replace(stored.settings))
     finance = read_finance(config, Path())
-    again = tabulate(best, stored.ledger, read_judgement(config), finance, config)[0]
+    again = tabulate(current, stored.ledger, read_judgement(config), finance, config)[0]
     if not close.is_quick:
         again = with_range(again, finance)
     old, new = dict(_figures(close.totals)), dict(_figures(again.totals))

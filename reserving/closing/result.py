@@ -1,17 +1,14 @@
-"""What a close gives: plain tables, and the estimate behind them."""
+"""A close as users hold it: its tables, and what can be asked of them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, fields
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from reserving.closing.completed import Measure, complete, wide
-from reserving.closing.display import as_html, as_text
-from reserving.data.ledger import Finding
-from reserving.data.periods import Calendar
-from reserving.estimate import Estimate
+from reserving.closing.reproduce import reproduce
+from reserving.closing.tables.display import as_html, as_text
+from reserving.closing.tables.schema import CloseTables
+from reserving.closing.tables.triangles import Measure, complete, wide
 from reserving.triangles import to_triangle
 
 if TYPE_CHECKING:
@@ -21,138 +18,14 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Close:
-    """One valuation. Amounts are nominal and the cascade's own, unless named otherwise.
+class Close(CloseTables):
+    __doc__ = CloseTables.__doc__
 
-    No table has a total row unless it says so. A table that was not built is None.
-
-    Attributes:
-        calendar: The valuation date, grain and fiscal year end.
-        totals: What summary.json holds: `paid_to_date`, `case_reserves`, `unpaid`, `ibnr`, `ibner`
-            (those three None without case reserves), `ultimate`, `components`, `methods`,
-            `counts`, `booked` {`unpaid`, `ibnr`}, `large_claims` {`threshold`, `is_proposed`,
-            `tail_index`}, `finance` and, unless quick, `percentiles`, `median_duration_months`.
-            With a previous close, `movement` {`previous_as_of`, `steps`, `restated_paid`,
-            `paid_on_earlier_accidents`, `paid_on_new_accidents`} and `booked` {`movement`}.
-        provenance: `source`, `inputs` (SHA-256 by name), `settings`, `config`, `versions`.
-        findings: What needs attention, warnings first.
-        summary: Indexed by `accident_year`: `reported_claims`, `open_claims`, `paid_to_date`,
-            `case_reserves`, `open`, `reopened`, `unreported`, `unpaid`, `ibnr`, `ultimate`,
-            `booked`, then each aggregate method's unpaid under its name. With exposure, `premium`
-            and `loss_ratio`, or `exposure` and `loss_cost`. `case_reserves` and `ibnr` are absent
-            without case reserves.
-        segments: The same, indexed by `segment`, with `basis` and the `inflation` estimated.
-        cashflows: `method`, `segment`, `component`, `origin`, `payment_date`, `amount`. The
-            method `booked` is there only where judgement was given.
-        claims: `claim_id`, `segment`, `accident_year`, `origin`, `status`, `paid_to_date`,
-            `case_reserve` (NaN if unknown), `unpaid`, `ultimate`, `is_large`, `booked`.
-        cells: Movements, past and projected: `segment`, `origin`, `period` (0 ends on the
-            valuation date), `paid`, `incurred`, `reported`, `closed`. See `triangle_table`.
-        diagonals: By future `payment_date`: `paid`, `incurred`, `closures`, `reports`,
-            `open_claims` (at its end) and the parts of paid due to `inflation` and the `tail`.
-        earned: `segment` ("" for the whole book), `origin`, `volume`. None without exposure.
-        by_size: `size` (large, attritional, unreported), `accident_year`, `claims`,
-            `open_claims`, `paid_to_date`, `case_reserves`, `unpaid`, `ultimate`.
-        large_evidence: `threshold`, `claims`, `mean_excess`, `tail_index`, `standard_error`.
-        factors, checks: Those of `triangles.Aggregate`, after a `segment` column.
-        reconciliation: `item`, `rows`, `amount`, from the input down to paid to date.
-        assumptions: `assumption`, `value` (text), `source` (default, estimated, given, judgement).
-        booked: `segment`, `accident_year`, `method` (text; a blend shows its weights), `cascade`,
-            `booked`, `difference`, `reason`.
-        overrides: A row for each judgement, if any: `kind`, `scope`, `value` (all text), `effect`
-            on booked unpaid, `reason`. The effects sum to booked less the cascade's unpaid.
-        discounting: By `payment_date`: `years` to mid-period, `rate`, `factor`, `cascade`,
-            `cascade_discounted`, `booked`, `booked_discounted`. None without a rate or curve.
-        discounted: The last four by `segment` and `accident_year`.
-        finance: `item`, `cascade`, `booked`; the items are `undiscounted`, `discount`,
-            `present_value`, `risk_adjustment` (unless quick), `total`. None without `[finance]`.
-        range: Of unpaid. `level` (total, accident_year, segment), `name` (text), `mean`,
-            `standard_deviation`, `p5`, `p25`, `p50`, `p75`, `p95`, `p99.5`, `tvar95`, `tvar99.5`.
-        range_methods: The total's row for each `method`: `cascade`, `cascade_one_year` (next
-            year's cash plus the unpaid then), `mack`, `mack_incurred`, `bootstrap`.
-        range_sources: `source` (process, parameter, trend, model), `standard_deviation`, `share`
-            of variance.
-        draws: Equally likely totals: `cascade`, `cascade_one_year` and, if run, `bootstrap`.
-        advice: How each method, refitted at earlier dates, foretold the cash since: `segment`,
-            `method`, `valuations`, `error` (by accident year, as a share of the actual), `bias`,
-            `is_advised`.
-        trials: The table of `backtest.tune_settings`, if the learner was tuned.
-        thresholds: Under the feedback rule, `Feedback.sensitivity` after a `segment` column.
-        duration: `months`, `at_risk`, `closed`, `still_open`, `lower`, `upper` (Kaplan-Meier).
-        drivers: `claim_id`, `driver`, `amount` and the rest of `Explanation.drivers`.
-        previous_as_of: The date of the close that the next four tables start from.
-        movement: `item`, `amount`, `booked`, `description`; first `opening`, last `closing`.
-        movement_detail: `item`, `segment`, `accident_year`, `amount`, `booked`.
-        actual_vs_expected: `measure` (payments, closures, new_claims), `segment`,
-            `accident_year`, `expected`, `actual`, `difference`; on accidents to the previous date.
-        movers: The claims that moved most: `claim_id`, `segment`, `accident_year`, `was` and
-            `status` (open, closed, unreported, removed), `expected_paid`, `actual_paid`,
-            `opening_unpaid`, `closing_unpaid`, `restated_paid`, `change` (in ultimate).
-    """
-
-    calendar: Calendar
-    is_quick: bool
-    totals: dict[str, Any]
-    provenance: dict[str, Any]
-    findings: tuple[Finding, ...]
-    summary: pd.DataFrame
-    segments: pd.DataFrame
-    cashflows: pd.DataFrame
-    claims: pd.DataFrame
-    cells: pd.DataFrame
-    diagonals: pd.DataFrame
-    earned: pd.DataFrame | None = None
-    by_size: pd.DataFrame
-    large_evidence: pd.DataFrame
-    factors: pd.DataFrame
-    checks: pd.DataFrame
-    reconciliation: pd.DataFrame
-    assumptions: pd.DataFrame
-    booked: pd.DataFrame
-    overrides: pd.DataFrame
-    discounting: pd.DataFrame | None = None
-    discounted: pd.DataFrame | None = None
-    finance: pd.DataFrame | None = None
-    range: pd.DataFrame | None = None
-    range_methods: pd.DataFrame | None = None
-    range_sources: pd.DataFrame | None = None
-    draws: pd.DataFrame | None = None
-    advice: pd.DataFrame | None = None
-    trials: pd.DataFrame | None = None
-    thresholds: pd.DataFrame | None = None
-    duration: pd.DataFrame | None = None
-    drivers: pd.DataFrame | None = None
-    previous_as_of: pd.Timestamp | None = None
-    movement: pd.DataFrame | None = None
-    movement_detail: pd.DataFrame | None = None
-    actual_vs_expected: pd.DataFrame | None = None
-    movers: pd.DataFrame | None = None
-    # A stored run rebuilds its estimate only when it is asked for.
-    _get_estimate: Callable[[], Estimate]
     _explained: "list[Explanation]" = field(default_factory=list)
 
-    @property
-    def as_of(self) -> pd.Timestamp:
-        return self.calendar.as_of
-
-    @property
-    def unpaid(self) -> float:
-        return self.totals["unpaid"]
-
-    @property
-    def has_case_reserves(self) -> bool:
-        return self.totals["case_reserves"] is not None
-
-    @cached_property
-    def estimate(self) -> Estimate:
-        """The ledger, panel and fitted models."""
-        return self._get_estimate()
-
-    @property
-    def tables(self) -> dict[str, pd.DataFrame]:
-        """Every table that was built, by name."""
-        values = {each.name: getattr(self, each.name) for each in fields(self)}
-        return {name: value for name, value in values.items() if isinstance(value, pd.DataFrame)}
+    @classmethod
+    def of(cls, tables: CloseTables) -> "Close":
+        return cls(**{each.name: getattr(tables, each.name) for each in fields(CloseTables)})
 
     def triangle(
         self, measure: Measure = "paid", *, segment: str | None = None, projected: bool = True
@@ -181,7 +54,7 @@ class Close:
     def explain(self) -> "Explanation":
         """What drives each open claim's reserve."""
         if not self._explained:
-            from reserving.explain import explain
+            from reserving.explain import explain  # a quick close need not load it
 
             self._explained.append(explain(self.estimate, drivers=self.drivers))
         return self._explained[0]
@@ -191,8 +64,6 @@ class Close:
 
         The columns are `figure`, `stored`, `recomputed`, `difference` and `agrees`.
         """
-        from reserving.closing.reproduce import reproduce
-
         return reproduce(self)
 
     def __repr__(self) -> str:

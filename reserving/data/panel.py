@@ -75,6 +75,12 @@ class Panel:
     def last_row(self) -> np.ndarray:
         return np.append(self.first_row[1:], len(self.claim)) - 1
 
+    def latest_reserve(self, unknown: float = 0.0) -> np.ndarray:
+        """By claim: its case reserve at the valuation date; `unknown` if the ledger has none."""
+        if self.case_reserve is None:
+            return np.full(len(self), unknown)
+        return self.case_reserve[self.last_row]
+
     @cached_property
     def origin(self) -> np.ndarray:
         """By claim: the first month of its accident period."""

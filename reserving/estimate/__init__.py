@@ -2,6 +2,6 @@
 
 from reserving.estimate.book import Estimate, estimate
 from reserving.estimate.segments import Segment
-from reserving.estimate.settings import Settings, settings_from
+from reserving.settings import Settings, settings_from
 
 __all__ = ["Estimate", "Segment", "Settings", "estimate", "settings_from"]

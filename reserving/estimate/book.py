@@ -14,8 +14,8 @@ from reserving.data.quality import check_calendar, choose_grain
 from reserving.data.screening import screen_attributes
 from reserving.estimate.derived import derive_attributes, with_attributes
 from reserving.estimate.segments import Segment, reserve_segments, segment_labels
-from reserving.estimate.settings import Settings
 from reserving.progress import stage
+from reserving.settings import Settings
 
 
 @dataclass(frozen=True, eq=False)

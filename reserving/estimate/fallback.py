@@ -6,7 +6,8 @@ from reserving.cascade.projection import MEASURES, Projection
 from reserving.data.panel import Panel
 from reserving.triangles import Aggregate
 
-# Steadiest first: with few claims, case reserves and exposure say more than payments do.
+# The methods that may stand in, steadiest first. With few claims, case reserves and exposure
+# say more than payments do.
 PREFERENCE = (
     "bornhuetter_ferguson_incurred",
     "chain_ladder_incurred",
@@ -26,11 +27,9 @@ def fall_back(panel: Panel, aggregate: Aggregate) -> tuple[str, Projection]:
     origins = aggregate.observed.origins
     place, cell = np.searchsorted(origins, panel.origin), np.searchsorted(origins, flows["origin"])
     weight = panel.is_open[panel.last_row].astype(float)
-    held = np.zeros(len(panel))
-    if panel.case_reserve is not None:
-        held = panel.case_reserve[panel.last_row]
-        reserved = weight * held.clip(0)
-        weight = np.where(np.bincount(place, reserved)[place] > 0, reserved, weight)
+    held = panel.latest_reserve()
+    reserved = weight * held.clip(0)
+    weight = np.where(np.bincount(place, reserved)[place] > 0, reserved, weight)
     weights, cases = (np.bincount(place, values, len(origins)) for values in (weight, held))
     unpaid = np.bincount(cell, flows["amount"], len(origins))
     flows = flows.assign(component=np.where(weights[cell] > 0, "open", "unreported"))

@@ -7,15 +7,17 @@ import pandas as pd
 
 from reserving.cascade.model import Cascade, volume_of, why_too_thin
 from reserving.cascade.projection import Projection
+from reserving.cascade.trend import Trend
 from reserving.cascade.unreported import CREDIBLE_CLAIMS
 from reserving.data.exposure import Exposure
 from reserving.data.ledger import Finding
 from reserving.data.panel import Panel
 from reserving.errors import InputError, nearest
-from reserving.estimate.cautions import model_cautions
+from reserving.estimate.checks import check_model
+from reserving.estimate.estimators import make_estimator
 from reserving.estimate.fallback import fall_back
-from reserving.estimate.settings import Settings
 from reserving.parallel import run_each
+from reserving.settings import Settings
 from reserving.triangles import Aggregate, run_methods
 
 WHOLE_BOOK = "all"
@@ -46,6 +48,16 @@ class Segment:
     projection: Projection
     aggregate: Aggregate
     findings: tuple[Finding, ...]
+
+    @property
+    def is_fallback(self) -> bool:
+        """Whether an aggregate method stands in for the cascade."""
+        return self.basis not in ("own", "borrowed")
+
+    @property
+    def trend(self) -> Trend | None:
+        """The claims inflation in its model, if it has one."""
+        return None if self.model is None else self.model.open_claims_.features.trend
 
 
 def segment_labels(panel: Panel, by: str | None, source: str) -> pd.Categorical:
@@ -114,7 +126,7 @@ def reserve_segments(
             )
             findings.append(Finding("fallback", message))
         if model is not None:
-            findings += model_cautions(part, model)
+            findings += check_model(part, model)
         if exposure is not None and volume is None and model is not None:
             message = "The exposure misses an accident period, so unreported counts do without it."
             findings.append(Finding("exposure_unused", message, "note"))
@@ -130,7 +142,7 @@ def reserve_segments(
 
 
 def _fit(settings: Settings, panel: Panel, volume: np.ndarray | None) -> tuple[Cascade, Projection]:
-    model = settings.estimator().fit(panel, volume)
+    model = make_estimator(settings).fit(panel, volume)
     return model, model.predict(panel, volume)
 
 

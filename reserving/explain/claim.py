@@ -9,13 +9,12 @@ import pandas as pd
 from reserving.errors import InputError, nearest
 from reserving.estimate import Estimate
 from reserving.explain import plots
+from reserving.explain.driver_groups import BASE, coherent, described
 from reserving.explain.drivers import MONEY, drivers_of_claims
-from reserving.explain.ideas import BASE, coherent, described
 from reserving.explain.models import ClaimModel
 from reserving.explain.surrogate import Surrogate, compute_surrogate
 from reserving.explain.views import COLUMNS as VIEW_COLUMNS
 from reserving.explain.views import views_of
-from reserving.explain.waterfall import is_fallback
 
 # Enough to try every set of 12 drivers, which makes the values exact.
 COALITIONS = 4_096
@@ -98,7 +97,7 @@ def compute_claim(
     """Explain a claim, given the `open_claims` and its model if it is among them."""
     panel, seed = estimate.panel, estimate.settings.seed
     claim_id, row, unpaid = panel.claim_id[number], panel.last_row[number], estimate.unpaid[number]
-    held = np.nan if panel.case_reserve is None else panel.case_reserve[row]
+    held = panel.latest_reserve(np.nan)[number]
     segment = next(each for each in estimate.segments if each.name == estimate.labels[number])
     source = panel.source_row[panel.first_row[number] : row + 1]
     history = estimate.ledger.transactions.iloc[np.unique(source)].reset_index(drop=True)
@@ -122,7 +121,7 @@ def compute_claim(
             f"The base is {base}. These drivers are worked out more closely than those of "
             "drivers.csv, so the two can differ a little."
         )
-    elif is_fallback(segment):
+    elif segment.is_fallback:
         note = (
             f"No model was fitted. Each accident period's unpaid is that of {segment.basis}, "
             "shared among its open claims pro rata."

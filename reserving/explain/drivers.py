@@ -6,7 +6,14 @@ import numpy as np
 import pandas as pd
 
 from reserving.errors import InputError, nearest
-from reserving.explain.ideas import BASE, CASE_RESERVE, coherent, described, differs, drivers_of
+from reserving.explain.driver_groups import (
+    BASE,
+    CASE_RESERVE,
+    coherent,
+    described,
+    differs,
+    drivers_of,
+)
 from reserving.explain.models import ClaimModel, modelled
 from reserving.explain.sample import CELL, stake
 from reserving.explain.shapley import shapley_values

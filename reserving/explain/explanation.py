@@ -12,20 +12,20 @@ from reserving.errors import InputError, nearest
 from reserving.estimate import Estimate
 from reserving.explain import plots
 from reserving.explain.claim import Claim, compute_claim, find_claim
+from reserving.explain.driver_groups import BASE, described, drivers_of
 from reserving.explain.drivers import COLUMNS, compute_drivers, compute_importance, compute_totals
 from reserving.explain.gap import compute_gap
-from reserving.explain.holdout import (
+from reserving.explain.models import ClaimModel, claim_models, open_claims
+from reserving.explain.out_of_time import (
     Holdout,
     compute_actual_expected,
     compute_permutation,
     hold_out,
 )
-from reserving.explain.ideas import BASE, described, drivers_of
-from reserving.explain.models import ClaimModel, claim_models, open_claims
 from reserving.explain.responses import compute_dependence, compute_local_effects, compute_shapes
 from reserving.explain.sample import choose_claims
 from reserving.explain.views import compute_views
-from reserving.explain.waterfall import compute_largest, compute_waterfall, is_fallback
+from reserving.explain.waterfall import compute_largest, compute_waterfall
 from reserving.progress import stage
 
 # So many states are predicted for a book of 60,000 claims: a few seconds' work. The number grows
@@ -158,7 +158,7 @@ class Explanation:
         if claims.empty:
             return "No claim is open at the valuation date, so there are no drivers."
         if (rows["driver"] == BASE).all():
-            is_thin = all(map(is_fallback, self.estimate.segments))
+            is_thin = all(each.is_fallback for each in self.estimate.segments)
             why = "No model was fitted" if is_thin else "The model was not stored"
             return f"{why}, so there are no drivers: each open claim's unpaid is its base."
         weight = rows["weight"][rows["driver"] == BASE]

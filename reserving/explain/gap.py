@@ -5,7 +5,6 @@ import pandas as pd
 
 from reserving.data.panel import Panel
 from reserving.estimate import Estimate, Segment
-from reserving.explain.waterfall import is_fallback
 from reserving.triangles import Observed, observe
 from reserving.triangles.development import known_pairs, latest
 from reserving.triangles.observed import Measure
@@ -46,7 +45,7 @@ def _by_origin(segment: Segment) -> pd.DataFrame:
 
     cash = aggregate.cashflows[aggregate.cashflows["method"] == "chain_ladder"]
     table = pd.DataFrame({"chain_ladder": total(cash), "cascade": total(flows)})
-    if is_fallback(segment):
+    if segment.is_fallback:
         return table.assign(fallback=table["cascade"] - table["chain_ladder"])
     if panel.has_case_reserves:
         method = "method == 'chain_ladder_incurred'"

@@ -12,7 +12,7 @@ from reserving.cascade.model import Cascade
 from reserving.cascade.states import states_at
 from reserving.data.panel import Panel
 from reserving.estimate import Estimate, Segment
-from reserving.explain.ideas import anchored, coherent, typical_claim
+from reserving.explain.driver_groups import anchored, coherent, typical_claim
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +74,7 @@ def open_claims(estimate: Estimate) -> pd.DataFrame:
     """By claim number: `claim_id`, `segment`, `accident_year`, `case_reserve`, `unpaid`, `ibnr`."""
     panel = estimate.panel
     claims = np.flatnonzero(panel.is_open[panel.last_row])
-    held = np.nan if panel.case_reserve is None else panel.case_reserve[panel.last_row[claims]]
+    held = panel.latest_reserve(np.nan)[claims]
     columns = {
         "claim_id": panel.claim_id[claims],
         "segment": np.asarray(estimate.labels[claims], object),

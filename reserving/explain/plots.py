@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from reserving.explain.driver_groups import BASE
 from reserving.explain.drivers import as_numbers, compute_importance
 from reserving.explain.effect_plots import FAINT, INK, _labels, new_axes, plain
 from reserving.explain.gap import REASONS
-from reserving.explain.ideas import BASE
 
 UP, DOWN, GREY = "#c0561b", "#2a8a7e", "#8c8c8c"
 

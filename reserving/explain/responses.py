@@ -5,12 +5,12 @@ import re
 import numpy as np
 import pandas as pd
 
-from reserving.cascade.learners.additive import AdditiveModel
 from reserving.cascade.states import AMOUNTS, ATTRIBUTE
 from reserving.errors import InputError, nearest
+from reserving.explain.driver_groups import ANCHORS, REVISIONS, TIME, drivers_of
 from reserving.explain.effects import accumulated_local_effects, partial_dependence
-from reserving.explain.ideas import ANCHORS, REVISIONS, TIME, drivers_of
 from reserving.explain.models import ClaimModel
+from reserving.learners.additive import AdditiveModel
 
 # Curves settle down on this many claims; each claim is predicted at every point of the curve.
 DEPENDENCE_CLAIMS, EFFECT_CLAIMS = 500, 5_000

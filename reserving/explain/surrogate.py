@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from reserving.explain.ideas import DELAY, REVISIONS, TIME, drivers_of, is_number
+from reserving.explain.driver_groups import DELAY, REVISIONS, TIME, drivers_of, is_number
 from reserving.explain.models import ClaimModel
 
 NEIGHBOURS = 2_000

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from reserving.cascade.diagonals import OpenClaims
-from reserving.explain.ideas import coherent
+from reserving.explain.driver_groups import coherent
 from reserving.explain.models import ClaimModel
 
 COLUMNS = ["view", "weight", "unpaid"]
@@ -32,7 +32,7 @@ def views_of(model: ClaimModel, states: pd.DataFrame) -> pd.DataFrame:
     fitted = model.fitted
     if not isinstance(fitted, OpenClaims):
         return pd.DataFrame(columns=COLUMNS)
-    views, rest = fitted.views, 1 - fitted.views.direct_weight
+    views, rest = fitted.blend, 1 - fitted.blend.direct_weight
     alone = {"payment": replace(views, revision_weight=0.0, direct_weight=0.0)}
     if fitted.has_case_reserves:
         alone["revision"] = replace(views, revision_weight=1.0, direct_weight=0.0)
@@ -48,5 +48,5 @@ def views_of(model: ClaimModel, states: pd.DataFrame) -> pd.DataFrame:
         batch = states.iloc[rows]
         rates = fitted.rates(batch)
         for name, each in alone.items():
-            unpaid[name] += replace(fitted, views=each).paths(batch, rates).unpaid.sum()
+            unpaid[name] += replace(fitted, blend=each).paths(batch, rates).unpaid.sum()
     return pd.DataFrame([(name, weight[name], unpaid[name]) for name in alone], columns=COLUMNS)

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from reserving.estimate import Estimate, Segment
-from reserving.explain.ideas import BASE
+from reserving.estimate import Estimate
+from reserving.explain.driver_groups import BASE
 
 COLUMNS = ["item", "label", "kind", "amount", "count", "average"]
 LABELS = {
@@ -20,18 +20,12 @@ LABELS = {
 }
 
 
-def is_fallback(segment: Segment) -> bool:
-    return segment.basis not in ("own", "borrowed")
-
-
 def compute_waterfall(estimate: Estimate) -> pd.DataFrame:
     """`Explanation.waterfall`. Each step is measured on its own; none is a remainder."""
     panel, flows = estimate.panel, estimate.flows
-    fallen = [each.name for each in estimate.segments if is_fallback(each)]
+    fallen = [each.name for each in estimate.segments if each.is_fallback]
     has_model, is_open = ~estimate.labels.isin(fallen), panel.is_open[panel.last_row]
-    held = np.zeros(len(panel))
-    if panel.case_reserve is not None:
-        held = panel.case_reserve[panel.last_row]
+    held = panel.latest_reserve()
     is_aggregate = flows["segment"].isin(fallen)
     own = flows[~is_aggregate]
     today = (own["amount"] - own["inflation"] - own["tail"]).groupby(own["component"]).sum()

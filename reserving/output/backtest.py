@@ -5,8 +5,6 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from reserving import __version__
 from reserving.atomic import atomic_folder
 from reserving.backtest import Backtest
@@ -36,15 +34,14 @@ def save_backtest(backtest: Backtest, folder: str | Path, *, overwrite: bool = F
 
 
 def _summarise(backtest: Backtest) -> dict[str, Any]:
-    verdict, settings = backtest.verdict, backtest.settings
-    margin = verdict.margin if np.isfinite(verdict.margin) else None
+    settings = backtest.settings
     return {
         "format_version": FORMAT_VERSION,
         "version": __version__,
         "as_of": [str(date.date()) for date in backtest.dates],
         "data_end": str(backtest.data_end.date()),
         "last_lag": None if backtest.last_lag is None else int(backtest.last_lag),
-        "verdict": asdict(verdict) | {"margin": margin, "is_conclusive": verdict.is_conclusive},
+        "verdict": backtest.verdict.to_dict(),
         "settings": {field.name: getattr(settings, field.name) for field in fields(settings)},
         "source": backtest.source,
         "digests": backtest.digests,

@@ -9,7 +9,7 @@ import pandas as pd
 
 from reserving.atomic import atomic_folder, check_target, refuse_other_files
 from reserving.closing import Close
-from reserving.closing.record import plain
+from reserving.closing.tables.provenance import plain
 from reserving.csv_files import write_csv
 from reserving.output.stored import FORMAT_VERSION, SUMMARY, write_run
 from reserving.progress import stage

@@ -18,15 +18,16 @@ import pandas as pd
 from reserving import __version__
 from reserving.cascade.model import volume_of
 from reserving.cascade.projection import Projection
+from reserving.cascade.stored import as_tuples, files_in
 from reserving.closing import Close
-from reserving.closing.record import plain, stored_settings
+from reserving.closing.tables.provenance import plain, stored_settings
 from reserving.data.exposure import Exposure
 from reserving.data.ledger import Finding, Ledger
 from reserving.data.panel import build_panel
 from reserving.data.periods import Calendar
 from reserving.errors import InputError, ReservingWarning
 from reserving.estimate import Estimate, Segment
-from reserving.estimate.rules import load_estimator
+from reserving.estimate.estimators import load_estimator
 from reserving.estimate.segments import segment_labels
 from reserving.triangles import run_methods
 
@@ -78,15 +79,15 @@ def read_run(folder: Path) -> Close:
 
 
 def _files(close: Close) -> Iterator[tuple[str, bytes]]:
-    best = close.estimate
+    estimate = close.estimate
     for name, table in close.tables.items():
         yield f"tables/{name}.parquet", _parquet(table)
-    yield "ledger.parquet", _parquet(best.ledger.transactions)
-    yield "flows.parquet", _parquet(best.flows)
-    if best.exposure is not None:
-        yield "exposure.parquet", _parquet(best.exposure.table)
+    yield "ledger.parquet", _parquet(estimate.ledger.transactions)
+    yield "flows.parquet", _parquet(estimate.flows)
+    if estimate.exposure is not None:
+        yield "exposure.parquet", _parquet(estimate.exposure.table)
     numbers: dict[int, int | None] = {}  # segments that borrow share one model
-    for model in (each.model for each in best.segments):
+    for model in (each.model for each in estimate.segments):
         if id(model) not in numbers:
             saved = None if model is None else model.files()
             number = numbers[id(model)] = None if saved is None else len(numbers)
@@ -99,7 +100,7 @@ def _files(close: Close) -> Iterator[tuple[str, bytes]]:
             "late_cost_factor": each.late_cost_factor,
             "findings": [asdict(finding) for finding in each.findings],
         }
-        for each in best.segments
+        for each in estimate.segments
     ]
     previous = close.previous_as_of
     state = {
@@ -109,10 +110,10 @@ def _files(close: Close) -> Iterator[tuple[str, bytes]]:
         "provenance": close.provenance,
         "findings": [asdict(each) for each in close.findings if each.check != "altered_file"],
         "tables": list(close.tables),
-        "ledger": _described(best.ledger, "transactions"),
-        "exposure": None if best.exposure is None else _described(best.exposure, "table"),
+        "ledger": _described(estimate.ledger, "transactions"),
+        "exposure": None if estimate.exposure is None else _described(estimate.exposure, "table"),
         "segments": segments,
-        "estimate_findings": [asdict(each) for each in best.findings],
+        "estimate_findings": [asdict(each) for each in estimate.findings],
     }
     yield "close.json", _json(state)
 
@@ -171,10 +172,8 @@ class _Stored:
         return rows
 
     def _model(self, number: int, state: dict[str, Any]) -> Any:
-        prefix = f"models/{number}/"
-        saved = {k.removeprefix(prefix): v for k, v in self.files.items() if k.startswith(prefix)}
         try:
-            return load_estimator(saved)
+            return load_estimator(files_in(f"models/{number}", self.files))
         except (KeyError, TypeError, ValueError) as error:
             version = state["provenance"]["versions"]["reserving"]
             raise InputError(
@@ -269,12 +268,8 @@ def _described(value: Ledger | Exposure, table: str) -> dict[str, Any]:
 
 def _restored(kind: Any, described: dict[str, Any], **table: pd.DataFrame) -> Any:
     known = {each.name for each in fields(kind)}
-    values = {name: _tuples(value) for name, value in described.items() if name in known}
+    values = {name: as_tuples(value) for name, value in described.items() if name in known}
     return kind(**values | table | {"findings": _findings(described["findings"])})
-
-
-def _tuples(value: Any) -> Any:
-    return tuple(map(_tuples, value)) if isinstance(value, list) else value
 
 
 def _findings(rows: list[dict[str, Any]]) -> tuple[Finding, ...]:

@@ -12,8 +12,8 @@ from sklearn.cluster import AgglomerativeClustering
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.utils.validation import check_is_fitted
 
-from reserving.cascade.learners.inputs import RAMP, design, plan_design
 from reserving.errors import InputError
+from reserving.learners.inputs import RAMP, design, plan_design
 from reserving.prior.coding import Coding, place_in, require_columns
 from reserving.prior.levels import Grouping, cuts_between, residuals_by_level
 from reserving.prior.pruning import PrunedTree

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from reserving.cascade.learners import Column
 from reserving.errors import InputError, nearest
+from reserving.learners import Column
 
 
 def is_number(values: pd.Series) -> bool:

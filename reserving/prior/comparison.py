@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from reserving.backtest import metrics
-from reserving.cascade.learners.inputs import held_out
 from reserving.errors import InputError
+from reserving.learners.inputs import held_out
 from reserving.prior.cover import Candidates, average_costs, fit_cover, has_enough
 from reserving.prior.maturity import Experience
 from reserving.prior.models import fit_frequency

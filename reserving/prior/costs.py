@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from reserving.cascade.large import propose_threshold
-from reserving.cascade.learners import Column
-from reserving.cascade.learners.inputs import design, plan_design
+from reserving.learners import Column
+from reserving.learners.inputs import design, plan_design
 from reserving.prior.settings import Settings
 
 # One amount to the cent, in this share of claims and this many of them, is a tariff and no chance.

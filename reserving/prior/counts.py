@@ -12,9 +12,9 @@ from scipy import stats
 from scipy.optimize import minimize
 from scipy.special import digamma, expit, gammaln
 
-from reserving.cascade.learners import Column
-from reserving.cascade.learners.balanced import CHUNK, mean_of
-from reserving.cascade.learners.inputs import design, plan_design
+from reserving.learners import Column
+from reserving.learners.balanced import CHUNK, mean_of
+from reserving.learners.inputs import design, plan_design
 
 # Where each number's line may bend.
 KNOTS = 3

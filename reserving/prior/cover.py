@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reserving.cascade.learners import Column, Task
 from reserving.errors import InputError
+from reserving.learners import Column, Task
 from reserving.prior.costs import Treatment, choose_treatment
 from reserving.prior.maturity import Experience
 from reserving.prior.models import Fitted, Rate, fit_frequency, fit_glm, fit_severity

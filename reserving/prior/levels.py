@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, TransformerMixin
 
-from reserving.cascade.learners import Task
 from reserving.errors import InputError
+from reserving.learners import Task
 from reserving.prior.coding import Coding, as_text, require_columns
 from reserving.prior.models import fit_glm
 

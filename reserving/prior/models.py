@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from reserving.cascade.learners import Column, Learner, Task, make_learner
-from reserving.cascade.learners.inputs import plan_design, sample
+from reserving.learners import Column, Learner, Task, make_learner
+from reserving.learners.inputs import plan_design, sample
 from reserving.prior.counts import KNOTS, fit_counts, information_criteria
 from reserving.prior.pruning import PrunedTree
 from reserving.prior.settings import CostFamily, CountFamily

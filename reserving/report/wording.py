@@ -10,21 +10,9 @@ import pandas as pd
 
 from reserving.data.ledger import Finding
 from reserving.data.ledger import counted as counted
+from reserving.triangles.methods import AGGREGATE, LABELS, PHRASES
 
-METHODS = {
-    "cascade": "Cascade",
-    "chain_ladder": "Chain Ladder, paid",
-    "bornhuetter_ferguson": "Bornhuetter-Ferguson, paid",
-    "chain_ladder_incurred": "Chain Ladder, incurred",
-    "bornhuetter_ferguson_incurred": "Bornhuetter-Ferguson, incurred",
-    "booked": "Booked",
-}
-PHRASES = {
-    "chain_ladder": "paid Chain Ladder",
-    "chain_ladder_incurred": "incurred Chain Ladder",
-    "bornhuetter_ferguson": "paid Bornhuetter-Ferguson",
-    "bornhuetter_ferguson_incurred": "incurred Bornhuetter-Ferguson",
-}
+METHODS = LABELS | {"booked": "Booked"}
 COMPONENTS = {"open": "Open claims", "reopened": "Reopenings", "unreported": "Unreported claims"}
 CASCADE = (
     "The cascade is the claim-level model: it foretells each claim's chance of staying open, and "
@@ -43,7 +31,8 @@ def in_words(text: str) -> str:
     >>> in_words("50% cascade + 50% chain_ladder_incurred")
     '50% cascade + 50% incurred Chain Ladder'
     """
-    return re.sub(r"\w+", lambda word: PHRASES.get(word[0], word[0]), text)
+    keys = "|".join(method.key for method in AGGREGATE)
+    return re.sub(rf"\b({keys})\b", lambda key: PHRASES[key[0]], text)
 
 
 def spelt_out(findings: Iterable[Finding]) -> list[Finding]:

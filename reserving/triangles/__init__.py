@@ -1,7 +1,7 @@
 """Chain Ladder, Bornhuetter-Ferguson and their kin, through chainladder."""
 
+from reserving.triangles.aggregate import Aggregate, run_methods
 from reserving.triangles.mack import Mack
-from reserving.triangles.methods import Aggregate, run_methods
 from reserving.triangles.observed import Observed, by_development, observe, to_triangle
 from reserving.triangles.resampling import bootstrap
 

@@ -16,6 +16,21 @@ TAIL_YEARS = 3  # a tail factor says nothing of timing, so its cash is spread ev
 
 
 @dataclass(frozen=True, eq=False)
+class ToDate:
+    """What an aggregate method starts from, by origin, on paid or on incurred.
+
+    Attributes:
+        losses: Cumulative, at the valuation date.
+        developed: Their expected share of the ultimate: 1 over the factor to ultimate.
+        prior: The expected loss, NaN where an origin has none. None without exposure.
+    """
+
+    losses: np.ndarray
+    developed: np.ndarray
+    prior: np.ndarray | None
+
+
+@dataclass(frozen=True, eq=False)
 class Development:
     """A triangle and its factors.
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from reserving.backtest import backtest
-from reserving.cascade.feedback import Feedback, _one_step_pairs
+from reserving.cascade.feedback.model import Feedback, _one_step_pairs
 from reserving.cascade.scale import Scale
 from reserving.cascade.states import states_at
 from reserving.cascade.trend import Trend
@@ -15,7 +15,8 @@ from reserving.data.reading import read_claims, read_exposure
 from reserving.errors import InputError
 from reserving.estimate import Settings, estimate
 from reserving.estimate.book import prepare
-from reserving.estimate.rules import load_estimator, threshold_sensitivity
+from reserving.estimate.estimators import load_estimator
+from reserving.estimate.thresholds import threshold_sensitivity
 
 pytestmark = pytest.mark.filterwarnings("ignore::reserving.errors.ReservingWarning")
 
@@ -59,7 +60,7 @@ def test_a_walk_worked_by_hand(fits, target, threshold, cash):
         model=Constant(**amounts, revision=0.0),
         classifier=Constant(closes=0.3),
         balance=dict.fromkeys(amounts, 1.0),
-        reopenings=replace(fitted.reopenings, stirs=(0.0,), stream=(0.0,)),
+        reopenings=replace(fitted.reopenings, reopen_hazard=(0.0,), stream=(0.0,)),
         threshold=threshold,
     )
     state = states_at(fits[target].panel, np.array([0])).assign(age=6, case_reserve=800.0)

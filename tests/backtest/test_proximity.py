@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from reserving.backtest.claims import classify
-from reserving.backtest.proximity import proximity, score_diagonals, score_overall
+from reserving.backtest.proximity import proximity, score_diagonals, score_methods
+from reserving.backtest.ranking import advise, judge, rank_methods, standing
 from reserving.backtest.tuning import choose
-from reserving.backtest.verdict import judge, rank_methods
 
 # By accident year: actual and predicted cells, and the correlation that they count for.
 CASE = {
@@ -32,7 +32,7 @@ def cells(case=CASE, method="cascade"):
 
 
 def test_the_score_and_its_parts():
-    row = score_overall(cells(), per_year=1).iloc[0]
+    row = score_methods(cells(), "measure", per_year=1).iloc[0]
     correlation = (1 + 1 + 0 + 160 / sqrt(200 * 224)) / 4
     assert row["distance"] == pytest.approx(13 / 4)  # sqrt(3^2 + 4^2 + 0^2 + 12^2) / 4
     assert row["relative_error"] == pytest.approx(-5 / 140)
@@ -49,12 +49,14 @@ def test_a_diagonal_is_scored_on_its_own_years():
 
 
 def test_the_next_year_needs_twelve_whole_months():
-    assert np.isnan(score_overall(cells(), per_year=4)["next_year_error"][0])
+    assert np.isnan(score_methods(cells(), "measure", per_year=4)["next_year_error"][0])
 
 
 def test_no_distance_ranks_first_and_no_payments_have_no_score():
     exact = {year: (actual, actual[::-1]) for year, (actual, _) in CASE.items()}
-    table = score_overall(pd.concat([cells(), cells(exact, "exact")]), 1).set_index("method")
+    table = score_methods(pd.concat([cells(), cells(exact, "exact")]), "measure", 1).set_index(
+        "method"
+    )
     assert table.loc["exact", ["proximity", "rank"]].tolist() == [-np.inf, 1]
     assert np.isnan(list(proximity(np.array([1, 2]), np.zeros(2), np.zeros(2)).values())).all()
 
@@ -70,11 +72,12 @@ def test_a_change_of_currency_only_shifts_the_score(seed):
 def verdict_on(*errors):
     """Each pair is one valuation's error for the cascade and for Chain Ladder."""
     scores = pd.concat(
-        score_overall(
+        score_methods(
             pd.concat(
                 cells({2020: ([100], [100 + error])}, method)
                 for method, error in zip(("cascade", "chain_ladder"), pair, strict=True)
             ),
+            "measure",
             1,
         ).assign(as_of=place)
         for place, pair in enumerate(errors)
@@ -116,3 +119,21 @@ def test_the_classifier_scores():
 )
 def test_bias_constrains_tuning(bias, error, best):
     assert choose(np.array(bias), np.array(error))[1] == best
+
+
+@pytest.mark.parametrize(("rival_error", "advised"), [(0.4, "cascade"), (0.1, "chain_ladder")])
+def test_a_rival_is_advised_only_if_both_measures_favour_it(rival_error, advised):
+    scores = pd.DataFrame(
+        {
+            "method": ["cascade", "chain_ladder"],
+            "proximity": [9.0, 8.0],
+            "rank": [2, 1],
+            "by_year_error": [0.3, rival_error],
+        }
+    ).assign(as_of=1, segment="all", measure="paid", total_error=0.1, next_year_error=0.1)
+    advice, verdict = advise(scores), judge(scores, rank_methods(scores))
+    assert advice["method"][advice["is_advised"]].item() == advised
+    assert verdict.standing == standing(advice)
+    assert "the cascade lost to paid Chain Ladder" in verdict.standing
+    for text in (verdict.text, verdict.standing):
+        assert ("The two measures disagree" in text) == (advised == "cascade")

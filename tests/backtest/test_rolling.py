@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 
 from reserving.backtest import backtest, default_dates, score_estimates, tune_settings
-from reserving.backtest.window import find_data_end
 from reserving.cli.main import main
 from reserving.data.reading import read_claims
 from reserving.data.simulator import simulate
 from reserving.errors import InputError, ReservingWarning
 from reserving.estimate import Settings, estimate
+from reserving.estimate.dates import find_data_end
 
 pytestmark = pytest.mark.filterwarnings("ignore::reserving.errors.ReservingWarning")
 

@@ -6,13 +6,13 @@ import pytest
 
 from reserving import read_claims, simulate
 from reserving.cascade.adequacy import estimate_adequacy
+from reserving.cascade.blend import spread_total
 from reserving.cascade.diagonals import delayed
 from reserving.cascade.pairs import draw_pairs, open_spells
 from reserving.cascade.scale import Scale
 from reserving.cascade.states import states_at
 from reserving.cascade.trend import estimate_trend
 from reserving.cascade.unreported import fit_reporting
-from reserving.cascade.views import spread_total
 from reserving.data.panel import build_panel
 from reserving.data.periods import Calendar
 

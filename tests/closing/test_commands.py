@@ -4,8 +4,7 @@ import sys
 
 import pytest
 
-from reserving.cascade.learners import LEARNERS
-from reserving.cli import options, terminal
+from reserving.cli import terminal
 from reserving.cli.main import main
 from reserving.progress import stage
 
@@ -77,7 +76,6 @@ assert not {"lifelines", "shap", "matplotlib", "torch"} & set(sys.modules)
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert options.LEARNERS == LEARNERS
 
 
 def test_progress_shows_only_on_a_terminal(capsys, monkeypatch):

@@ -4,8 +4,8 @@ import pytest
 from pytest import approx
 
 from reserving import InputError
-from reserving.closing.booking import book as apply
-from reserving.closing.judgement import read_judgement
+from reserving.closing.judgement.booking import book as apply
+from reserving.closing.judgement.entries import read_judgement
 
 
 def judge(close, **judgement):

@@ -6,15 +6,16 @@ import pytest
 from pytest import approx
 
 import reserving
-from reserving.closing import hindsight, process
-from reserving.closing.distribution import draw
-from reserving.closing.full import weigh_history
-from reserving.closing.ranges import describe
+from reserving.closing import look_back
+from reserving.estimate.revaluation import History
+from reserving.uncertainty import process
+from reserving.uncertainty.distribution import draw
+from reserving.uncertainty.ranges import describe
 
 
 @pytest.fixture(scope="module")
 def evidence(quick):
-    return weigh_history(quick.estimate)[0][0]
+    return look_back.look_back(quick.estimate).evidence[0]
 
 
 def test_the_range_is_centred_ordered_and_diversified(full):
@@ -70,20 +71,24 @@ def test_a_model_that_has_been_wrong_gets_a_wider_range(evidence):
 
 
 def test_looking_back_sees_only_what_was_known_then(quick, earlier, book):
-    pasts = hindsight.look_back(quick.estimate)
-    np.testing.assert_array_equal(pasts[0].claims["unpaid"], earlier.claims["unpaid"])
-    advice = hindsight.compute_advice(pasts[:1], [hindsight.outcome(quick.estimate, pasts[0])])
+    then = History.of(quick.estimate).revalue(earlier.as_of, quick.estimate.settings)
+    np.testing.assert_array_equal(then.estimate.unpaid, earlier.claims["unpaid"])
     actual = book.truth("2023-12-31", grain="year").query("payment_date < '2025-01-01'")
-    due = earlier.cashflows.query("method == 'chain_ladder' and payment_date < '2025-01-01'")
-    bias = advice.set_index("method")["bias"]["chain_ladder"]
-    assert bias == approx(due["amount"].sum() / actual["amount"].sum() - 1)
-    assert advice["is_advised"].sum() == 1
+    assert then.outcome.movements["paid"].sum() == approx(actual["amount"].sum())
+
+
+def test_the_close_and_the_back_test_give_one_ranking(full, book):
+    settings = {name: getattr(full.estimate.settings, name) for name in ("by", "grain", "options")}
+    test = reserving.backtest(book.ledger, exposure=book.exposure, data_end=full.as_of, **settings)
+    pd.testing.assert_frame_equal(full.advice, test.advice)
+    assert full.totals["verdict"] == test.verdict.to_dict()
+    assert full.advice.groupby("segment")["is_advised"].sum().tolist() == [1, 1]
 
 
 def test_a_large_book_looks_back_on_a_sample(quick, evidence, monkeypatch):
-    monkeypatch.setattr(hindsight, "MOST_CLAIMS", 600)
-    monkeypatch.setattr(hindsight, "SEGMENT_CLAIMS", 1)
-    sampled = weigh_history(quick.estimate)[0][0]
+    monkeypatch.setattr(look_back, "MOST_CLAIMS", 600)
+    monkeypatch.setattr(look_back, "SEGMENT_CLAIMS", 1)
+    sampled = look_back.look_back(quick.estimate).evidence[0]
     share = 600 / len(quick.claims)
     assert len(sampled.precedents) == approx(share * len(evidence.precedents), rel=0.15)
     assert sampled.revisions["paid"].sum() < evidence.revisions["paid"].sum()

@@ -10,7 +10,7 @@ from reserving import explain as explaining
 from reserving.cli.main import main
 from reserving.errors import InputError
 from reserving.explain import explain
-from reserving.explain.ideas import coherent
+from reserving.explain.driver_groups import coherent
 from reserving.explain.models import claim_models
 from reserving.explain.responses import _readable
 from reserving.explain.surrogate import compute_surrogate

@@ -10,8 +10,8 @@ from reserving.cascade.states import states_at
 from reserving.data.simulator import simulate
 from reserving.errors import InputError
 from reserving.explain import explain
+from reserving.explain.driver_groups import anchored, coherent, drivers_of
 from reserving.explain.drivers import compute_totals
-from reserving.explain.ideas import anchored, coherent, drivers_of
 from reserving.explain.models import claim_models, open_claims
 from reserving.explain.sample import choose_claims
 from reserving.explain.shapley import shapley_values

@@ -18,10 +18,10 @@ from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from reserving.cascade import learners
-from reserving.cascade.learners import LEARNERS, Column, Task, load_model, make_learner
-from reserving.cascade.learners.inputs import design, held_out, plan_design, sample
+from reserving import learners
 from reserving.errors import InputError
+from reserving.learners import LEARNERS, Column, Task, load_model, make_learner
+from reserving.learners.inputs import design, held_out, plan_design, sample
 
 COLUMNS = (Column("size"), Column("age"), Column("type", 4), Column("empty"), Column("flat"))
 OWN = ("random_forest", "mlp", "linear", "glm", "ebm")

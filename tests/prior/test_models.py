@@ -6,7 +6,7 @@ import statsmodels.api as sm
 from scipy import stats
 from sklearn.tree import DecisionTreeRegressor
 
-from reserving.cascade.learners import Column
+from reserving.learners import Column
 from reserving.prior import counts, pruning
 from reserving.prior.models import fit_severity
 from reserving.prior.screening import cramers_v

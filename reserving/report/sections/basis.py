@@ -20,7 +20,7 @@ from reserving.report.kit import (
     Section,
     Table,
 )
-from reserving.report.sections import attention, shared
+from reserving.report.sections import checks, shared
 from reserving.report.sections.shared import YEAR, amounts
 from reserving.report.wording import CASCADE, in_words, label, sentence
 
@@ -36,7 +36,7 @@ TERMS = {
 
 
 def data_quality(close: Close) -> Section:
-    found = attention.findings(close)
+    found = checks.findings(close)
     rows = pd.DataFrame(
         asdict(each) | {"level": label(each.level), "sample": "; ".join(each.sample)}
         for each in found

@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from reserving.closing import Close, digest
+from reserving.closing import Close
+from reserving.closing.tables import exhibits
 from reserving.report.kit import (
     COUNT,
     DATE,
@@ -50,7 +51,7 @@ SPREAD = [
 
 
 def cash_flows(close: Close) -> Section:
-    cash = digest.compute_yearly_cash(close)
+    cash = exhibits.compute_yearly_cash(close)
     ends = cash["ends"].astype(object).mask(cash["is_rest"], "Later")
     years = cash["ends"].dt.year.astype(str).mask(cash["is_rest"], "Later")
     chart = columns(
@@ -133,7 +134,7 @@ def _discounted(close: Close) -> list[Block]:
 def outcomes(close: Close) -> Section | None:
     if close.range is None or close.range_methods is None or close.range_sources is None:
         return None
-    ranges, methods = (digest.compute_spread(t) for t in (close.range, close.range_methods))
+    ranges, methods = (exhibits.compute_spread(t) for t in (close.range, close.range_methods))
     methods["method"] = [RANGES.get(name) or label(name) for name in methods["method"]]
     sources = close.range_sources.copy()
     sources["source"] = [SOURCES.get(name) or label(name) for name in sources["source"]]

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from reserving.closing import Close, digest
-from reserving.explain.ideas import BASE
+from reserving.closing import Close
+from reserving.closing.tables import exhibits
+from reserving.explain.driver_groups import BASE
 from reserving.report.kit import (
     COUNT,
     DECIMAL,
@@ -105,7 +106,7 @@ def _drivers(close: Close) -> list[Block]:
 
 
 def largest(close: Close) -> Section:
-    claims, _ = digest.compute_listed(close, MOST_LARGEST)
+    claims, _ = exhibits.compute_listed(close, MOST_LARGEST)
     claims = claims[claims["status"] == "open"]
     table = Table(
         f"The {counted(len(claims), 'open claim')} with the most unpaid",
@@ -165,7 +166,7 @@ def _sizes(close: Close) -> list[Block]:
 
 def listing(close: Close) -> Table:
     """Every claim, or the first of them and one line for the rest, so that the totals hold."""
-    claims, rest = digest.compute_listed(close, MOST_LISTED)
+    claims, rest = exhibits.compute_listed(close, MOST_LISTED)
     claim, *others = _claim_columns(close)
     note = "Open claims by their unpaid, then closed ones by their ultimate."
     if len(rest):

@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from reserving.closing import Close, digest
+from reserving.closing import Close
+from reserving.closing.tables import exhibits
 from reserving.report.kit import (
     COUNT,
     PERCENT,
@@ -64,9 +65,9 @@ def _experience(close: Close) -> list[Block]:
     rows = close.actual_vs_expected
     if rows is None or rows.empty:
         return []
-    totals = digest.compute_experience(rows, ["measure"])
+    totals = exhibits.compute_experience(rows, ["measure"])
     paid = rows[rows["measure"] == "payments"].sort_values("accident_year")
-    paid = digest.compute_experience(paid, ["accident_year"])
+    paid = exhibits.compute_experience(paid, ["accident_year"])
     figures = [
         Column("expected", "Expected", COUNT),
         Column("actual", "Actual", COUNT),

@@ -5,11 +5,14 @@ import calendar
 import numpy as np
 import pandas as pd
 
-from reserving.closing import Close, digest
+from reserving.backtest.ranking import standing
+from reserving.closing import Close
+from reserving.closing.tables import exhibits
 from reserving.explain.gap import MEANINGS, REASONS
 from reserving.report.kit import (
     CHANGE,
     COUNT,
+    DECIMAL,
     PERCENT,
     PROSE,
     SIGNED,
@@ -26,7 +29,7 @@ from reserving.report.kit.formats import fitting
 from reserving.report.kit.plots import COLOURS, PALE
 from reserving.report.sections import shared
 from reserving.report.sections.shared import SEGMENT, YEAR, amounts
-from reserving.report.wording import COMPONENTS, METHODS, counted, in_words, label
+from reserving.report.wording import COMPONENTS, METHODS, counted, label
 
 BASES = {"own": "Its own model", "borrowed": "The whole book's model"}
 
@@ -80,7 +83,7 @@ def _reserves(close: Close, title: str, frame: pd.DataFrame, key: Column, note: 
     ]
     # Exposure for the whole book says nothing of a segment.
     shown = [each for each in shown if each.name in frame and frame[each.name].notna().any()]
-    return Table(title, frame, shown, total=digest.compute_total_ratio(frame), note=note)
+    return Table(title, frame, shown, total=exhibits.compute_total_ratio(frame), note=note)
 
 
 def _year_note(close: Close) -> str:
@@ -99,7 +102,7 @@ def _year_note(close: Close) -> str:
 
 
 def methods(close: Close) -> Section:
-    totals = digest.compute_methods(close)
+    totals = exhibits.compute_methods(close)
     others = [name for name in totals["method"] if name != "cascade"]
     beside = amounts(unpaid="Cascade", **{name: label(name) for name in others})
     overall = Table(
@@ -159,7 +162,7 @@ def _advice(close: Close) -> list[Block]:
     if close.advice is None:
         return [back_test(close)]
     advice = close.advice.reset_index(drop=True)
-    is_beaten = advice["error"] > advice.groupby("segment")["error"].transform("min")
+    is_beaten = advice["segment"].duplicated()  # each segment's best comes first
     table = Table(
         "Back-test on this book",
         advice.assign(
@@ -174,6 +177,7 @@ def _advice(close: Close) -> list[Block]:
             *shared.segment(close),
             Column("method", "Method", TEXT),
             Column("valuations", "Earlier valuations", COUNT),
+            Column("proximity", "Proximity", DECIMAL),
             Column("error", "Error by accident year", PERCENT),
             Column("bias", "Bias", CHANGE),
             Column("advice", "Advice", TEXT),
@@ -181,39 +185,35 @@ def _advice(close: Close) -> list[Block]:
         strong=list(advice.index[advice["is_advised"]]),
         note="Each method was refitted on what was known at earlier dates, and set against what "
         "has been paid since. Errors are shares of those payments; a positive bias is too high. "
-        "Another method is advised only where it beat the cascade clearly.",
+        "Methods are ranked by proximity, lowest first. Another method is advised only where it "
+        "ranks above the cascade and its error is at least a fifth lower.",
     )
     return [back_test(close), table]
 
 
 def back_test(close: Close, *, brief: bool = False) -> str:
-    """Whether the cascade won or lost on the book's own history."""
-    contest = None if close.advice is None else digest.compute_contest(close.advice)
-    if contest is None or contest.empty:
+    """Whether the cascade won or lost on the book's own history: as a whole, then by segment."""
+    rankings = {} if close.advice is None else exhibits.compute_rankings(close.advice)
+    if not rankings:
         return (
             "A quick close has no back-test."
             if close.is_quick
             else "There is too little history to back-test."
         )
-    lost = contest[contest["is_lost"]]
     if shared.has_no_model(close):
         return "No model was fitted: the cascade's figure is an aggregate method's."
-    if shared.is_segmented(close) and lost.empty:
-        return "In the back-test, no other method beat the cascade in any segment tested."
-    if brief and len(lost) > 1:
-        return f"In the back-test, the cascade lost in {len(lost)} of {len(contest)} segments."
-    lines = []
-    for row in (lost if len(lost) else contest).itertuples():
-        where = f" in {row.segment}" if shared.is_segmented(close) else ""
-        outcome = "lost to" if row.is_lost else "beat" if row.error < row.rival_error else "tied"
-        if row.place > 2:
-            outcome = f"ranked {row.place:.0f} of {row.methods}. It lost most to"
-        lines.append(
-            f"Back-tested at {counted(row.valuations, 'date')}, the cascade {outcome} "
-            f"{'' if row.is_lost else 'the best other method, '}{in_words(row.rival)}{where}, with "
-            "an error of "
-            f"{PERCENT(row.error)} against {PERCENT(row.rival_error)}."
-            + " That is too close to advise a change."
-            * (row.is_lost and row.is_advised)
-        )
-    return " ".join(lines)
+    if not shared.is_segmented(close):
+        return " ".join(map(standing, rankings.values()))
+    lost = {
+        name: rows
+        for name, rows in rankings.items()
+        if rows["rank"][rows["method"] == "cascade"].item() > 1
+    }
+    whole = (close.totals.get("verdict") or {}).get("standing", "")
+    if not lost:
+        lines = ["By segment, no other method beat the cascade."]
+    elif brief and len(lost) > 1:
+        lines = [f"The cascade lost in {len(lost)} of {len(rankings)} segments."]
+    else:
+        lines = [standing(rows, f" in {name}") for name, rows in lost.items()]
+    return " ".join(filter(None, [whole, *lines]))

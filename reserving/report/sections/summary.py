@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from reserving.closing import Close, digest
+from reserving.closing import Close
+from reserving.closing.tables import exhibits
 from reserving.report.kit import (
     CHANGE,
     PROSE,
@@ -19,7 +20,7 @@ from reserving.report.kit import (
     short,
 )
 from reserving.report.kit.formats import fitting
-from reserving.report.sections import attention, shared
+from reserving.report.sections import checks, shared
 from reserving.report.sections.reserves import back_test
 from reserving.report.wording import COMPONENTS, counted, day, in_words, label, source_name
 
@@ -68,7 +69,7 @@ def key_figures(close: Close) -> Table:
 
 def warnings(close: Close) -> Table:
     """The warnings and the back-test's outcome, for the workbook's first sheet."""
-    points = [each.message for each in attention.findings(close) if each.level == "warning"]
+    points = [each.message for each in checks.findings(close) if each.level == "warning"]
     frame = pd.DataFrame({"point": [*points, back_test(close)]})
     return Table("What needs attention", frame, [Column("point", "Warnings and back-test", PROSE)])
 
@@ -164,14 +165,14 @@ def _what_changed(close: Close) -> Card:
 
 
 def _against_expected(close: Close) -> str:
-    if (paid := digest.compute_payments(close)) is None:
+    if (paid := exhibits.compute_payments(close)) is None:
         return ""
     actual, expected = short(paid["actual"]), short(paid["expected"])
     return f"Payments on earlier accidents were {actual}, against {expected} expected."
 
 
 def _how_it_compares(close: Close) -> Card:
-    table = digest.compute_methods(close)
+    table = exhibits.compute_methods(close)
     table = table[table["method"] != "booked"]
     texts = [
         short(row.unpaid) + ("" if pd.isna(row.relative) else f" ({CHANGE(row.relative)})")
@@ -185,7 +186,7 @@ def _how_it_compares(close: Close) -> Card:
 
 
 def _attention(close: Close) -> Card:
-    found = attention.findings(close)
+    found = checks.findings(close)
     grave = sum(each.level == "warning" for each in found)
     title = f"What needs attention: {counted(grave, 'warning') if grave else 'no warnings'}"
     if notes := len(found) - grave:

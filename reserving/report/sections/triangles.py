@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from reserving.closing import Close, digest
-from reserving.closing.completed import Measure
+from reserving.closing import Close
+from reserving.closing.tables import exhibits
+from reserving.closing.tables.triangles import Measure
 from reserving.report.kit import (
     COUNT,
     FACTOR,
@@ -71,7 +72,7 @@ def triangles(close: Close) -> Section:
 def _heat_map(
     close: Close, measure: Measure, name: str, segment: str | None = None, *, on_page: bool = True
 ) -> HeatMap:
-    square, projected = digest.compute_square(close, measure, segment)
+    square, projected = exhibits.compute_square(close, measure, segment)
     largest = square.abs().max(axis=None)
     unit, words, shown = 1.0, "", COUNT
     if measure == "loss_ratio":
@@ -92,7 +93,7 @@ def _heat_map(
 
 def _by_period(close: Close, measure: Measure) -> HeatMap:
     """The triangle at the close's own grain, which is too large for a page."""
-    square, projected = digest.compute_square(close, measure, yearly=False)
+    square, projected = exhibits.compute_square(close, measure, yearly=False)
     title = f"{MEASURES[measure]} by {close.calendar.grain}"
     return HeatMap(
         f"{title}, cumulative by age in months",

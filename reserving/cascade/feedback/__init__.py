@@ -1,0 +1,1 @@
+"""The feedback rule of Harej et al. (ASTIN working party, 2017), for comparison."""

@@ -1,0 +1,1 @@
+"""The actuary's entries, and the booked figure that they lead to."""

@@ -1,0 +1,1 @@
+"""How unpaid has moved since the previous close."""

@@ -1,0 +1,232 @@
+"""From the previous close's unpaid to today's.
+
+Each step is the difference between two valuations that differ in one thing, so none is a
+balancing item. docs/movement.md lists them.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from reserving.closing.judgement.booking import Booking, book
+from reserving.closing.judgement.entries import read_judgement
+from reserving.closing.movement import experience
+from reserving.closing.movement.roll_forward import (
+    Valuation,
+    as_valued,
+    estimate_again,
+    roll_forward,
+    screened_like,
+)
+from reserving.closing.tables.provenance import plain_settings, runnable
+from reserving.closing.tables.schema import CloseTables
+from reserving.closing.tables.summaries import KEYS
+from reserving.data.ledger import Finding, Ledger
+from reserving.errors import InputError
+from reserving.estimate import Estimate, estimate
+
+STEPS = {
+    "opening": "Opening unpaid",
+    "not_reproduced": "Previous close not reproduced",
+    "restated_history": "Restated history",
+    "expected_payments": "Expected payments",
+    "known_claims": "Experience on known claims",
+    "late_reports": "Late reports against what was held",
+    "new_accident_periods": "New accident periods",
+    "refitting": "Refitting the model",
+    "changed_assumptions": "Changed assumptions",
+    "carried_judgement": "Earlier judgement on today's data",
+    "changed_judgement": "Changed judgement",
+    "closing": "Closing unpaid",
+}
+# A stored model that gives its stored total to within this share has reproduced it.
+REPRODUCED = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Movement:
+    """`tables` are those of `Close`, by name; `totals` go into summary.json."""
+
+    tables: dict[str, Any]
+    totals: dict[str, Any]
+    findings: tuple[Finding, ...]
+
+
+def check_previous(previous: CloseTables, ledger: Ledger, as_of: pd.Timestamp) -> None:
+    """Refuse, before any long work, a previous close that the claims cannot be rolled on from."""
+    then, by = previous.as_of.date(), previous.estimate.settings.by
+    if previous.as_of > as_of:
+        raise InputError(
+            f"The previous close is at {then}, after the valuation date {as_of.date()}. Give an "
+            "earlier close."
+        )
+    start = ledger.history_start or ledger.transactions["transaction_date"].min()
+    if start > previous.as_of:
+        raise InputError(
+            f"{ledger.source} starts on {start.date()}, after the previous close at {then}. Give "
+            "the history back to that close."
+        )
+    if previous.has_case_reserves and not ledger.has_case_reserves:
+        raise InputError(
+            f"The previous close has case reserves, which {ledger.source} lacks. Add them, so "
+            "that its models can be rolled forward."
+        )
+    if by is not None and by not in ledger.attributes:
+        raise InputError(
+            f'The previous close is segmented by "{by}", which {ledger.source} lacks. Add that '
+            "column, so that its models can be rolled forward."
+        )
+
+
+def compute_movement(
+    previous: CloseTables, ledger: Ledger, current: Estimate, booking: Booking
+) -> Movement:
+    """Roll a close forward. `ledger` is today's, with all its attributes."""
+    signed = as_valued(previous.estimate)
+    earlier = _with_models(previous.estimate, current)
+    start, months = earlier.calendar, current.calendar.as_of_month - earlier.calendar.as_of_month
+    reproduced = roll_forward(earlier, earlier.ledger, start, earlier.exposure)
+    history, alike = (screened_like(each, earlier) for each in (ledger.cut(start.as_of), ledger))
+    restatement = experience.find_restatement(earlier.ledger, history, start.as_of)
+    new_exposure = experience.find_restated_exposure(earlier, current)
+    exposure = current.exposure if new_exposure else earlier.exposure
+    opening = (
+        roll_forward(earlier, history, start, exposure)
+        if restatement or new_exposure
+        else reproduced
+    )
+    end = replace(start, as_of=current.calendar.as_of)
+    rolled = roll_forward(earlier, alike, end, current.exposure, current=current)
+    changes = _changed_settings(earlier, current)
+    refitted = current
+    if changes:
+        settings = runnable(earlier.settings, current.settings)
+        refitted = estimate(ledger, end.as_of, current.exposure, settings, diagnostics=False)
+
+    flows, claims = opening.flows, experience.since(opening, rolled)
+    due = flows["amount"] * opening.elapsed(flows["period"], months)
+    left, is_late = flows["amount"] - due, flows["component"] == "unreported"
+    now = {was: _sum(claims[claims["was"] == was], "unpaid") for was in ("unreported", "new")}
+    known = _sum(claims[claims["place"] >= 0], "unpaid")
+    unreported = _sum(rolled.flows[rolled.flows["component"] == "unreported"])
+    to_come = _unreported_of_new_accidents(rolled, earlier, alike, current)
+    held_known, held_late = (_sum(flows.assign(amount=left)[is_late == x]) for x in (False, True))
+    valuations = (signed, reproduced, opening, rolled, as_valued(refitted), as_valued(current))
+    stored, again, restated, unrefitted, refit, closing = (_sum(v.flows) for v in valuations)
+    steps = {
+        "opening": [stored],
+        "not_reproduced": [again, -stored],
+        "restated_history": [restated, -again],
+        "expected_payments": [-_sum(flows.assign(amount=due))],
+        "known_claims": [known, -held_known],
+        "late_reports": [now["unreported"], unreported, -to_come, -held_late],
+        "new_accident_periods": [now["new"], to_come],
+        "refitting": [refit, -unrefitted],
+        "changed_assumptions": [closing, -refit],
+        "closing": [closing],
+    }
+    carried = book(current, read_judgement(previous.provenance["config"]), is_carried=True)
+    was, kept, is_now = (
+        _sum(t, "difference") for t in (previous.booked, carried.table, booking.table)
+    )
+    judgement = {
+        "opening": [was],
+        "carried_judgement": [kept, -was],
+        "changed_judgement": [is_now, -kept],
+        "closing": [is_now],
+    }
+    findings = [f for f in previous.findings if f.check == "altered_file"]
+    findings += filter(None, (restatement, new_exposure))
+    gap = again.sum() - stored.sum()
+    if abs(gap) > REPRODUCED * stored.abs().sum():
+        message = (
+            f"Today's software values the previous close {gap:+,.0f} away from its stored unpaid. "
+            "The movement starts from the stored figure and shows the gap on its own line."
+        )
+        findings.append(Finding("not_reproduced", message, amount=float(gap)))
+    else:
+        del steps["not_reproduced"]
+    detail = _detail(steps, judgement)
+    table = _total(detail, changes)
+
+    today = valuations[-1]
+    paid = claims["actual_paid"].groupby(claims["was"] == "new").sum()
+    paid_earlier, amount = float(paid.get(False, 0.0)), table.set_index("item")["amount"]
+    return Movement(
+        tables={
+            "previous_as_of": start.as_of,
+            "movement": table,
+            "movement_detail": detail,
+            "actual_vs_expected": experience.compute_actual_vs_expected(opening, claims, months),
+            "movers": experience.compute_movers(signed, opening, today, claims, months),
+        },
+        totals={
+            "previous_as_of": str(start.as_of.date()),
+            "steps": amount.to_dict(),
+            "paid_on_earlier_accidents": paid_earlier,
+            "paid_on_new_accidents": float(paid.get(True, 0.0)),
+            "restated_paid": restatement.amount if restatement else 0.0,
+        },
+        findings=tuple(findings),
+    )
+
+
+def _sum(rows: pd.DataFrame, column: str = "amount") -> pd.Series:
+    return rows.groupby(KEYS)[column].sum()
+
+
+def _with_models(earlier: Estimate, current: Estimate) -> Estimate:
+    """The earlier estimate, refitted if its learner was one that cannot be stored."""
+    if not any(s.model is None and not s.is_fallback for s in earlier.segments):
+        return earlier
+    return estimate_again(earlier, runnable(earlier.settings, current.settings))
+
+
+def _changed_settings(earlier: Estimate, current: Estimate) -> list[str]:
+    old, new = plain_settings(earlier.settings), plain_settings(current.settings)
+    # What tuning chooses afresh each time is part of refitting.
+    tuned = ("options",) if old["tune"] and new["tune"] else ()
+    return [name for name in new if old[name] != new[name] and name not in tuned]
+
+
+def _unreported_of_new_accidents(
+    rolled: Valuation, earlier: Estimate, ledger: Ledger, current: Estimate
+) -> pd.Series:
+    start = earlier.calendar
+
+    def late(valued: Valuation) -> pd.DataFrame:
+        flows = valued.flows
+        return flows[(flows["component"] == "unreported") & (flows["origin"] > start.as_of_month)]
+
+    whole = late(rolled)
+    if not start.is_partial:
+        return _sum(whole)
+    # The previous date cuts an accident period. Periods that break at that date give its share.
+    broken = replace(rolled.panel.calendar, fiscal_year_end=start.as_of.month)
+    every = late(roll_forward(earlier, ledger, broken, current.exposure, current=current))
+    rest = pd.concat([every, whole.assign(amount=-whole["amount"])])
+    rest["accident_year"] = start.accident_year(start.as_of_month)
+    return _sum(pd.concat([whole, rest]))
+
+
+def _detail(
+    steps: dict[str, list[pd.Series]], judgement: dict[str, list[pd.Series]]
+) -> pd.DataFrame:
+    cells = pd.concat([part for parts in (*steps.values(), *judgement.values()) for part in parts])
+    index = cells.index.unique().sort_values()
+    nothing, tables = pd.Series(0.0, index), []
+    for item in (item for item in STEPS if item in steps or item in judgement):
+        amount, extra = (
+            sum((part.reindex(index, fill_value=0.0) for part in each.get(item, [])), nothing)
+            for each in (steps, judgement)
+        )
+        tables.append(pd.DataFrame({"item": item, "amount": amount, "booked": amount + extra}))
+    return pd.concat(tables).reset_index()[["item", *KEYS, "amount", "booked"]]
+
+
+def _total(detail: pd.DataFrame, changes: list[str]) -> pd.DataFrame:
+    table = detail.groupby("item", sort=False, as_index=False)[["amount", "booked"]].sum()
+    names = f" ({', '.join(changes)})".replace("_", " ") if changes else ""
+    words = STEPS | {"changed_assumptions": STEPS["changed_assumptions"] + names}
+    return table.assign(description=table["item"].map(words))

@@ -1,0 +1,124 @@
+"""Small tables for the report, each a rearrangement of those that a close holds."""
+
+import numpy as np
+import pandas as pd
+
+from reserving.cascade.projection import COMPONENTS
+from reserving.closing.tables.schema import CloseTables
+from reserving.closing.tables.triangles import Measure, wide
+from reserving.data.periods import month_of
+
+# Cash is shown year by year until this share of it is paid, and in one line after that.
+MOSTLY_PAID = 0.995
+# A mean below this share of the total has all but run off, and a ratio to it is only noise.
+RUN_OFF = 0.0005
+HALF_CENT = 0.005
+
+
+def ratio(amount: pd.Series, base: pd.Series | float) -> pd.Series:
+    """NaN where the base is negative or rounds to nothing, since a share of it would mislead."""
+    bases = pd.Series(base, amount.index)
+    return amount / bases.where(bases >= HALF_CENT)
+
+
+def compute_methods(close: CloseTables) -> pd.DataFrame:
+    """`method`, `unpaid`, `ibnr`, `ultimate`, `difference` from the cascade's, `relative`."""
+    totals = close.totals
+    table = pd.DataFrame(totals["methods"].items(), columns=["method", "unpaid"])
+    if close.has_case_reserves:
+        table["ibnr"] = table["unpaid"] - totals["case_reserves"]
+    table["ultimate"] = table["unpaid"] + totals["paid_to_date"]
+    table["difference"] = (table["unpaid"] - close.unpaid).where(table["method"] != "cascade")
+    return table.assign(relative=ratio(table["difference"], close.unpaid))
+
+
+def compute_total_ratio(table: pd.DataFrame) -> dict[str, float]:
+    """The loss ratio or loss cost of all rows of a summary; NaN if one has no exposure."""
+    return {
+        name: table["ultimate"].sum() / (table[volume].sum(skipna=False) or np.nan)
+        for name, volume in (("loss_ratio", "premium"), ("loss_cost", "exposure"))
+        if name in table
+    }
+
+
+def compute_square(
+    close: CloseTables, measure: Measure, segment: str | None = None, *, yearly: bool = True
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """The triangle to the oldest age seen and then `Ultimate`, and which cells are projected."""
+    table = wide(close, measure, segment, projected=True, yearly=yearly)
+    size = len(table)
+    square = table.iloc[:, :size].assign(Ultimate=table.iloc[:, -1])
+    return square, np.add.outer(np.arange(size), np.arange(size + 1)) >= size
+
+
+def compute_yearly_cash(close: CloseTables) -> pd.DataFrame:
+    """Cash by `year` ahead: the cascade's components, each method, and the share `paid_by` then.
+
+    A year `ends` on an anniversary of the valuation date. The last row `is_rest` if it gathers
+    several years.
+    """
+    flows = close.cashflows
+    year = (month_of(flows["payment_date"]) - close.calendar.as_of_month + 11) // 12
+    name = flows["component"].where(flows["method"] == "cascade", flows["method"])
+    table = flows["amount"].groupby([year, name.to_numpy()]).sum().unstack()
+    others = [method for method in close.totals["methods"] if method != "cascade"]
+    years = pd.RangeIndex(1, year.max(initial=1) + 1)
+    table = table.reindex(index=years, columns=[*COMPONENTS, *others]).fillna(0.0)
+    table["cascade"] = table[list(COMPONENTS)].sum(axis=1)
+    size = table.filter(["cascade", "booked"]).abs().sum(axis=1)
+    last = min(int((size.cumsum() < MOSTLY_PAID * size.sum()).sum()) + 2, len(table))
+    table = table.groupby(np.minimum(years, last)).sum().rename_axis("year").reset_index()
+    return table.assign(
+        ends=[close.as_of + pd.offsets.MonthEnd(12 * ahead) for ahead in table["year"]],
+        is_rest=(table["year"] == last) & (last < len(years)),
+        paid_by=ratio(table["cascade"].cumsum(), close.unpaid),
+    )
+
+
+def compute_spread(ranges: pd.DataFrame) -> pd.DataFrame:
+    """Rows of a range, with the `variation`: standard deviation over mean."""
+    mean = ranges["mean"].where(ranges["mean"] > RUN_OFF * ranges["mean"].max())
+    return ranges.assign(variation=ratio(ranges["standard_deviation"], mean))
+
+
+def compute_experience(actual_vs_expected: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Actual against expected summed by some of its keys, with their `ratio`."""
+    columns = ["expected", "actual", "difference"]
+    table = actual_vs_expected.groupby(keys, sort=False, as_index=False)[columns].sum()
+    return table.assign(ratio=ratio(table["actual"], table["expected"]))
+
+
+def compute_payments(close: CloseTables) -> pd.Series | None:
+    """The payments' row of `compute_experience`, if there is a previous close."""
+    if close.actual_vs_expected is None:
+        return None
+    totals = compute_experience(close.actual_vs_expected, ["measure"]).set_index("measure")
+    return totals.loc["payments"] if "payments" in totals.index else None
+
+
+def compute_reliance(close: CloseTables) -> pd.Series:
+    """The shares of unpaid that lie in the `tail` and on the `largest_claim`."""
+    parts = {"tail": close.diagonals["tail"].sum(), "largest_claim": close.claims["unpaid"].max()}
+    return ratio(pd.Series(parts), close.unpaid)
+
+
+def compute_rankings(advice: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """By segment, its rows of the advice, if the cascade had a rival there."""
+    if "rank" not in advice:  # a run of version 0.1 ranked by the error alone
+        errors = advice["error"].round(9).groupby(advice["segment"])
+        advice = advice.assign(rank=errors.rank(method="min"))
+    return {name: rows for name, rows in advice.groupby("segment") if len(rows) > 1}
+
+
+def compute_listed(close: CloseTables, most: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The first `most` claims, with their `ibnr`, and the rest.
+
+    Open claims come first, by the size of their unpaid, and then closed ones by their ultimate.
+    """
+    claims = close.claims.assign(ibnr=close.claims["unpaid"] - close.claims["case_reserve"])
+    is_open = (claims["status"] == "open").to_numpy()
+    size = np.where(is_open, claims["unpaid"], claims["ultimate"])
+    order = np.lexsort((-np.abs(size), ~is_open))
+    if not close.has_case_reserves:
+        claims = claims.drop(columns=["case_reserve", "ibnr"])
+    return claims.iloc[order[:most]], claims.iloc[np.sort(order[most:])]

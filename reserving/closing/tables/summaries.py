@@ -1,0 +1,142 @@
+"""The estimate summed by claim, accident year, segment and size."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from reserving.cascade.large import Threshold, propose_threshold
+from reserving.cascade.projection import COMPONENTS
+from reserving.closing.tables.triangles import WHOLE_BOOK
+from reserving.data.periods import Calendar, first_day, month_of
+from reserving.estimate import Estimate
+
+KEYS = ["segment", "accident_year"]
+
+
+def with_year(table: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
+    """A table of dated origins, with their `accident_year`."""
+    return table.assign(accident_year=calendar.accident_year(month_of(table["origin"])))
+
+
+def find_large(estimate: Estimate) -> tuple[np.ndarray, float | None, Threshold]:
+    """Which claims are large, the threshold used and the one proposed.
+
+    A claim whose incurred has once crossed the threshold stays large.
+    """
+    panel = estimate.panel
+    peak = np.maximum.reduceat(panel.incurred, panel.first_row)
+    proposed = propose_threshold(peak)
+    threshold = estimate.settings.large_threshold or proposed.value
+    return peak > (threshold or np.inf), threshold, proposed
+
+
+def compute_claims(estimate: Estimate, is_large: np.ndarray) -> pd.DataFrame:
+    panel = estimate.panel
+    last = panel.last_row
+    paid = panel.paid_to_date[last]
+    return pd.DataFrame(
+        {
+            "claim_id": panel.claim_id,
+            "segment": estimate.labels,
+            "accident_year": estimate.calendar.accident_year(panel.accident_month).astype(int),
+            "origin": first_day(panel.origin),
+            "status": pd.Categorical.from_codes(
+                panel.is_open[last].astype(int), ["closed", "open"]
+            ),
+            "paid_to_date": paid,
+            "case_reserve": panel.latest_reserve(np.nan),
+            "unpaid": estimate.unpaid,
+            "ultimate": paid + estimate.unpaid,
+            "is_large": is_large,
+        }
+    )
+
+
+def compute_summary(
+    estimate: Estimate,
+    claims: pd.DataFrame,
+    cashflows: pd.DataFrame,
+    booked: pd.DataFrame,
+    earned: pd.DataFrame | None,
+    by: str,
+) -> pd.DataFrame:
+    """The main figures by `accident_year` or by `segment`."""
+    cashflows = with_year(cashflows[cashflows["method"] != "booked"], estimate.calendar)
+    is_own = cashflows["method"] == "cascade"
+    name = cashflows["component"].where(is_own, cashflows["method"])
+    cash = cashflows.groupby([by, name])["amount"].sum().unstack()
+    table = _to_date(claims, [by]).rename(columns={"claims": "reported_claims"})
+    index = table.index.astype(object).union(cash.index.astype(object)).infer_objects().rename(by)
+    table = table.drop(columns="unpaid").reindex(index, fill_value=0)
+    methods = list(cashflows["method"][~is_own].unique())
+    cash = cash.reindex(index=index, columns=[*COMPONENTS, *methods]).fillna(0.0)
+    table[list(COMPONENTS)] = cash[list(COMPONENTS)]
+    table["unpaid"] = cash[list(COMPONENTS)].sum(axis=1)
+    table["ibnr"] = table["unpaid"] - table["case_reserves"]
+    table["ultimate"] = table["paid_to_date"] + table["unpaid"]
+    table["booked"] = booked.groupby(by)["booked"].sum().reindex(index, fill_value=0.0)
+    table[methods] = cash[methods]
+    if earned is not None and estimate.exposure is not None:
+        rows = with_year(earned, estimate.calendar)
+        if by != "segment" or len(table) == 1:
+            rows = rows[rows["segment"] == WHOLE_BOOK].assign(segment=estimate.segments[0].name)
+        volume = rows["volume"].groupby(rows[by]).agg(lambda each: each.sum(skipna=False))
+        is_premium = estimate.exposure.is_premium
+        volume_name, ratio = ("premium", "loss_ratio") if is_premium else ("exposure", "loss_cost")
+        table[volume_name] = volume
+        table[ratio] = table["ultimate"] / table[volume_name].where(table[volume_name] > 0)
+    if by == "segment":
+        table["basis"] = pd.Series({each.name: each.basis for each in estimate.segments})
+        rates = {s.name: trend.rate for s in estimate.segments if (trend := s.trend)}
+        table["inflation"] = pd.Series(rates, dtype=float)
+    if not estimate.panel.has_case_reserves:
+        return table.drop(columns=["case_reserves", "ibnr"])
+    return table
+
+
+def compute_by_size(estimate: Estimate, claims: pd.DataFrame) -> pd.DataFrame:
+    """Large and attritional claims apart. Unreported claims have no size yet."""
+    size = pd.Categorical.from_codes((~claims["is_large"]).astype(int), ["large", "attritional"])
+    known = _to_date(claims.assign(size=size), ["size", "accident_year"]).reset_index()
+    late = estimate.flows[estimate.flows["component"] == "unreported"]
+    year = estimate.calendar.accident_year(late["origin"])
+    late = late.groupby(year)[["reports", "amount"]].sum().rename_axis("accident_year")
+    late = late.set_axis(["claims", "unpaid"], axis=1).reset_index().assign(size="unreported")
+    parts = [each for each in (known.astype({"size": object}), late) if len(each)]
+    table = pd.concat(parts, ignore_index=True).fillna(0.0)
+    if not estimate.panel.has_case_reserves:
+        table["case_reserves"] = np.nan
+    return table.assign(ultimate=table["paid_to_date"] + table["unpaid"])
+
+
+def compute_totals(summary: pd.DataFrame, cashflows: pd.DataFrame) -> dict[str, Any]:
+    methods = cashflows.groupby("method", sort=False)["amount"].sum().to_dict()
+    unpaid, booked = float(methods.get("cascade", 0.0)), float(summary["booked"].sum())
+    components = {name: float(summary[name].sum()) for name in COMPONENTS}
+    paid = float(summary["paid_to_date"].sum())
+    case = float(summary["case_reserves"].sum()) if "case_reserves" in summary else None
+
+    def over_case(amount: float) -> float | None:
+        return None if case is None else amount - case
+
+    return {
+        "paid_to_date": paid,
+        "case_reserves": case,
+        "unpaid": unpaid,
+        "ibnr": over_case(unpaid),
+        "ibner": over_case(unpaid - components["unreported"]),
+        "ultimate": paid + unpaid,
+        "components": components,
+        "methods": {"cascade": unpaid} | methods,
+        "counts": {name: int(summary[name].sum()) for name in ("reported_claims", "open_claims")},
+        "booked": {"unpaid": booked, "ibnr": over_case(booked)},
+    }
+
+
+def _to_date(claims: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    rows = claims.assign(
+        claims=1, open_claims=claims["status"] == "open", case_reserves=claims["case_reserve"]
+    )
+    columns = ["claims", "open_claims", "paid_to_date", "case_reserves", "unpaid"]
+    return rows.groupby(keys, observed=True)[columns].sum()

@@ -1,0 +1,191 @@
+"""Groups a state's columns into drivers, and keeps a claim made of two claims' drivers coherent.
+
+Explaining a claim means asking about claims that never were: this one's payments with that one's
+case reserve. Some columns only mean something against another driver's: a first estimate of 900
+is "unrevised" beside an incurred of 900, and absurd beside one of 900,000. So each driver carries
+an anchor, a copy of what it was measured against, and `coherent` keeps it in proportion.
+"""
+
+import numpy as np
+import pandas as pd
+
+from reserving.cascade.states import AMOUNTS, ATTRIBUTE
+
+BASE = "base"
+CASE_RESERVE = "Case reserve"
+PAYMENTS = "Payments to date"
+REVISIONS = "Reserve revisions"
+TIME = "Time since report"
+DELAY = "Report delay"
+REOPENED = "Times reopened"
+# Each driver's first column is the one that stands for it in tables and plots.
+GROUPS = {
+    CASE_RESERVE: ("case_reserve",),
+    PAYMENTS: ("paid_to_date", "payments", "last_payment", "paid_last_year", "since_payment"),
+    REVISIONS: ("revised_by", "revisions", "last_revision", "first_incurred", "since_revision"),
+    TIME: ("since_report", "age"),
+    DELAY: ("report_delay",),
+    REOPENED: ("reopenings",),
+}
+# A column that is not listed above joins the driver of the first of these words in its name.
+WORDS = {
+    "revis": REVISIONS,
+    "incurred": REVISIONS,
+    "reserve": REVISIONS,
+    "paid": PAYMENTS,
+    "payment": PAYMENTS,
+    "recover": PAYMENTS,
+    "reopen": REOPENED,
+    "delay": DELAY,
+}
+ANCHORS = {
+    "anchor:paid": PAYMENTS,
+    "anchor:payment_time": PAYMENTS,
+    "anchor:incurred": REVISIONS,
+    "anchor:revision_time": REVISIONS,
+    "anchor:delay": TIME,
+}
+FORMATS = {
+    CASE_RESERVE: "{:,.0f}",
+    PAYMENTS: "{:,.0f}",
+    REVISIONS: "{:+,.0f}%",
+    TIME: "{:.0f} months",
+    DELAY: "{:,.0f} days",
+}
+DAYS_A_MONTH = 365.25 / 12
+
+
+def anchored(states: pd.DataFrame) -> pd.DataFrame:
+    """Real states with their anchors, and `revised_by`: incurred over its first estimate, in %."""
+    time = states["since_report"]
+    added = {
+        "anchor:paid": states["paid_to_date"],
+        "anchor:payment_time": time,
+        "anchor:delay": states["report_delay"],
+    }
+    if "case_reserve" in states:
+        incurred = states["paid_to_date"] + states["case_reserve"]
+        first = states.get("first_incurred", incurred)
+        added |= {
+            "anchor:incurred": incurred,
+            "anchor:revision_time": time,
+            "revised_by": (100 * (incurred / first.where(first > 0) - 1)).round(1) + 0.0,
+        }
+    return states.assign(**added)
+
+
+def drivers_of(states: pd.DataFrame) -> dict[str, list[str]]:
+    """Each driver's columns among anchored states. An attribute keeps its own name."""
+    owner = {column: driver for driver, columns in GROUPS.items() for column in columns} | ANCHORS
+    groups = {
+        driver: [name for name in names if name in states] for driver, names in GROUPS.items()
+    }
+    for column in states.columns.drop("period"):
+        if column.startswith(ATTRIBUTE):
+            driver = column.removeprefix(ATTRIBUTE)
+            while driver in groups or driver == BASE:
+                driver += " (attribute)"
+        else:
+            alike = (driver for word, driver in WORDS.items() if word in column)
+            driver = owner.get(column) or next(alike, column.replace("_", " ").capitalize())
+        if column not in groups.setdefault(driver, []):
+            groups[driver].append(column)
+    return {driver: columns for driver, columns in groups.items() if columns}
+
+
+def coherent(mixed: pd.DataFrame) -> pd.DataFrame:
+    """States that the model can be asked about. A real claim's comes back unchanged."""
+    groups = drivers_of(mixed)
+    states = {name: mixed[name] for name in mixed if name not in ANCHORS and name != "revised_by"}
+    paid, time = mixed["paid_to_date"], mixed["since_report"]
+
+    def rescale(driver: str, level: pd.Series, anchor: pd.Series) -> None:
+        """Keep a driver's amounts in proportion to a level; where none can be, shift totals."""
+        has_scale = (level > 0) & (anchor > 0)
+        ratio = (level / anchor.where(has_scale)).fillna(1)
+        for name in set(groups[driver]) & set(AMOUNTS) - {"paid_to_date"}:
+            shift = (level - anchor) * ~has_scale if name.endswith("incurred") else 0
+            states[name] = mixed[name] * ratio + shift
+
+    def bring_within(name: str, anchor: str) -> None:
+        """Nothing happened to a claim before it was reported."""
+        if name in mixed:
+            states[name] = mixed[name].clip(upper=time + (mixed[name] - mixed[anchor]).clip(0))
+
+    rescale(PAYMENTS, paid, mixed["anchor:paid"])
+    bring_within("since_payment", "anchor:payment_time")
+    if "case_reserve" in mixed:
+        rescale(REVISIONS, paid + mixed["case_reserve"], mixed["anchor:incurred"])
+        bring_within("since_revision", "anchor:revision_time")
+    later = np.round((mixed["report_delay"] - mixed["anchor:delay"]) / DAYS_A_MONTH).astype(int)
+    states["age"] = np.maximum(mixed["age"] + later, np.minimum(time, mixed["age"]))
+    return pd.DataFrame(states, copy=False)
+
+
+def typical_claim(states: pd.DataFrame) -> pd.DataFrame:
+    """One anchored state: every driver at its median or commonest level, like a GLM's base risk.
+
+    A driver's columns all come from one real claim, the most ordinary of those at the median.
+    """
+    parts = {"period": states["period"].array.take([0])}
+    for columns in drivers_of(states).values():
+        lead = states[columns[0]]
+        if not is_number(lead) or lead.isna().mean() > 0.5:
+            codes = pd.factorize(lead, sort=True, use_na_sentinel=False)[0]
+            rows = np.flatnonzero(codes == np.bincount(codes).argmax())
+        else:
+            rows = np.flatnonzero(lead == lead.quantile(0.5, interpolation="lower"))
+        ranks = states[columns].iloc[rows].select_dtypes("number").rank(pct=True, na_option="top")
+        row = rows[(ranks - 0.5).abs().sum(axis=1).to_numpy().argmin()]
+        parts |= {name: states[name].array.take([row]) for name in columns}
+    return anchored(coherent(pd.DataFrame(parts)[states.columns]))[states.columns]
+
+
+def differs(states: pd.DataFrame, reference: pd.DataFrame) -> np.ndarray:
+    """By claim and driver: whether swapping it with one reference claim's changes either claim."""
+    own = states.reset_index(drop=True)
+    other = reference.iloc[np.zeros(len(own), int)].reset_index(drop=True)
+    groups, size = drivers_of(own), 2 * len(own)
+    both = pd.concat([own, other], ignore_index=True)
+    rows, partner = np.tile(np.arange(size), len(groups)), np.roll(np.arange(size), len(own))
+    swapped = {"period": both["period"].array.take(rows)}
+    for place, columns in enumerate(groups.values()):
+        source = np.where(np.arange(len(rows)) // size == place, partner[rows], rows)
+        swapped |= {name: both[name].array.take(source) for name in columns}
+    changed = np.zeros(len(rows), bool)
+    for name, after in coherent(pd.DataFrame(swapped)).items():
+        before = both[name].array.take(rows)
+        if is_number(after):
+            changed |= ~np.isclose(after, before, rtol=1e-12, atol=0, equal_nan=True)
+        else:
+            changed |= (after != before) & (after.notna() | ~pd.isna(before))
+    return np.asarray(changed).reshape(len(groups), 2, -1).max(axis=1).T
+
+
+def described(states: pd.DataFrame) -> pd.DataFrame:
+    """By claim and driver: the value that stands for the driver, as text."""
+    leads = {driver: states[columns[0]] for driver, columns in drivers_of(states).items()}
+    return pd.DataFrame(
+        {
+            driver: (lead.map("{:.10g}".format) if is_number(lead) else lead.astype(str))
+            .where(lead.notna(), "")
+            .to_numpy()
+            for driver, lead in leads.items()
+        }
+    )
+
+
+def is_number(values: pd.Series) -> bool:
+    return pd.api.types.is_numeric_dtype(values)
+
+
+def in_words(driver: str, value: str) -> str:
+    """A driver's `described` value with its unit.
+
+    >>> in_words(CASE_RESERVE, "1200.4"), in_words(DELAY, "30"), in_words("region", "north")
+    ('1,200', '30 days', 'north')
+    """
+    if not value or driver not in FORMATS:
+        return value or ("from nil" if driver == REVISIONS else "")
+    text = FORMATS[driver].format(float(value))
+    return text.removesuffix("s") if float(value) == 1 else text

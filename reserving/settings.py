@@ -1,0 +1,85 @@
+"""The model's options. A field of `Settings` is a key of `[model]`, a keyword and a flag."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal, TypeVar
+
+from reserving.config import fill
+from reserving.errors import InputError
+from reserving.learners import LEARNERS, make_learner
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _flag(default: Any, meaning: str, metavar: str | None = None) -> Any:
+    """A field that the commands offer as a flag, with its line of `--help`."""
+    return field(default=default, metadata={"help": meaning, "metavar": metavar})
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to model. docs/close.md gives the meaning of each."""
+
+    grain: Literal["month", "quarter", "half", "year"] | None = _flag(None, "a period (quarter)")
+    fiscal_year_end: int = _flag(12, "1 to 12 (12)", "MONTH")
+    by: str | None = _flag(None, "reserve each value of this column as a segment", "COLUMN")
+    learner: Any = _flag("xgboost", f"one of {', '.join(LEARNERS)} (xgboost)", "NAME")
+    options: dict[str, Any] = field(default_factory=dict)
+    tune: bool = _flag(False, "choose the learner's options by back-tests within the known history")
+    cascade: Literal["expected", "feedback"] = _flag(
+        "expected", "carry expectations forward (the default), or feed predictions back as if real"
+    )
+    target: Literal["paid", "incurred", "loss_ratio"] = _flag(
+        "paid", "what the feedback rule predicts (paid)"
+    )
+    closing_threshold: float | None = _flag(
+        None, "the chance at which the feedback rule closes a claim", "P"
+    )
+    inflation: float | None = _flag(
+        None, "claims inflation a year, past and future: 0.03 for 3%% (estimated)", "RATE"
+    )
+    large_threshold: float | None = _flag(
+        None, "a claim whose incurred has crossed it is large (proposed from the data)", "AMOUNT"
+    )
+    seed: int = _flag(0, "the same seed gives the same figures (0)", "N")
+    transformers: tuple[Any, ...] = ()
+
+    def __post_init__(self) -> None:
+        make_learner(self.learner, self.options)
+        if self.inflation is not None and not -0.5 < self.inflation < 1:
+            raise InputError(f"inflation is {self.inflation}. Give a yearly rate: 0.03 for 3%.")
+        if self.large_threshold is not None and not self.large_threshold > 0:
+            raise InputError(f"large_threshold is {self.large_threshold}. Give an amount above 0.")
+        if self.closing_threshold is not None and not 0 < self.closing_threshold < 1:
+            raise InputError(f"closing_threshold is {self.closing_threshold}. Give 0.01 to 0.99.")
+        if self.seed < 0:
+            raise InputError(f"seed is {self.seed}. Give a whole number, 0 or more.")
+        if self.cascade != "feedback" and (self.target != "paid" or self.closing_threshold):
+            raise InputError(
+                "target and closing_threshold belong to the feedback rule. Add --cascade feedback, "
+                "or leave them out."
+            )
+
+
+def settings_from(config: Mapping[str, Any], **given: Any) -> Settings:
+    """The config's `[model]`, with each argument that is not None laid over it."""
+    for name in given.keys() - {each.name for each in fields(Settings)}:
+        raise TypeError(f"got an unexpected keyword argument {name!r}")
+    table = config.get("model", {})
+    if not isinstance(table, Mapping):
+        return fill(Settings, table, "[model]")
+    chosen = {key: value for key, value in given.items() if value is not None}
+    stated = table.get("learner", "xgboost")
+    if chosen.get("learner", stated) != stated:  # the config's options are another learner's
+        table = {key: value for key, value in table.items() if key != "options"}
+    return fill(Settings, {**table, **chosen}, "[model]")
+
+
+def takes_settings(function: Function) -> Function:
+    """Have `help` and editors list each setting in the place of a function's `**model`."""
+    signature, keyword = inspect.signature(function), inspect.Parameter.KEYWORD_ONLY
+    *own, _model = signature.parameters.values()
+    settings = [inspect.Parameter(each.name, keyword, default=None) for each in fields(Settings)]
+    function.__signature__ = signature.replace(parameters=own + settings)  # type: ignore[attr-defined]
+    return function

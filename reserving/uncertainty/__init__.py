@@ -1,0 +1,1 @@
+"""The distribution of unpaid, and the evidence that it rests on."""

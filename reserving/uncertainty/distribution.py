@@ -1,0 +1,157 @@
+"""The distribution of unpaid: process error, times parameter, trend and model error.
+
+One rule serves every book. Its constants were set on simulated books; docs/range.md gives the
+rule and how often its band has held.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from reserving.uncertainty.evidence import Evidence
+from reserving.uncertainty.process import (
+    DEFAULT_SPREAD,
+    DRAWS,
+    LEAST_PRECEDENTS,
+    POOL,
+    arrival_errors,
+    learn_precedents,
+    open_claim_errors,
+)
+
+SOURCES = ("process", "parameter", "trend", "model")
+# A mean learnt from n claims errs by 1/n of their variance. Late development is seen on only some
+# of the claims paid, and the model learns more than one mean.
+PARAMETER_LOAD = 3.5
+# However well the past is known, inflation can depart from it by about this much a year.
+TREND_DRIFT = 0.015
+# Model error before any evidence, for the cascade and for an aggregate method in its place.
+MODEL_ERROR, FALLBACK_ERROR = 0.06, 0.2
+# The shares of two squared errors that are added to its variance: that of the book's own earlier
+# valuations, and the gap to the nearest aggregate method. Most of each is noise.
+OWN_WEIGHT, GAP_WEIGHT = 0.15, 0.25
+# A wider spread, or a larger factor from one source, would put the whole mean in a few draws.
+WIDEST, LARGEST_FACTOR = 0.5, 5.0
+# Each accident year's own model error, as a multiple of the error that they share.
+YEAR_ERROR = 1.0
+# Segments are valued by one method on one system's data, so they mostly err together.
+SEGMENT_CORRELATION = 0.75
+# The sizes of the parameter and model errors are themselves uncertain, which thickens their tails.
+FREEDOM = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """Equally likely outcomes of unpaid, whose mean is the best estimate.
+
+    Attributes:
+        by_year, by_segment: A row for each draw.
+        one_year: Next year's cash plus the unpaid that would be estimated at its end.
+        discounted: The present value of the total.
+        sources: The total's departure from its mean that each source adds, in turn.
+    """
+
+    by_year: pd.DataFrame
+    by_segment: pd.DataFrame
+    one_year: np.ndarray
+    discounted: np.ndarray
+    sources: pd.DataFrame
+
+    @property
+    def total(self) -> np.ndarray:
+        return self.by_segment.to_numpy().sum(axis=1)
+
+
+def draw(evidence: list[Evidence], seed: int, discount: pd.Series | None = None) -> Distribution:
+    """Simulate the run-off. `discount` is present over nominal value, by segment and year."""
+    shared, *streams = np.random.default_rng([seed, 1]).spawn(1 + len(evidence))
+    trend, model = _normal(shared), _normal(shared)
+    thickness = np.sqrt((FREEDOM - 2) / shared.chisquare(FREEDOM, DRAWS)).clip(max=3)
+    years = np.unique(np.concatenate([each.cells.index for each in evidence]))
+    by_year, by_segment = np.zeros((len(years), DRAWS)), {}
+    sources, (one_year, discounted) = np.zeros((len(SOURCES), DRAWS)), np.zeros((2, DRAWS))
+    for segment, rng in zip(evidence, streams, strict=True):
+        cells = segment.cells
+        mean, term, soon = (cells[[name]].to_numpy() for name in ("unpaid", "term", "next_year"))
+        process, emerging = _process(segment, rng)
+        parameter, error = spreads(segment, float(process.sum(axis=0).var()))
+        own = np.sqrt(SEGMENT_CORRELATION) * model + np.sqrt(1 - SEGMENT_CORRELATION) * _normal(rng)
+        shocks = (
+            parameter * thickness * _normal(rng)[None],
+            np.hypot(segment.trend_error, TREND_DRIFT) * term * trend,
+            error * (thickness * own + YEAR_ERROR * rng.standard_normal(process.shape)),
+        )
+        steps, outcome = [process], mean + process
+        for shock in shocks:
+            factor = np.exp(shock).clip(max=LARGEST_FACTOR)
+            step = outcome * (factor / factor.mean(axis=1, keepdims=True) - 1)
+            steps.append(step - step.mean(axis=1, keepdims=True))
+            outcome = outcome + steps[-1]
+
+        by_year[np.searchsorted(years, cells.index)] += outcome
+        by_segment[segment.name] = outcome.sum(axis=0)
+        sources += np.sum(steps, axis=1)
+        # An error shows no more slowly than the cash is paid.
+        shown = np.sqrt(np.clip(emerging or 0, soon, 1))
+        one_year += (mean + shown * process + np.sqrt(soon) * sum(steps[1:])).sum(axis=0)
+        keys = [(segment.name, year) for year in cells.index]
+        value = np.ones(len(keys)) if discount is None else discount.reindex(keys).fillna(1.0)
+        discounted += np.asarray(value) @ outcome
+    return Distribution(
+        by_year=pd.DataFrame(by_year.T, columns=years),
+        by_segment=pd.DataFrame(by_segment),
+        one_year=one_year,
+        discounted=discounted,
+        sources=pd.DataFrame(sources.T, columns=SOURCES),
+    )
+
+
+def spreads(segment: Evidence, process_variance: float) -> tuple[float, float]:
+    """Parameter and model error, each as the standard deviation of the logarithm of a factor."""
+    unpaid = segment.cells["unpaid"].abs().sum()
+    if not unpaid > 0:
+        return 0.0, 0.0
+    noise = process_variance / unpaid**2
+    parameter = np.log1p(PARAMETER_LOAD * noise * unpaid / max(segment.learnt_from, unpaid / 10))
+    prior = (MODEL_ERROR if segment.has_model else FALLBACK_ERROR) ** 2
+    past = segment.revisions.assign(now=lambda rows: rows["paid"] + rows["left"])
+    past = past[(past["held"] > 0) & (past["now"] > 0)]
+    if past.empty:
+        model = max(prior, FALLBACK_ERROR**2 / 2)
+    else:
+        # Only the part of an earlier error that has been paid out can have shown so far.
+        shown = (past["paid"] / past["now"]).clip(0.2, 1)
+        seen = (np.log(past["now"] / past["held"]) ** 2).sum() / shown.sum()
+        model = prior + OWN_WEIGHT * max(seen - np.log1p(noise), 0)
+    if segment.has_model and (total := segment.cells["unpaid"].sum()):
+        ratios = np.clip(np.array(list(segment.methods.values())) / total, 0.5, 2)
+        model += GAP_WEIGHT * (np.log(ratios) ** 2).min()
+    return min(parameter**0.5, WIDEST), min(model**0.5, WIDEST)
+
+
+def _process(segment: Evidence, rng: np.random.Generator) -> tuple[np.ndarray, float | None]:
+    cells = segment.cells
+    learning, opened, late, reopened = rng.spawn(4)
+    precedents = learn_precedents(segment.precedents, learning)
+    errors = open_claim_errors(segment.reserve, segment.cell, len(cells), precedents, opened)
+    for component, costs, stream in (
+        ("unreported", segment.claim_costs, late),
+        ("reopened", segment.reopening_costs, reopened),
+    ):
+        expected = cells[component].to_numpy()
+        if np.count_nonzero(costs) < LEAST_PRECEDENTS:
+            typical = np.abs(costs if costs.any() else segment.claim_costs).mean()
+            costs = typical * stream.lognormal(-(DEFAULT_SPREAD**2) / 2, DEFAULT_SPREAD, POOL)
+        if costs.any():
+            count = np.abs(expected) / np.abs(costs).mean()
+            if component == "unreported" and segment.has_model:
+                count = np.where(cells["reports"] > 0, cells["reports"], count)
+            errors += arrival_errors(expected, count, costs, stream)
+    return errors - errors.mean(axis=1, keepdims=True), precedents.emerging
+
+
+def _normal(rng: np.random.Generator) -> np.ndarray:
+    """Evenly spaced quantiles in random order, which steady the percentiles from seed to seed."""
+    return rng.permutation(stats.norm.ppf((np.arange(DRAWS) + 0.5) / DRAWS))
