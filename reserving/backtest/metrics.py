@@ -90,13 +90,16 @@ def by_level(
     Beyond `most` levels, numbers are cut into quantile bands and the lightest categories are
     pooled as "(other)". Missing values are "(unknown)", so the rows always sum to the whole.
     """
-    column = pd.Series(levels).reset_index(drop=True)
-    w = np.ones(len(column)) if weight is None else np.asarray(weight, float)
-    column = column[w > 0].reset_index(drop=True)
+    w = weights_or_ones(weight, len(levels))
+    column = pd.Series(levels)[w > 0].reset_index(drop=True)
     y, mean, w = _arrays(actual, predicted, w)
     codes, names = _levels(column, w, most)
     table = _sums(y, mean, w, np.where(codes < 0, len(names), codes), "level")
     return table.assign(level=np.array([*names, "(unknown)"], object)[table["level"]])
+
+
+def weights_or_ones(weight: ArrayLike | None, rows: int) -> np.ndarray:
+    return np.ones(rows) if weight is None else np.asarray(weight, float)
 
 
 def _levels(column: pd.Series, weight: np.ndarray, most: int) -> tuple[np.ndarray, list[str]]:
@@ -132,5 +135,5 @@ def _arrays(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The rows that have weight."""
     y, mean = np.asarray(actual, float), np.asarray(predicted, float)
-    w = np.ones(len(y)) if weight is None else np.asarray(weight, float)
+    w = weights_or_ones(weight, len(y))
     return y[w > 0], mean[w > 0], w[w > 0]

@@ -52,8 +52,7 @@ def score_methods(cells: pd.DataFrame, within: str, per_year: int) -> pd.DataFra
         )
         rows.append(
             {within: group, "method": method}
-            | {"actual": actual.sum(), "predicted": predicted.sum()}
-            | proximity(year, actual, predicted)
+            | _totals_and_score(year, actual, predicted)
             | dict(zip(ERRORS, errors, strict=True))
         )
     return _ranked(pd.DataFrame(rows), [within])
@@ -62,17 +61,20 @@ def score_methods(cells: pd.DataFrame, within: str, per_year: int) -> pd.DataFra
 def score_diagonals(cells: pd.DataFrame) -> pd.DataFrame:
     """One valuation's scores on each calendar diagonal, where every year has one cell."""
     keys = ["measure", "method", "period", "period_end"]
-    columns = _columns(cells)
-    rows = []
-    for key, own in cells.groupby(keys, sort=False).indices.items():
-        year, _, actual, predicted = (column[own] for column in columns)
-        rows.append(
-            dict(zip(keys, key, strict=True))
-            | {"actual": actual.sum(), "predicted": predicted.sum()}
-            | proximity(year, actual, predicted)
-        )
+    year, _, actual, predicted = _columns(cells)
+    rows = [
+        dict(zip(keys, key, strict=True)) | _totals_and_score(year[i], actual[i], predicted[i])
+        for key, i in cells.groupby(keys, sort=False).indices.items()
+    ]
     table = pd.DataFrame(rows).astype({"period_end": "datetime64[s]"})
     return _ranked(table, ["measure", "period"])
+
+
+def _totals_and_score(
+    year: np.ndarray, actual: np.ndarray, predicted: np.ndarray
+) -> dict[str, float]:
+    totals = {"actual": actual.sum(), "predicted": predicted.sum()}
+    return totals | proximity(year, actual, predicted)
 
 
 def _columns(cells: pd.DataFrame) -> list[np.ndarray]:

@@ -1,7 +1,6 @@
 """Refits at past valuation dates on what was known then, and scores every method."""
 
 import datetime
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,11 +12,11 @@ from reserving.backtest.result import Backtest, combine
 from reserving.backtest.tuning import tune_settings
 from reserving.backtest.valuation import Scored, score_valuation
 from reserving.config import ConfigSource, read_config
-from reserving.data.ledger import Finding, Ledger
+from reserving.data.ledger import Finding, Ledger, warn_of
 from reserving.data.periods import GRAIN_MONTHS, DateLike, month_end
 from reserving.data.quality import choose_grain
 from reserving.data.reading import read_claims, read_exposure
-from reserving.errors import InputError, ReservingWarning
+from reserving.errors import InputError
 from reserving.estimate import Estimate, Settings, settings_from
 from reserving.estimate.dates import check_last_lag, find_data_end
 from reserving.estimate.outcome import cut_off_findings
@@ -75,9 +74,7 @@ def backtest(
         with stage("Back-testing"):
             scored = run_each(_value_and_score, fits)
     result = _assemble(scored, history, settings, findings)
-    for finding in result.findings:
-        if finding.level == "warning":
-            warnings.warn(finding.message, ReservingWarning, stacklevel=2)
+    warn_of(result.findings)
     return result
 
 

@@ -1,6 +1,5 @@
 """One close, from claims to tables."""
 
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,10 +16,10 @@ from reserving.closing.quick import tabulate
 from reserving.closing.result import Close
 from reserving.config import ConfigSource, read_config
 from reserving.data.exposure import Exposure
-from reserving.data.ledger import Ledger
+from reserving.data.ledger import Ledger, warn_of
 from reserving.data.periods import DateLike, month_end
 from reserving.data.reading import read_claims, read_exposure
-from reserving.errors import InputError, ReservingWarning
+from reserving.errors import InputError
 from reserving.estimate import Settings, estimate, settings_from
 from reserving.parallel import using
 from reserving.progress import stage
@@ -91,9 +90,7 @@ def close(
             result = with_details(with_range(result, finance))
     findings = dict.fromkeys((*result.findings, *check_close(result, finance)))
     result = replace(result, findings=tuple(sorted(findings, key=lambda f: f.level != "warning")))
-    for finding in result.findings:
-        if finding.level == "warning":
-            warnings.warn(finding.message, ReservingWarning, stacklevel=2)
+    warn_of(result.findings)
     return Close.of(result)
 
 

@@ -1,12 +1,14 @@
 """The checked ledger: what every reader returns and everything else starts from."""
 
+import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from reserving.errors import InputError
+from reserving.errors import InputError, ReservingWarning
 
 DATES = ("accident_date", "report_date", "transaction_date")
 CONTRACT = ("claim_id", *DATES, "paid", "case_reserve", "status")
@@ -84,6 +86,13 @@ class Ledger:
         bridge = self.bridge or (("Input", len(dates), float(self.transactions["paid"].sum())),)
         bridge += (("After the valuation date", -len(later), -float(later.sum())),)
         return replace(self, transactions=known, bridge=bridge)
+
+
+def warn_of(findings: Iterable[Finding]) -> None:
+    """Issue each finding of the level "warning" at the line that called the public function."""
+    for finding in findings:
+        if finding.level == "warning":
+            warnings.warn(finding.message, ReservingWarning, stacklevel=3)
 
 
 def counted(count: int, noun: str) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from reserving.backtest.metrics import weights_or_ones
 from reserving.errors import InputError, nearest
 
 Predict = Callable[[pd.DataFrame], ArrayLike]
@@ -51,9 +52,13 @@ def permutation_importance(
         shuffled = stacked.assign(**{name: data[name].array.take(orders) for name in names})
         rises = [score(after) - base for after in _predict(predict, shuffled, repeats)]
         rows.append((group, np.mean(rises), np.std(rises)))
-    table = pd.DataFrame(rows, columns=["feature", "importance", "spread"])
+    return ranked_by_importance(pd.DataFrame(rows, columns=["feature", "importance", "spread"]))
+
+
+def ranked_by_importance(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with each row's `share` of all positive importance, the most important first."""
     gain = table["importance"].clip(lower=0)
-    table["share"] = gain / (gain.sum() or 1.0)
+    table = table.assign(share=gain / (gain.sum() or 1.0))
     return table.sort_values("importance", ascending=False, kind="stable", ignore_index=True)
 
 
@@ -73,14 +78,14 @@ def accumulated_local_effects(
     and `weight`. Rows where the column is missing are not used.
     """
     values = _column(data, column)
-    weights = np.ones(len(data)) if weight is None else np.asarray(weight, float)
-    grid = _grid(values[weights > 0], bins + 1 if _is_number(values) else bins)
-    used = (values.notna() if _is_number(values) else values.isin(grid)).to_numpy() & (weights > 0)
+    weights = weights_or_ones(weight, len(data))
+    grid = _grid(values[weights > 0], bins + 1 if is_number(values) else bins)
+    used = (values.notna() if is_number(values) else values.isin(grid)).to_numpy() & (weights > 0)
     data, values, weights = data[used], values[used], weights[used]
     if len(grid) < 2:
         flat = {"feature": column, "value": np.asarray(grid), "effect": 0.0}
         return pd.DataFrame(flat | {"weight": weights.sum()})
-    if _is_number(values):
+    if is_number(values):
         place = np.searchsorted(grid.to_numpy(float), values.to_numpy(float))
         rows, step = np.arange(len(data)), np.maximum(place - 1, 0)
     else:
@@ -98,7 +103,7 @@ def accumulated_local_effects(
     low, high = _predict(predict, moved, 2)
     rise = np.bincount(step, weights[rows] * (high - low)) / np.bincount(step, weights[rows])
     effect = np.append(0, np.cumsum(rise))
-    own = np.interp(values, grid, effect) if _is_number(values) else effect[place]
+    own = np.interp(values, grid, effect) if is_number(values) else effect[place]
     table = {"feature": column, "value": np.asarray(grid)}
     effect -= np.average(own, weights=weights)
     return pd.DataFrame(table | {"effect": effect, "weight": np.bincount(place, weights)})
@@ -142,14 +147,14 @@ def _column(data: pd.DataFrame, name: str) -> pd.Series:
     return data[name]
 
 
-def _is_number(values: pd.Series) -> bool:
-    return pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values)
+def is_number(values: pd.Series) -> bool:
+    return values.dtype.kind in "iuf"
 
 
 def _grid(values: pd.Series, most: int) -> pd.Series:
     """Values that occur, in the column's own dtype."""
     known = values.dropna()
-    if not _is_number(values):
+    if not is_number(values):
         return known[known.isin(known.value_counts().index[:most])].drop_duplicates()
     known = known.sort_values()
     if known.nunique() > most:

@@ -13,7 +13,7 @@ from reserving.errors import InputError, nearest
 from reserving.estimate import Estimate
 from reserving.estimate.revaluation import History
 from reserving.explain.driver_groups import coherent, drivers_of
-from reserving.explain.effects import permutation_importance
+from reserving.explain.effects import permutation_importance, ranked_by_importance
 from reserving.explain.models import ClaimModel, claim_models
 
 # Every driver is shuffled so many times, over at most so many claims.
@@ -79,9 +79,7 @@ def compute_permutation(holdout: Holdout, seed: int) -> pd.DataFrame:
     table = pd.concat(parts).groupby("feature", as_index=False)[["importance", "spread"]].sum()
     table["importance"] /= error or 1.0
     table["spread"] = np.sqrt(table["spread"]) / (error or 1.0)
-    gain = table["importance"].clip(lower=0)
-    table["share"] = gain / (gain.sum() or 1.0)
-    return table.sort_values("importance", ascending=False, kind="stable", ignore_index=True)
+    return ranked_by_importance(table)
 
 
 def _shuffle(

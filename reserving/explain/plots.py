@@ -7,23 +7,20 @@ import pandas as pd
 
 from reserving.explain.driver_groups import BASE
 from reserving.explain.drivers import as_numbers, compute_importance
-from reserving.explain.effect_plots import FAINT, INK, _labels, new_axes, plain
+from reserving.explain.effect_plots import (
+    DOWN,
+    FAINT,
+    GREY,
+    INK,
+    UP,
+    bar_chart,
+    label_rows,
+    new_axes,
+    plain,
+    short,
+    tick_labels,
+)
 from reserving.explain.gap import REASONS
-
-UP, DOWN, GREY = "#c0561b", "#2a8a7e", "#8c8c8c"
-
-
-def short(amount: float, _place: object = None) -> str:
-    """An amount to three figures.
-
-    >>> short(-1_234_567), short(999_600), short(0.5)
-    ('-1.23m', '1m', '0.5')
-    """
-    amount = float(f"{amount:.3g}") + 0.0
-    for size, suffix in ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k")):
-        if abs(amount) >= size:
-            return f"{amount / size:g}{suffix}"
-    return f"{amount:g}"
 
 
 def plot_waterfall(table: pd.DataFrame, *, axes: Any = None) -> Any:
@@ -41,7 +38,7 @@ def plot_waterfall(table: pd.DataFrame, *, axes: Any = None) -> Any:
     axes.margins(x=0.13)
     if min(start.min(), (start + amount).min()) >= 0:
         axes.set_xlim(left=0)
-    return _by_row(axes, [plain(label[:48]) for label in table["label"]], "")
+    return label_rows(axes, [plain(label[:48]) for label in table["label"]], "")
 
 
 def plot_gap(table: pd.DataFrame, *, axes: Any = None) -> Any:
@@ -67,22 +64,18 @@ def plot_gap(table: pd.DataFrame, *, axes: Any = None) -> Any:
 
 def plot_views(table: pd.DataFrame, *, axes: Any = None) -> Any:
     """Draw the unpaid by each view alone, with its weight."""
-    axes = new_axes(axes, height=1.2 + 0.28 * len(table))
-    axes.barh(range(len(table)), table["unpaid"].to_numpy(float), color=INK)
     labels = [f"{view} ({weight:.0%})" for view, weight in table[["view", "weight"]].to_numpy()]
     if table["segment"].nunique() > 1:
-        labels = [f"{a}: {b}" for a, b in zip(_labels(table["segment"]), labels, strict=True)]
-    return _by_row(axes, labels, "Unpaid on open claims by each view alone (its weight)")
+        labels = [f"{a}: {b}" for a, b in zip(tick_labels(table["segment"]), labels, strict=True)]
+    return bar_chart(
+        axes, table["unpaid"], labels, "Unpaid on open claims by each view alone (its weight)"
+    )
 
 
 def plot_largest(table: pd.DataFrame, *, axes: Any = None) -> Any:
     """Draw each claim's IBNR or, without case reserves, its unpaid."""
-    has_ibnr = table["ibnr"].notna().any()
-    amount = table["ibnr" if has_ibnr else "unpaid"].to_numpy(float)
-    axes = new_axes(axes, height=1.2 + 0.28 * len(table))
-    axes.barh(range(len(table)), amount, color=[UP if each >= 0 else DOWN for each in amount])
-    axes.axvline(0, color=GREY, linewidth=0.6)
-    return _by_row(axes, _labels(table["claim_id"]), "IBNR" if has_ibnr else "Unpaid")
+    column, title = ("ibnr", "IBNR") if table["ibnr"].notna().any() else ("unpaid", "Unpaid")
+    return _signed_bars(axes, table[column], tick_labels(table["claim_id"]), title)
 
 
 def plot_totals(table: pd.DataFrame, *, axes: Any = None, most: int = 12) -> Any:
@@ -92,18 +85,22 @@ def plot_totals(table: pd.DataFrame, *, axes: Any = None, most: int = 12) -> Any
     axes, places = new_axes(axes, height=1.2 + 0.32 * len(shown)), np.arange(len(shown))
     axes.barh(places - 0.2, shown["pays_more"], 0.4, color=INK, label="Pays more")
     axes.barh(places + 0.2, shown["stays_open"], 0.4, color=UP, label="Stays open longer")
-    axes.axvline(0, color=GREY, linewidth=0.6)
     if len(shown):
         axes.legend(frameon=False, fontsize=8, loc="lower right")
-    return _by_row(axes, _labels(shown.index), "Unpaid on open claims, against the base")
+    return label_rows(
+        axes, tick_labels(shown.index), "Unpaid on open claims, against the base", zero_line=True
+    )
 
 
 def plot_bar(table: pd.DataFrame, *, axes: Any = None, most: int = 12) -> Any:
     """Draw the importance of each driver."""
     shown = table.head(most)
-    axes = new_axes(axes, height=1.2 + 0.28 * len(shown))
-    axes.barh(range(len(shown)), shown["importance"], color=INK)
-    return _by_row(axes, _labels(shown["driver"]), "Mean effect on a claim's unpaid, up or down")
+    return bar_chart(
+        axes,
+        shown["importance"],
+        tick_labels(shown["driver"]),
+        "Mean effect on a claim's unpaid, up or down",
+    )
 
 
 def plot_beeswarm(drivers: pd.DataFrame, *, axes: Any = None, most: int = 12) -> Any:
@@ -129,8 +126,12 @@ def plot_beeswarm(drivers: pd.DataFrame, *, axes: Any = None, most: int = 12) ->
         axes.set_xscale("symlog", linthresh=linear)
         bar = axes.figure.colorbar(dots, ax=axes, aspect=40, label="Value (grey: a category)")
         bar.set_ticks([0, 1], labels=["low", "high"])
-    axes.axvline(0, color=GREY, linewidth=0.6)
-    return _by_row(axes, _labels(names), "Effect on the claim's unpaid (logarithmic away from 0)")
+    return label_rows(
+        axes,
+        tick_labels(names),
+        "Effect on the claim's unpaid (logarithmic away from 0)",
+        zero_line=True,
+    )
 
 
 def plot_path(table: pd.DataFrame, *, axes: Any = None) -> Any:
@@ -155,14 +156,11 @@ def plot_path(table: pd.DataFrame, *, axes: Any = None) -> Any:
 def plot_surrogate(table: pd.DataFrame, *, axes: Any = None, most: int = 12) -> Any:
     """Draw what each small change to a claim would do to its unpaid."""
     shown = table.head(most)
-    axes = new_axes(axes, height=1.2 + 0.28 * len(shown))
-    axes.barh(range(len(shown)), shown["effect"], color=np.where(shown["effect"] >= 0, UP, DOWN))
-    axes.axvline(0, color=GREY, linewidth=0.6)
     labels = [
         f"{name}: {plain(change)}"
-        for name, change in zip(_labels(shown["driver"]), shown["change"], strict=True)
+        for name, change in zip(tick_labels(shown["driver"]), shown["change"], strict=True)
     ]
-    return _by_row(axes, labels, "Change in unpaid")
+    return _signed_bars(axes, shown["effect"], labels, "Change in unpaid")
 
 
 def plot_actual_expected(table: pd.DataFrame, *, axes: Any = None) -> Any:
@@ -175,25 +173,26 @@ def plot_actual_expected(table: pd.DataFrame, *, axes: Any = None) -> Any:
         whole = table["actual"].sum() / table["expected"].sum()
         axes.axvline(whole, color=UP, linewidth=0.8, linestyle="--", label="All claims")
         axes.legend(frameon=False, fontsize=8)
-    return _by_row(axes, _labels(table["level"]), "Actual over expected, with two standard errors")
+    return label_rows(
+        axes, tick_labels(table["level"]), "Actual over expected, with two standard errors"
+    )
 
 
 def plot_shape(table: pd.DataFrame, *, axes: Any = None) -> Any:
     """Draw the rows of one task and one feature of the shape functions."""
     shown = table[table["second_feature"].isna()]
-    axes = new_axes(axes, height=1.2 + 0.2 * len(shown))
-    axes.barh(range(len(shown)), shown["effect"], color=INK)
-    axes.axvline(0, color=GREY, linewidth=0.6)
     title = f"Effect of {shown['feature'].iloc[0]} on {shown['task'].iloc[0]}" if len(shown) else ""
-    return _by_row(axes, _labels(shown["bin"]), plain(title))
+    return bar_chart(
+        axes,
+        shown["effect"],
+        tick_labels(shown["bin"]),
+        plain(title),
+        zero_line=True,
+        row_height=0.2,
+    )
 
 
-def _by_row(axes: Any, labels: list[str], title: str) -> Any:
-    """Name the rows from the top down."""
-    axes.set_yticks(range(len(labels)), labels)
-    axes.set_ylim(max(len(labels), 1) - 0.4, -0.6)
-    axes.set_xlabel(title)
-    axes.xaxis.set_major_formatter(short)
-    if not labels:
-        axes.text(0.5, 0.5, "Nothing to show", ha="center", transform=axes.transAxes)
-    return axes.figure
+def _signed_bars(axes: Any, values: pd.Series, labels: list[str], title: str) -> Any:
+    """A bar chart whose rises and falls differ in colour."""
+    colours = [UP if value >= 0 else DOWN for value in values]
+    return bar_chart(axes, values, labels, title, zero_line=True, color=colours)

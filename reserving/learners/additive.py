@@ -11,14 +11,13 @@ from itertools import pairwise, product
 import numpy as np
 import pandas as pd
 
-from reserving.learners.balanced import BalancedModel, mean_of, read_arrays, unit_of
+from reserving.learners.balanced import BalancedModel, mean_of, read_arrays, scaled_sample
 from reserving.learners.base import Column, Task
 from reserving.learners.inputs import (
     common_levels,
     held_out,
     known_values,
     require_positive,
-    sample,
     varying,
 )
 
@@ -118,8 +117,7 @@ class Additive:
             arrays[f"edges{index}"] = edges
         binner, random = AdditiveModel("ebm", dict(arrays)), np.random.default_rng(seed)
         for name, task in varying(tasks).items():
-            rows, (weight,) = sample([task], self.max_rows, random)
-            sampled = Task(task.kind, task.target[rows] / unit_of(task), weight, task.power)
+            rows, (sampled,) = scaled_sample([task], self.max_rows, random)
             held = [held_out(groups[rows], VALIDATION_SHARE, random) for _ in range(self.bags)]
             tables = self._tables(binner, features[rows], sampled, np.column_stack(held), seed)
             arrays |= {f"{name}.{key}": table for key, table in tables.items()}

@@ -1,8 +1,9 @@
 """What fitted models share: means that balance, a bounded range, and storage as plain arrays."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy.optimize import brentq
 from scipy.special import expit, logit
 
 from reserving.learners.base import Task
-from reserving.learners.inputs import varying
+from reserving.learners.inputs import sample, varying
 
 # Rows predicted at once, so that a design matrix stays small.
 CHUNK = 32_768
@@ -39,6 +40,23 @@ def unit_of(task: Task) -> float:
     return float(np.average(target, weights=weight)) if task.kind == "amount" else 1.0
 
 
+def scaled_sample(
+    tasks: Sequence[Task], max_rows: int, random: np.random.Generator
+) -> tuple[np.ndarray, list[Task]]:
+    """The rows that `sample` draws, and the tasks on them with each target over its `unit_of`."""
+    rows, weights = sample(tasks, max_rows, random)
+    return rows, [
+        replace(t, target=np.where(weight > 0, t.target[rows] / unit_of(t), 0), weight=weight)
+        for t, weight in zip(tasks, weights, strict=True)
+    ]
+
+
+def in_chunks(predict: Callable[[np.ndarray], np.ndarray], features: np.ndarray) -> np.ndarray:
+    """`predict(features)`, worked out `CHUNK` rows at a time."""
+    starts = range(0, len(features), CHUNK)
+    return np.concatenate([np.empty(0), *(predict(features[i : i + CHUNK]) for i in starts)])
+
+
 def read_arrays(files: Mapping[str, bytes]) -> dict[str, np.ndarray]:
     with np.load(io.BytesIO(files["model.npz"]), allow_pickle=False) as stored:
         return dict(stored)
@@ -65,7 +83,7 @@ class BalancedModel:
         low, high, unit, shift = self.arrays[f"{task}.balance"]
         if low == high:
             return np.full(len(features), unit * shift)
-        raw = np.clip(self._raw_in_chunks(task, features), low, high)
+        raw = np.clip(in_chunks(partial(self.raw, task), features), low, high)
         return unit * _shifted(raw, shift, self.kind(task))
 
     def files(self) -> dict[str, bytes] | None:
@@ -90,7 +108,7 @@ class BalancedModel:
         actual = float(np.average(task.target[used], weights=weight)) if used.any() else 0.0
         if not is_learnt:
             return [0.0, 0.0, 1.0, actual]
-        raw, unit = self._raw_in_chunks(name, features[used]), unit_of(task)
+        raw, unit = in_chunks(partial(self.raw, name), features[used]), unit_of(task)
         if task.kind != "change":
             raw = np.clip(raw, 0, 1 if task.kind == "probability" else None)
         if raw.min() == raw.max():
@@ -105,12 +123,6 @@ class BalancedModel:
             expected = np.average(raw, weights=weight)
             shift = 1 / expected if task.kind == "amount" else actual / unit - expected
         return [raw.min(), raw.max(), unit, shift]
-
-    def _raw_in_chunks(self, task: str, features: np.ndarray) -> np.ndarray:
-        raw = np.empty(len(features))
-        for start in range(0, len(features), CHUNK):
-            raw[start : start + CHUNK] = self.raw(task, features[start : start + CHUNK])
-        return raw
 
 
 def _shifted(raw: np.ndarray, shift: float, kind: str) -> np.ndarray:

@@ -21,10 +21,7 @@ class EnsembleModel:
     name: str = "ensemble"
 
     def predict(self, task: str, features: np.ndarray) -> np.ndarray:
-        total = np.zeros(len(features))
-        for member in self.members:
-            total += member.predict(task, features)
-        return total / len(self.members)
+        return np.mean([member.predict(task, features) for member in self.members], axis=0)
 
     def files(self) -> dict[str, bytes]:
         files = {"members.json": json.dumps([member.name for member in self.members]).encode()}

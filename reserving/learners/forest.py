@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from reserving.errors import InputError
-from reserving.learners.balanced import BalancedModel, read_arrays, unit_of
+from reserving.learners.balanced import BalancedModel, read_arrays, scaled_sample
 from reserving.learners.base import Column, Task
-from reserving.learners.inputs import require_positive, sample, varying
+from reserving.learners.inputs import require_positive, varying
 
 # The share of distinct rows in a bootstrap sample, 1 - 1/e.
 BAG = 0.632
@@ -60,12 +60,11 @@ class Forest:
 
         random, forests = np.random.default_rng(seed), {}
         for name, task in varying(tasks).items():
-            rows, (weight,) = sample([task], self.max_rows, random)
-            target = task.target[rows] / unit_of(task)
+            rows, (sampled,) = scaled_sample([task], self.max_rows, random)
             data = xgboost.QuantileDMatrix(
                 features[rows],
-                target,
-                weight=weight,
+                sampled.target,
+                weight=sampled.weight,
                 feature_types=["c" if column.levels else "q" for column in columns],
                 enable_categorical=True,
                 max_bin=BINS,
@@ -78,7 +77,7 @@ class Forest:
                 "subsample": BAG,
                 "learning_rate": 1,
                 "reg_lambda": 0,
-                "base_score": float(np.average(target, weights=weight)),
+                "base_score": float(np.average(sampled.target, weights=sampled.weight)),
                 "max_bin": BINS,
                 "seed": seed,
             }

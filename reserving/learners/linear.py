@@ -1,19 +1,18 @@
 """Linear regression, and a GLM with a ridge or lasso penalty."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from reserving.learners.balanced import BalancedModel, mean_of, read_arrays, unit_of
+from reserving.learners.balanced import BalancedModel, mean_of, read_arrays, scaled_sample
 from reserving.learners.base import Column, Task
 from reserving.learners.inputs import (
     design,
     plan_design,
     require_positive,
-    sample,
     varying,
 )
 
@@ -50,18 +49,15 @@ class Linear:
         groups: np.ndarray,
         seed: int,
     ) -> LinearModel:
-        random = np.random.default_rng(seed)
-        arrays = {"design": plan_design(features, columns)}
-        for name, task in varying(tasks).items():
-            rows, (weight,) = sample([task], self.max_rows, random)
-            arrays[f"{name}.coefficients"] = _least_squares(
-                design(features[rows], arrays["design"]), task.target[rows] / unit_of(task), weight
-            )
-        return LinearModel("linear", arrays).balanced(features, tasks)
+        plan = plan_design(features, columns)
+        return _fit("linear", self._coefficients, features, plan, tasks, self.max_rows, seed)
 
     @staticmethod
     def load(files: Mapping[str, bytes]) -> LinearModel:
         return LinearModel("linear", read_arrays(files))
+
+    def _coefficients(self, matrix: np.ndarray, task: Task) -> np.ndarray:
+        return _least_squares(matrix, task.target, task.weight)
 
 
 @dataclass(frozen=True)
@@ -90,14 +86,8 @@ class Glm:
         groups: np.ndarray,
         seed: int,
     ) -> LinearModel:
-        random = np.random.default_rng(seed)
-        arrays = {"design": plan_design(features, columns, knots=self.knots)}
-        for name, task in varying(tasks).items():
-            rows, (weight,) = sample([task], self.max_rows, random)
-            sampled = Task(task.kind, task.target[rows] / unit_of(task), weight, task.power)
-            matrix = design(features[rows], arrays["design"])
-            arrays[f"{name}.coefficients"] = self._coefficients(matrix, sampled)
-        return LinearModel("glm", arrays).balanced(features, tasks)
+        plan = plan_design(features, columns, knots=self.knots)
+        return _fit("glm", self._coefficients, features, plan, tasks, self.max_rows, seed)
 
     @staticmethod
     def load(files: Mapping[str, bytes]) -> LinearModel:
@@ -124,6 +114,23 @@ class Glm:
             if gain < TOLERANCE or task.kind == "change":
                 break
         return beta
+
+
+def _fit(
+    learner: str,
+    solve: Callable[[np.ndarray, Task], np.ndarray],
+    features: np.ndarray,
+    plan: np.ndarray,
+    tasks: Mapping[str, Task],
+    max_rows: int,
+    seed: int,
+) -> LinearModel:
+    """Fit each task on its own sample, with the coefficients that `solve` finds."""
+    random, arrays = np.random.default_rng(seed), {"design": plan}
+    for name, task in varying(tasks).items():
+        rows, (sampled,) = scaled_sample([task], max_rows, random)
+        arrays[f"{name}.coefficients"] = solve(design(features[rows], plan), sampled)
+    return LinearModel(learner, arrays).balanced(features, tasks)
 
 
 def _loss(score: np.ndarray, task: Task) -> np.ndarray:

@@ -9,14 +9,13 @@ import numpy as np
 from scipy.special import expit, logit
 
 from reserving.errors import InputError
-from reserving.learners.balanced import BalancedModel, mean_of, read_arrays, unit_of
+from reserving.learners.balanced import BalancedModel, mean_of, read_arrays, scaled_sample
 from reserving.learners.base import Column, Task
 from reserving.learners.inputs import (
     design,
     held_out,
     plan_design,
     require_positive,
-    sample,
     varying,
 )
 
@@ -82,11 +81,7 @@ class Network:
         learnt, random = varying(tasks), np.random.default_rng(seed)
         if not learnt:
             return NetworkModel("mlp", {}).balanced(features, tasks)
-        rows, weights = sample(list(learnt.values()), self.max_rows, random)
-        heads = [
-            Task(t.kind, np.where(weight > 0, t.target[rows] / unit_of(t), 0), weight, t.power)
-            for t, weight in zip(learnt.values(), weights, strict=True)
-        ]
+        rows, heads = scaled_sample(list(learnt.values()), self.max_rows, random)
         plan = plan_design(features, columns)
         is_held = held_out(groups[rows], VALIDATION_SHARE, random)
         with torch.random.fork_rng(devices=[]):

@@ -1,6 +1,5 @@
 """The files of a back-test. docs/backtest.md describes each."""
 
-import json
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 from reserving import __version__
 from reserving.atomic import atomic_folder
 from reserving.backtest import Backtest
-from reserving.csv_files import write_csv
+from reserving.output.files import write_json, write_tables
 from reserving.progress import stage
 
 FORMAT_VERSION = 1
@@ -21,14 +20,9 @@ def save_backtest(backtest: Backtest, folder: str | Path, *, overwrite: bool = F
     optional = [f"{field.name}.csv" for field in fields(backtest)]
     with atomic_folder(folder, overwrite=overwrite, marker=MARKER, optional=optional) as draft:
         with stage("Writing the tables"):
-            for name, table in backtest.tables.items():
-                if len(table):
-                    write_csv(table, draft / f"{name}.csv")
+            write_tables(backtest.tables, draft)
             # A scikit-learn estimator is recorded as it prints.
-            text = json.dumps(
-                _summarise(backtest), indent=2, allow_nan=False, ensure_ascii=False, default=repr
-            )
-            (draft / "backtest.json").write_text(text + "\n", encoding="utf-8")
+            write_json(_summarise(backtest), draft / "backtest.json", allow_nan=False, default=repr)
         with stage("Writing the report"):
             write_backtest_report(backtest, draft / "report.html")
 

@@ -1,6 +1,5 @@
 """The files of a close. docs/close.md describes each."""
 
-import json
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ from reserving.atomic import atomic_folder, check_target, refuse_other_files
 from reserving.closing import Close
 from reserving.closing.tables.provenance import plain
 from reserving.csv_files import write_csv
+from reserving.output.files import write_json
 from reserving.output.stored import FORMAT_VERSION, SUMMARY, write_run
 from reserving.progress import stage
 
@@ -41,8 +41,7 @@ def save_close(close: Close, folder: str | Path, *, overwrite: bool = False) -> 
     check_folder(folder, overwrite=overwrite)
     with atomic_folder(folder, overwrite=overwrite, marker=MARKER, optional=OWN_FILES) as draft:
         with stage("Writing the tables"):
-            text = json.dumps(plain(summarise(close)), indent=2, ensure_ascii=False)
-            (draft / SUMMARY).write_text(text + "\n", encoding="utf-8")
+            write_json(plain(summarise(close)), draft / SUMMARY)
             write_csv(close.cashflows, draft / MARKER)
             others = close.claims.columns.drop(CONTRACT_COLUMNS)
             write_csv(close.claims[[*CONTRACT_COLUMNS, *others]], draft / "claims.csv")

@@ -1,13 +1,12 @@
 """The files of a prior. docs/prior.md describes each."""
 
-import json
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from reserving import __version__
 from reserving.atomic import atomic_folder
-from reserving.csv_files import write_csv
+from reserving.output.files import write_json, write_tables
 from reserving.prior import Prior
 from reserving.progress import stage
 from reserving.report.prior import render_prior
@@ -34,11 +33,8 @@ def save_prior(prior: Prior, folder: str | Path, *, overwrite: bool = False) -> 
         for name, grouping in prior.rating.groupings.items():
             tables[f"{name}_table"] = grouping.levels_.reset_index()
         with stage("writing the prior"):
-            for name, table in tables.items():
-                if table is not None and len(table):
-                    write_csv(table, draft / f"{name}.csv")
-            text = json.dumps(_summary(prior), indent=2, ensure_ascii=False, default=str)
-            (draft / MARKER).write_text(text + "\n", encoding="utf-8")
+            write_tables(tables, draft)
+            write_json(_summary(prior), draft / MARKER, default=str)
             (draft / "report.html").write_text(render_prior(prior, explanation), encoding="utf-8")
 
 

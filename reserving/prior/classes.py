@@ -10,12 +10,11 @@ from scipy import sparse
 from scipy.spatial import Delaunay
 from sklearn.cluster import AgglomerativeClustering
 from sklearn.ensemble import RandomForestRegressor
-from sklearn.utils.validation import check_is_fitted
 
 from reserving.errors import InputError
 from reserving.learners.inputs import RAMP, design, plan_design
 from reserving.prior.coding import Coding, place_in, require_columns
-from reserving.prior.levels import Grouping, cuts_between, residuals_by_level
+from reserving.prior.levels import Grouping, residuals_by_level
 from reserving.prior.pruning import PrunedTree
 
 # A level teaches the tree if its credibility is this high, or it is among the heaviest tenth.
@@ -61,22 +60,16 @@ class _Classes(Grouping):
         described = self._describe(X, levels.index)
         self.plan_ = plan_design(described, self.coding_.columns)
         levels["score"], cluster = self._score(levels, described, within)
-        self.cuts_ = cuts_between(levels["score"].to_numpy(), cluster)
-        self.groups_ = len(self.cuts_) + 1
-        group = np.searchsorted(self.cuts_, levels["score"])
-        self.levels_ = levels.join(self._labels(group, levels.index))
-        return self
+        return self._set_groups(levels, levels["score"].to_numpy(), cluster)
 
     def transform(self, X: pd.DataFrame) -> pd.DataFrame:
-        check_is_fitted(self)
-        require_columns(X, [self.code], "the classes")
-        place = place_in(self.levels_.index, X[self.code])
+        place = self._positions(X, self.code, "the classes")
         score = self.levels_["score"].to_numpy()[place]
         if (place < 0).any():
             described = self.coding_.matrix(X[place < 0].reindex(columns=list(self.descriptors)))
             guess = self.model_.predict(design(described, self.plan_))
             score[place < 0] = np.where(np.isnan(described).all(axis=1), 1.0, guess)
-        return self._labels(np.searchsorted(self.cuts_, score), X.index)
+        return self._labels(score, X.index)
 
     def _describe(self, frame: pd.DataFrame, levels: pd.Index) -> np.ndarray:
         """Each level's mean of a number, and its commonest value of a category."""

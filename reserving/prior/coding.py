@@ -8,11 +8,8 @@ import numpy as np
 import pandas as pd
 
 from reserving.errors import InputError, nearest
+from reserving.explain.effects import is_number
 from reserving.learners import Column
-
-
-def is_number(values: pd.Series) -> bool:
-    return values.dtype.kind in "iuf"
 
 
 def as_text(values: Any) -> pd.Categorical:

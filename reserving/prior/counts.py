@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 from scipy.special import digamma, expit, gammaln
 
 from reserving.learners import Column
-from reserving.learners.balanced import CHUNK, mean_of
+from reserving.learners.balanced import in_chunks, mean_of
 from reserving.learners.inputs import design, plan_design
 
 # Where each number's line may bend.
@@ -33,8 +33,7 @@ class CountModel:
     statistics: dict[str, float]
 
     def predict(self, task: str, features: np.ndarray) -> np.ndarray:
-        parts = np.array_split(features, len(features) // CHUNK + 1)
-        score = np.concatenate([design(part, self.plan) @ self.coefficients[1:] for part in parts])
+        score = in_chunks(lambda part: design(part, self.plan) @ self.coefficients[1:], features)
         return mean_of(self.coefficients[0] + score, "amount") * (1 - self.statistics["zero_share"])
 
 

@@ -1,6 +1,5 @@
 """From a policy book to each policy's expected loss, and an exposure file."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -10,10 +9,10 @@ import pandas as pd
 from scipy import sparse
 
 from reserving.config import ConfigSource, fill, read_config
-from reserving.data.ledger import Finding
+from reserving.data.ledger import Finding, warn_of
 from reserving.data.periods import DateLike, month_end
 from reserving.data.reading.claims import beside
-from reserving.errors import InputError, ReservingWarning
+from reserving.errors import InputError
 from reserving.prior.book import Book, read_book
 from reserving.prior.comparison import Comparison, compare
 from reserving.prior.cover import FEWEST_CLAIMS, CoverModel, fit_cover, has_enough
@@ -130,9 +129,7 @@ def derive(
             covers[cover] = fits[cover].choose(frequency, severity, features, experience)
         diagnostics = diagnose(fits, covers, comparison, features, experience)
     findings = [*book.findings, *findings, *review(book, screening, rating, comparison)]
-    for finding in findings:
-        if finding.level == "warning":
-            warnings.warn(finding.message, ReservingWarning, stacklevel=2)
+    warn_of(findings)
     rows, exposure = _expected_losses(book, covers, features)
     rated = rating.frame(book.attributes)
     return Prior(
@@ -170,8 +167,7 @@ def _settings(source: ConfigSource, close: Any, as_of: DateLike | None, by: str 
             f"The close is at {calendar.as_of.date()}, not {settings.as_of}. Give the close at "
             "which the policies' claims were counted."
         )
-    settings = replace(settings, fiscal_year_end=calendar.fiscal_year_end)
-    return replace(settings, as_of=calendar.as_of.date())
+    return replace(settings, as_of=calendar.as_of.date(), fiscal_year_end=calendar.fiscal_year_end)
 
 
 def _expected_losses(

@@ -1,15 +1,17 @@
 """What zones and classes share: the residuals of a model that does not know them, by level."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
 
+from reserving.backtest.metrics import weights_or_ones
 from reserving.errors import InputError
 from reserving.learners import Task
-from reserving.prior.coding import Coding, as_text, require_columns
+from reserving.prior.coding import Coding, as_text, place_in, require_columns
 from reserving.prior.models import fit_glm
 
 FOLDS = 5
@@ -35,9 +37,24 @@ class Grouping(TransformerMixin, BaseEstimator):
         sums = groups[["levels", "exposure", "actual", "expected"]].sum()
         return sums.assign(residual=sums["actual"] / sums["expected"])
 
-    def _labels(self, group: np.ndarray, index: pd.Index) -> pd.DataFrame:
+    def _set_groups(self, levels: pd.DataFrame, score: np.ndarray, cluster: np.ndarray) -> Self:
+        """Cut half way between neighbouring clusters, so that any other score has a group too."""
+        spans = pd.Series(score).groupby(cluster).agg(["min", "max"]).sort_values("min").to_numpy()
+        self.cuts_ = (spans[:-1, 1] + spans[1:, 0]) / 2
+        self.groups_ = len(spans)
+        self.levels_ = levels.join(self._labels(score, levels.index))
+        return self
+
+    def _positions(self, frame: pd.DataFrame, column: str, purpose: str) -> np.ndarray:
+        """Each row's position in `levels_`, or -1 if its level was not seen in training."""
+        check_is_fitted(self)
+        require_columns(frame, [column], purpose)
+        return place_in(self.levels_.index, frame[column])
+
+    def _labels(self, score: np.ndarray, index: pd.Index) -> pd.DataFrame:
         names = [str(number + 1).zfill(len(str(self.groups_))) for number in range(self.groups_)]
-        return pd.DataFrame({self.name: pd.Categorical.from_codes(group, names)}, index)
+        groups = pd.Categorical.from_codes(np.searchsorted(self.cuts_, score), names)
+        return pd.DataFrame({self.name: groups}, index)
 
 
 def residuals_by_level(
@@ -50,7 +67,7 @@ def residuals_by_level(
     """
     require_columns(frame, [key], "the zones or classes")
     rate = np.asarray(y, float)
-    weight = np.ones(len(rate)) if sample_weight is None else np.asarray(sample_weight, float)
+    weight = weights_or_ones(sample_weight, len(rate))
     if np.any(weight < 0) or not np.all(rate[weight > 0] >= 0) or not np.any(rate[weight > 0] > 0):
         raise InputError("Zones and classes need a target and weights of 0 or more, not all 0.")
     frame, rate, weight = frame[weight > 0], rate[weight > 0], weight[weight > 0]
@@ -76,9 +93,3 @@ def residuals_by_level(
     gap = (rate / expected)[known] - table["residual"].to_numpy()[levels.codes[known]]
     within = rows["expected"][known] @ gap**2 / max(known.sum() - len(table), 1)
     return table, float(max(within, 1e-9 * rows["expected"].mean()))
-
-
-def cuts_between(values: np.ndarray, cluster: np.ndarray) -> np.ndarray:
-    """The boundaries between clusters of numbers, by which any other number can be placed."""
-    spans = pd.Series(values).groupby(cluster).agg(["min", "max"]).sort_values("min").to_numpy()
-    return (spans[:-1, 1] + spans[1:, 0]) / 2

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from reserving.data.reading.headers import key
-from reserving.prior.coding import is_number, require_columns
+from reserving.explain.effects import is_number
+from reserving.prior.coding import require_columns
 from reserving.prior.costs import TELLS_THE_YEAR
 from reserving.prior.maturity import Experience
 from reserving.prior.settings import Settings

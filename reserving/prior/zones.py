@@ -9,12 +9,11 @@ from scipy.optimize import nnls
 from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 from sklearn.cluster import KMeans
-from sklearn.utils.validation import check_is_fitted
 
 from reserving.errors import InputError
 from reserving.explain.effect_plots import new_axes, plain
 from reserving.prior.coding import numbers, place_in, require_columns
-from reserving.prior.levels import Grouping, cuts_between, residuals_by_level
+from reserving.prior.levels import Grouping, residuals_by_level
 
 EARTH_RADIUS_KM = 6371.0
 POWER = 3
@@ -81,22 +80,15 @@ class Zones(Grouping):
         smoothed = areas["smoothed"].round(9).to_numpy()
         means = KMeans(min(self.zones, len(set(smoothed))), n_init=10, random_state=self.seed)
         cluster = means.fit_predict(smoothed[:, None], sample_weight=areas["expected"])
-        self.cuts_ = cuts_between(smoothed, cluster)
-        self.groups_ = len(self.cuts_) + 1
-        self.levels_ = areas.join(self._labels(np.searchsorted(self.cuts_, smoothed), areas.index))
-        return self
+        return self._set_groups(areas, smoothed, cluster)
 
     def transform(self, X: pd.DataFrame) -> pd.DataFrame:
-        check_is_fitted(self)
-        require_columns(X, [self.area], "the zones")
-        place = place_in(self.levels_.index, X[self.area])
+        place = self._positions(X, self.area, "the zones")
         smoothed = np.append(self.levels_["smoothed"], 1.0)[place]
         if (place < 0).any() and all(name in X for name in self.coordinates):
-            points = self._points(X[place < 0])
-            is_placed = ~np.isnan(points).any(axis=1)
-            spots, spot = np.unique(points[is_placed], axis=0, return_inverse=True)
-            smoothed[np.flatnonzero(place < 0)[is_placed]] = self._smooth(spots)[spot.ravel()]
-        return self._labels(np.searchsorted(self.cuts_, smoothed), X.index)
+            spots, spot = np.unique(self._points(X[place < 0]), axis=0, return_inverse=True)
+            smoothed[place < 0] = self._smooth(spots)[spot.ravel()]
+        return self._labels(smoothed, X.index)
 
     def plot(self, *, axes: Any = None) -> Any:
         """A map of the areas, coloured by zone. It returns the matplotlib figure."""
