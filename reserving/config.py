@@ -15,7 +15,13 @@ ConfigSource = str | Path | Mapping[str, Any] | None
 
 # Every other key of the config says how to read the claims.
 SECTIONS = ("model", "exposure", "judgement", "finance", "prior")
-WORDS = {float: "a number", int: "a whole number", bool: "true or false", str: "text in quotes"}
+# How a message names each type.
+TYPE_NAMES = {
+    float: "a number",
+    int: "a whole number",
+    bool: "true or false",
+    str: "text in quotes",
+}
 
 
 def read_config(source: ConfigSource) -> dict[str, Any]:
@@ -24,8 +30,8 @@ def read_config(source: ConfigSource) -> dict[str, Any]:
         return dict(source or {})
     try:
         raw = Path(source).read_bytes()
-        is_wide = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
-        return tomllib.loads(raw.decode("utf-16" if is_wide else "utf-8-sig"))
+        is_utf16 = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
+        return tomllib.loads(raw.decode("utf-16" if is_utf16 else "utf-8-sig"))
     except OSError as error:
         raise InputError(f"{source}: {error.strerror}. Check the config's path.") from error
     except (UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
@@ -56,19 +62,20 @@ def fill(kind: type[T], table: object, where: str) -> T:
 
 
 def _convert(hint: Any, value: Any, where: str) -> Any:
+    """A config value as the type `hint`, or an InputError that says what was expected."""
     origin, parts = get_origin(hint), get_args(hint)
     if hint is Any:
         return value
     if origin in (Union, types.UnionType):
         if value is None and type(None) in parts:
             return None
-        refusals = []
+        errors = []
         for part in parts:
             try:
                 return _convert(part, value, where)
-            except InputError as refusal:
-                refusals.append(refusal)
-        raise refusals[0]
+            except InputError as error:
+                errors.append(error)
+        raise errors[0]
     if origin is Literal:
         if value in parts:
             return value
@@ -84,5 +91,5 @@ def _convert(hint: Any, value: Any, where: str) -> Any:
             return float(value)
         if hint is not float and isinstance(value, hint):
             return value
-    wanted = WORDS.get(hint, "a list" if origin is tuple else "a table")
+    wanted = TYPE_NAMES.get(hint, "a list" if origin is tuple else "a table")
     raise InputError(f"{where}: expected {wanted}, found {value!r}.")

@@ -22,10 +22,11 @@ T = TypeVar("T")
 Arguments = Sequence[tuple[Any, ...]]
 Runner = Callable[[Callable[..., Any], Arguments], list[Any]]
 
+# A running scheduler answers at once, so a mistyped address need not be waited for longer.
 CONNECT_SECONDS = 3
 # Long enough for a cluster to start a worker, or to replace one that has died.
 WORKER_SECONDS = 60
-# A fit that takes its worker down this often is the cause, most likely through memory.
+# If workers die this many times, the fit itself is the cause: most likely it runs out of memory.
 ATTEMPTS = 3
 
 _runner: ContextVar[Runner | None] = ContextVar("runner", default=None)
@@ -36,7 +37,7 @@ _one_fit = threading.Lock()
 def run_each(function: Callable[..., T], arguments: Arguments) -> list[T]:
     """`function(*each)` for each of the arguments, in their order."""
     runner = _runner.get()
-    # A lone fit stays here, where the fits nested in it can still be shared out.
+    # A single fit runs in this process, so that the fits nested in it can run in parallel.
     if runner is None or len(arguments) < 2:
         return [function(*each) for each in arguments]
     return runner(function, arguments)
@@ -65,20 +66,23 @@ def using(*, jobs: int | None = None, scheduler: str | None = None) -> Iterator[
 
 
 def _attempt(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Any, Any]:
-    """A result or a refusal, so that the caller can raise the one that one process would."""
+    """Run one fit in a worker, and return (result, None) or (None, its InputError).
+
+    Returning the error lets the caller raise the first in order, as a single process would.
+    """
     token = _runner.set(None)
     try:
         return function(*arguments), None
-    except InputError as refusal:
-        return None, refusal
+    except InputError as input_error:
+        return None, input_error
     finally:
         _runner.reset(token)
 
 
 def _result(outcome: tuple[Any, Any]) -> Any:
-    result, refusal = outcome
-    if refusal is not None:
-        raise refusal
+    result, input_error = outcome
+    if input_error is not None:
+        raise input_error
     return result
 
 
@@ -103,7 +107,7 @@ def _on_cores(jobs: int, function: Callable[..., Any], arguments: Arguments) -> 
             continue
         return [_result(outcome) for outcome in outcomes]
     raise InputError(
-        f"A worker process died {ATTEMPTS} times, most likely for want of memory. Lower --jobs."
+        f"A worker process died {ATTEMPTS} times, most likely for lack of memory. Lower --jobs."
     )
 
 
@@ -161,7 +165,7 @@ def _on_cluster(
 
 
 def _wait_for(future: Any, client: Any, address: str) -> tuple[Any, Any]:
-    """Dask itself would wait for ever on a cluster that has no workers."""
+    """Wait for a fit, but give up if the cluster has no workers: Dask would wait for ever."""
     last_seen = time.monotonic()
     while True:
         try:

@@ -30,7 +30,7 @@ def compare_cells(estimate: Estimate, outcome: Outcome) -> pd.DataFrame:
 
 
 def segment_cells(estimate: Estimate, outcome: Outcome) -> pd.DataFrame:
-    """The same for payments, in each segment apart."""
+    """Actual and predicted payments in every observed cell, by segment and method."""
     segments = pd.DataFrame({"segment": [each.name for each in estimate.segments]})
     grid = segments.merge(_observed_cells(outcome), how="cross")
     frame = grid.assign(actual=_on_grid(grid, outcome.movements, "paid"))
@@ -43,7 +43,7 @@ def segment_cells(estimate: Estimate, outcome: Outcome) -> pd.DataFrame:
 
 def compare_components(estimate: Estimate, outcome: Outcome) -> pd.DataFrame:
     """The cascade's payments by component; `reported` is open plus reopened."""
-    table = _beside(outcome, outcome.observed(estimate.flows), "component")
+    table = _actual_and_predicted(outcome, outcome.observed(estimate.flows), "component")
     table = table.reindex(list(COMPONENTS), fill_value=0.0)
     table.loc["reported"] = table.loc["open"] + table.loc["reopened"]
     table = table.loc[["open", "reopened", "reported", "unreported"]]
@@ -52,7 +52,9 @@ def compare_components(estimate: Estimate, outcome: Outcome) -> pd.DataFrame:
 
 def compare_segments(estimate: Estimate, outcome: Outcome) -> pd.DataFrame:
     tables = [
-        _beside(outcome, outcome.observed(flows), "segment").reset_index().assign(method=method)
+        _actual_and_predicted(outcome, outcome.observed(flows), "segment")
+        .reset_index()
+        .assign(method=method)
         for measure, method, flows in _predictions(estimate)
         if measure == "paid"
     ]
@@ -60,6 +62,7 @@ def compare_segments(estimate: Estimate, outcome: Outcome) -> pd.DataFrame:
 
 
 def with_error(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with error = (predicted - actual) / |actual|, which is NaN if the actual is 0."""
     actual = table["actual"].where(table["actual"] != 0)
     return table.assign(error=(table["predicted"] - actual) / actual.abs())
 
@@ -104,7 +107,7 @@ def _predictions(estimate: Estimate) -> Iterator[tuple[str, str, pd.DataFrame]]:
                 yield measure, method, pd.concat(own, ignore_index=True)
 
 
-def _beside(outcome: Outcome, flows: pd.DataFrame, key: str) -> pd.DataFrame:
+def _actual_and_predicted(outcome: Outcome, flows: pd.DataFrame, key: str) -> pd.DataFrame:
     sums = {
         "actual": outcome.movements.groupby(key)["paid"].sum(),
         "predicted": flows.groupby(key)["amount"].sum(),

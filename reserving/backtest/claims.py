@@ -11,10 +11,10 @@ from reserving.cascade.states import states_at
 from reserving.estimate import Estimate
 from reserving.estimate.outcome import Outcome
 
-# A sample of this many open claims pins every diagnostic down; more would only cost time.
-MOST_CLAIMS = 100_000
-# Keeps one certain and wrong prediction from making the log loss infinite.
-LEAST_CHANCE = 1e-6
+# A sample of this many open claims gives precise diagnostics. More would only cost time.
+MAX_CLAIMS = 100_000
+# Probabilities are floored here, or one confident mistake would make the log loss infinite.
+MIN_PROBABILITY = 1e-6
 RENAMED = {"rows": "claims", "expected": "predicted"}
 
 
@@ -35,21 +35,23 @@ class Expected:
 
 def diagnose_claims(estimate: Estimate, outcome: Outcome) -> dict[str, pd.DataFrame]:
     """The claim-level tables of a `Backtest`. A segment that fell back has no part in them."""
-    expected = _expect(estimate, outcome)
+    expected = _expected_by_claim(estimate, outcome)
     if expected is None:
         return {}
     panel, actual = estimate.panel, outcome.paid[expected.claim]
     row = panel.last_row[expected.claim]
-    spread = ((actual - actual.mean()) ** 2).sum()
-    held = None if panel.case_reserve is None else panel.case_reserve[row]
+    total_squares = ((actual - actual.mean()) ** 2).sum()
+    case_reserve = None if panel.case_reserve is None else panel.case_reserve[row]
     scores = {
         "claims": len(actual),
         "actual": actual.sum(),
         "predicted": expected.paid.sum(),
         "gini": gini(actual, expected.paid),
         "normalised_gini": gini(actual, expected.paid, normalise=True),
-        "case_reserve_gini": np.nan if held is None else gini(actual, held),
-        "r2": 1 - ((actual - expected.paid) ** 2).sum() / spread if spread > 0 else np.nan,
+        "case_reserve_gini": np.nan if case_reserve is None else gini(actual, case_reserve),
+        "r2": 1 - ((actual - expected.paid) ** 2).sum() / total_squares
+        if total_squares > 0
+        else np.nan,
     }
     tables = {
         "claim_scores": pd.DataFrame([scores]),
@@ -65,11 +67,11 @@ def diagnose_claims(estimate: Estimate, outcome: Outcome) -> dict[str, pd.DataFr
     return tables | _classifier(expected, outcome)
 
 
-def _expect(estimate: Estimate, outcome: Outcome) -> Expected | None:
+def _expected_by_claim(estimate: Estimate, outcome: Outcome) -> Expected | None:
     panel, calendar = estimate.panel, estimate.calendar
     is_chosen = panel.is_open[panel.last_row] & (outcome.periods > 0)
     rng = np.random.default_rng(estimate.settings.seed)
-    is_chosen &= rng.random(len(panel)) * is_chosen.sum() < MOST_CLAIMS
+    is_chosen &= rng.random(len(panel)) * is_chosen.sum() < MAX_CLAIMS
     claims, paid, thresholds = [], [], []
     closing: dict[int, list[np.ndarray]] = {}
     for segment in estimate.segments:
@@ -79,9 +81,9 @@ def _expect(estimate: Estimate, outcome: Outcome) -> Expected | None:
         fitted, states = segment.model.open_claims_, states_at(segment.panel, chosen)
         for rows in fitted.batches(len(chosen)):
             claim, paths = segment.claims[chosen[rows]], fitted.paths(states.iloc[rows])
-            is_seen = np.arange(paths.cash.shape[1]) < outcome.periods[claim, None]
+            is_observed = np.arange(paths.cash.shape[1]) < outcome.periods[claim, None]
             claims.append(claim)
-            paid.append((paths.cash * is_seen).sum(axis=1))
+            paid.append((paths.cash * is_observed).sum(axis=1))
             if isinstance(fitted, FeedbackClaims):  # its paths hold decisions, and no chances
                 thresholds.append(np.full(len(claim), fitted.threshold))
                 closing.setdefault(1, []).append(fitted.next_closing(states.iloc[rows]))
@@ -91,47 +93,65 @@ def _expect(estimate: Estimate, outcome: Outcome) -> Expected | None:
                 closing.setdefault(ahead, []).append(1 - paths.still_open[:, ahead - 1])
     if not claims:
         return None
-    chances = {ahead: np.concatenate(closing[ahead]) for ahead in sorted(closing)}
+    probabilities = {ahead: np.concatenate(closing[ahead]) for ahead in sorted(closing)}
     return Expected(
-        np.concatenate(claims), np.concatenate(paid), chances, np.concatenate(thresholds)
+        np.concatenate(claims), np.concatenate(paid), probabilities, np.concatenate(thresholds)
     )
 
 
 def _classifier(expected: Expected, outcome: Outcome) -> dict[str, pd.DataFrame]:
     scores, bands = [], []
-    for ahead, chance in expected.closing.items():
-        is_seen = outcome.periods[expected.claim] >= ahead
-        if not is_seen.any():
+    for ahead, probability in expected.closing.items():
+        is_observed = outcome.periods[expected.claim] >= ahead
+        if not is_observed.any():
             continue
-        closed_in = outcome.closed_in[expected.claim[is_seen]]
-        closed, chance = (closed_in > 0) & (closed_in <= ahead), chance[is_seen]
+        closed_in = outcome.closed_in[expected.claim[is_observed]]
+        closed, probability = (closed_in > 0) & (closed_in <= ahead), probability[is_observed]
         key = {"months": ahead * outcome.calendar.months}
-        scores.append(key | classify(closed, chance, expected.threshold[is_seen]))
-        band = by_decile(closed, chance).rename(columns=RENAMED)
+        scores.append(key | classify(closed, probability, expected.threshold[is_observed]))
+        band = by_decile(closed, probability).rename(columns=RENAMED)
         shares = {name: band[name] / band["claims"] for name in ("actual", "predicted")}
         bands.append(band.assign(**key, **shares))
     return {"classifier": pd.DataFrame(scores), "calibration": pd.concat(bands)}
 
 
-def classify(closed: np.ndarray, chance: np.ndarray, threshold: np.ndarray) -> dict[str, float]:
-    """How well chances foretold closures. A ratio with nothing to divide by is NaN."""
-    called = chance > threshold
-    hits, calls, closures = int((called & closed).sum()), int(called.sum()), int(closed.sum())
+def classify(
+    closed: np.ndarray, probability: np.ndarray, threshold: np.ndarray
+) -> dict[str, float]:
+    """Scores of predicted closing probabilities against the closures that followed.
 
-    def log_loss(chance: np.ndarray) -> float:
-        return float(-np.log(np.where(closed, chance, 1 - chance).clip(LEAST_CHANCE)).mean())
+    A claim is predicted to close if its probability is above the threshold.
+
+        precision = true positives / predicted closures,    recall = true positives / closures
+        f1        = the harmonic mean of the two
+        log loss  = the mean of -ln(the probability given to what happened)
+        auc       = (1 + normalised Gini) / 2
+
+    A ratio whose denominator is 0 is NaN.
+    """
+    is_predicted_closed = probability > threshold
+    true_positives, positives, closures = (
+        int((is_predicted_closed & closed).sum()),
+        int(is_predicted_closed.sum()),
+        int(closed.sum()),
+    )
+
+    def log_loss(probability: np.ndarray) -> float:
+        return float(
+            -np.log(np.where(closed, probability, 1 - probability).clip(MIN_PROBABILITY)).mean()
+        )
 
     return {
         "claims": len(closed),
         "actual": closures,
-        "predicted": float(chance.sum()),
+        "predicted": float(probability.sum()),
         "threshold": float(threshold.mean()),
-        "precision": hits / calls if calls else np.nan,
-        "recall": hits / closures if closures else np.nan,
-        "f1": 2 * hits / (calls + closures) if calls + closures else np.nan,
-        "log_loss": log_loss(chance),
+        "precision": true_positives / positives if positives else np.nan,
+        "recall": true_positives / closures if closures else np.nan,
+        "f1": 2 * true_positives / (positives + closures) if positives + closures else np.nan,
+        "log_loss": log_loss(probability),
         "flat_log_loss": log_loss(closed.mean()),
-        "auc": 0.5 + gini(closed, chance, normalise=True) / 2,
+        "auc": 0.5 + gini(closed, probability, normalise=True) / 2,
     }
 
 

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-# A prediction of exactly 0 has infinite deviance; this share of the mean stands in for it.
-FLOOR = 1e-6
+# A prediction of exactly 0 has infinite deviance, so it is raised to this share of the mean.
+MIN_MEAN_SHARE = 1e-6
 
 
 def gini(
@@ -25,7 +25,10 @@ def gini(
     """Twice the area between the diagonal and the Lorenz curve of `actual`, ordered by `predicted`.
 
     Tied predictions share one straight piece of the curve, so a flat prediction scores 0.
-    `normalise` divides by the Gini of a perfect ordering.
+    `normalise` divides by the Gini of a perfect ordering. With L the curve's height after each
+    distinct prediction, and w that prediction's share of the weight:
+
+        Gini = 1 - sum of w x (L before + L after)
 
     >>> gini([0, 0, 0, 4], [1, 2, 3, 4])
     0.75
@@ -53,11 +56,12 @@ def deviance(
     y, mean, w = _arrays(actual, predicted, weight)
     if not len(y) or y.min() < 0 or (power >= 2 and y.min() == 0):
         return np.nan
-    mean = np.maximum(mean, FLOOR * (np.average(y, weights=w) or 1.0))
+    mean = np.maximum(mean, MIN_MEAN_SHARE * (np.average(y, weights=w) or 1.0))
     return float(mean_tweedie_deviance(y, mean, sample_weight=w, power=power))
 
 
 def rmse(actual: ArrayLike, predicted: ArrayLike, *, weight: ArrayLike | None = None) -> float:
+    """The root of the weighted mean of (actual - predicted)^2."""
     y, mean, w = _arrays(actual, predicted, weight)
     return float(np.sqrt(np.average((y - mean) ** 2, weights=w))) if len(y) else np.nan
 
@@ -133,7 +137,7 @@ def _sums(
 def _arrays(
     actual: ArrayLike, predicted: ArrayLike, weight: ArrayLike | None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The rows that have weight."""
+    """The three as arrays of floats, without the rows whose weight is 0."""
     y, mean = np.asarray(actual, float), np.asarray(predicted, float)
     w = weights_or_ones(weight, len(y))
     return y[w > 0], mean[w > 0], w[w > 0]

@@ -15,8 +15,8 @@ import pandas as pd
 
 PARTS = ["distance", "relative_error", "correlation", "proximity"]
 ERRORS = ["total_error", "by_year_error", "next_year_error"]
-# A difference below this share of the amounts is floating-point residue.
-RESIDUE = 1e-12
+# A difference below this share of the amounts is floating-point error, and counts as 0.
+ROUNDING_TOLERANCE = 1e-12
 
 
 def proximity(year: np.ndarray, actual: np.ndarray, predicted: np.ndarray) -> dict[str, float]:
@@ -29,7 +29,7 @@ def proximity(year: np.ndarray, actual: np.ndarray, predicted: np.ndarray) -> di
         return dict.fromkeys(PARTS, np.nan)
     years, place = np.unique(year, return_inverse=True)
     gap = np.bincount(place, actual) - np.bincount(place, predicted)
-    gap[np.abs(gap) <= RESIDUE * np.bincount(place, np.abs(actual))] = 0
+    gap[np.abs(gap) <= ROUNDING_TOLERANCE * np.bincount(place, np.abs(actual))] = 0
     distance = float(np.sqrt((gap**2).sum()) / len(years))
     error = float(-gap.sum() / _total(actual)) + 0.0
     rows = (place == each for each in range(len(years)))
@@ -43,12 +43,14 @@ def score_methods(cells: pd.DataFrame, within: str, per_year: int) -> pd.DataFra
     rows = []
     for (group, method), own in cells.groupby([within, "method"], sort=False):
         year, period, actual, predicted = _columns(own)
-        gap, soon = predicted - actual, period <= per_year
+        gap, in_next_year = predicted - actual, period <= per_year
         size = abs(_total(actual))
         errors = (
             gap.sum() / size,
             np.abs(np.bincount(year - year.min(), gap)).sum() / size,
-            gap[soon].sum() / abs(_total(actual[soon])) if period.max() >= per_year else np.nan,
+            gap[in_next_year].sum() / abs(_total(actual[in_next_year]))
+            if period.max() >= per_year
+            else np.nan,
         )
         rows.append(
             {within: group, "method": method}
@@ -82,13 +84,13 @@ def _columns(cells: pd.DataFrame) -> list[np.ndarray]:
 
 
 def _total(actual: np.ndarray) -> float:
-    """NaN where it is nil, since no error can be a share of it."""
+    """The sum, or NaN if it is 0, because errors are expressed as shares of it."""
     total = float(actual.sum())
-    return total if abs(total) > RESIDUE * np.abs(actual).sum() else np.nan
+    return total if abs(total) > ROUNDING_TOLERANCE * np.abs(actual).sum() else np.nan
 
 
 def _correlation(actual: np.ndarray, predicted: np.ndarray) -> float:
-    """One cell or constant actuals count 1 for every method. A flat forecast earns nothing."""
+    """Pearson's correlation. It is 1 if the actuals are constant, else 0 if the forecast is."""
     if _is_constant(actual):
         return 1.0
     if _is_constant(predicted):
@@ -98,7 +100,7 @@ def _correlation(actual: np.ndarray, predicted: np.ndarray) -> float:
 
 
 def _is_constant(values: np.ndarray) -> bool:
-    return bool(np.ptp(values) <= RESIDUE * np.abs(values).max())
+    return bool(np.ptp(values) <= ROUNDING_TOLERANCE * np.abs(values).max())
 
 
 def _ranked(table: pd.DataFrame, within: list[str]) -> pd.DataFrame:

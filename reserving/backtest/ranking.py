@@ -17,10 +17,11 @@ from reserving.triangles.methods import CASCADE, PHRASES
 ADVICE = ["segment", "method", "valuations", "error", "bias", "is_advised", "proximity", "rank"]
 # A method that ranks above the cascade is advised only if its error by accident year is also under
 # this share of the cascade's, since a few overlapping valuations cannot tell closer ones apart.
-CLEARLY_BETTER = 0.8
+ADVICE_ERROR_RATIO = 0.8
+# The conventional level, for the sign test.
 SIGNIFICANCE = 0.05
-# The fewest straight wins that a two-sided sign test can tell from luck at that level.
-LEAST_VALUATIONS = 6
+# The fewest wins in a row that are significant in a two-sided sign test: 2 / 2^6 = 0.03.
+MIN_VALUATIONS = 6
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ def rank_methods(scores: pd.DataFrame, within: str = "measure") -> pd.DataFrame:
     # Grouped means turn two scores of minus infinity into NaN.
     table = rows[means].agg(lambda values: values.mean())
     table = table.assign(valuations=rows.size(), wins=rows["wins"].sum()).reset_index()
-    # The score moves with the size of the book, so means over different dates do not compare.
+    # The score depends on the size of the book, so a method that missed a date is not ranked.
     dates = table[within].map(scored.groupby(within)["as_of"].nunique())
     comparable = table["proximity"].astype(float).round(9).where(table["valuations"] == dates)
     table["rank"] = comparable.groupby(table[within]).rank(method="min")
@@ -87,7 +88,7 @@ def advise(segment_scores: pd.DataFrame) -> pd.DataFrame:
     table = table[table["rank"].notna()].reset_index(drop=True)
     own = table[table["method"] == CASCADE].set_index("segment").reindex(table["segment"])
     is_better = (table["rank"] < own["rank"].to_numpy()) & (
-        table["error"] < CLEARLY_BETTER * own["error"].to_numpy()
+        table["error"] < ADVICE_ERROR_RATIO * own["error"].to_numpy()
     )
     advised = table[is_better | (table["method"] == CASCADE)].drop_duplicates("segment").index
     return table.assign(is_advised=table.index.isin(advised))[ADVICE]
@@ -121,7 +122,13 @@ def _disagreement(error: pd.Series) -> str:
 
 
 def judge(scores: pd.DataFrame, ranking: pd.DataFrame, fallbacks: int = 0) -> Verdict:
-    """`fallbacks` counts the valuations at which an aggregate method stood in for the cascade."""
+    """The verdict on paid: which method did best, and whether its lead could be luck.
+
+    The two-sided sign test takes the n valuations at which the best two methods did not tie, and
+    the smaller of their numbers of wins, k: p = min(1, 2 x P(Binomial(n, 1/2) <= k)).
+
+    `fallbacks` counts the valuations at which an aggregate method stood in for the cascade.
+    """
     table = ranking[(ranking["measure"] == "paid") & ranking["rank"].notna()].set_index("method")
     if len(table) < 2:
         return Verdict("Nothing was paid in the periods observed, so no method can be scored.")
@@ -161,9 +168,9 @@ def judge(scores: pd.DataFrame, ranking: pd.DataFrame, fallbacks: int = 0) -> Ve
 
 
 def _confidence(count: int, p_value: float) -> str:
-    if count < LEAST_VALUATIONS:
+    if count < MIN_VALUATIONS:
         return (
-            f"So few valuations cannot tell skill from luck: that takes {LEAST_VALUATIONS} or "
+            f"So few valuations cannot tell skill from luck: that takes {MIN_VALUATIONS} or "
             "more, so read this as a pointer."
         )
     if p_value >= SIGNIFICANCE:

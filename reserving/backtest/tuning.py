@@ -22,14 +22,16 @@ from reserving.parallel import run_each
 from reserving.progress import stage
 
 # Every trial is refitted at every date, so only the latest few are used.
-MOST_DATES = 3
+MAX_DATES = 3
 # A fit on less history than this says little about the options that suit the whole of it.
-LEAST_HISTORY_MONTHS = 24
-# A trial may be biased by this much or, if every trial is worse, by a little more than the least.
+MIN_HISTORY_MONTHS = 24
+# A trial qualifies if its mean bias is within the limit. If none does, those qualify whose bias is
+# within the slack of the smallest.
 BIAS_LIMIT = 0.05
 BIAS_SLACK = 0.01
-# So few valuations are noisy: the options given stand unless a trial cuts their error by this.
-LEAST_GAIN = 0.03
+# Errors over so few valuations are noisy, so a trial must cut the error of the given options by
+# this share to replace them.
+MIN_IMPROVEMENT = 0.03
 
 
 def tune_settings(
@@ -85,21 +87,21 @@ def tune_settings(
 
 
 def choose(bias: np.ndarray, error: np.ndarray) -> tuple[np.ndarray, int]:
-    """Which trials are within the bias limit, and the one of them to take."""
+    """Which trials are within the bias limit, and which of those has the lowest error."""
     least = np.abs(bias).min()
     is_within = np.abs(bias) <= (BIAS_LIMIT if least <= BIAS_LIMIT else least + BIAS_SLACK)
-    handicapped = np.append(error[0] * (1 - LEAST_GAIN), error[1:])
-    return is_within, int(np.argmin(np.where(is_within, handicapped, np.inf)))
+    adjusted_error = np.append(error[0] * (1 - MIN_IMPROVEMENT), error[1:])
+    return is_within, int(np.argmin(np.where(is_within, adjusted_error, np.inf)))
 
 
 def _validation_dates(history: History, settings: Settings) -> list[pd.Timestamp]:
     """The latest dates at which the cascade had enough history to be fitted."""
     ledger, months = history.ledger, GRAIN_MONTHS[str(settings.grain)]
-    dates = history.dates(year_end=history.data_end.month, months=months)[-MOST_DATES:]
+    dates = history.dates(year_end=history.data_end.month, months=months)[-MAX_DATES:]
     return [
         date
         for date in dates
-        if month_of(date) + 1 - history_start(ledger) >= LEAST_HISTORY_MONTHS
+        if month_of(date) + 1 - history_start(ledger) >= MIN_HISTORY_MONTHS
         and not why_too_thin(prepare(ledger, date, settings)[1])
     ]
 

@@ -22,7 +22,7 @@ from reserving.estimate.thresholds import threshold_sensitivity
 
 @dataclass(frozen=True, eq=False)
 class Scored:
-    """One valuation's rows of the `Backtest` tables. It is small, unlike the estimate."""
+    """One valuation's rows of the `Backtest` tables: small enough to send back from a worker."""
 
     as_of: pd.Timestamp
     tables: dict[str, pd.DataFrame]
@@ -30,7 +30,7 @@ class Scored:
 
 
 def score_valuation(revaluation: Revaluation, history: History, *, detail: bool) -> Scored:
-    """`detail` adds the tables that ask the model about each open claim again."""
+    """Score one revaluation. `detail` adds the diagonals and the slower claim-level tables."""
     estimate, outcome, last_lag = revaluation.estimate, revaluation.outcome, history.last_lag
     panel, calendar = estimate.panel, estimate.calendar
     if not outcome.last_period.any():

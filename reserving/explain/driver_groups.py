@@ -1,9 +1,10 @@
-"""Groups a state's columns into drivers, and keeps a claim made of two claims' drivers coherent.
+"""Groups a state's columns into drivers, and keeps states that mix two claims plausible.
 
-Explaining a claim means asking about claims that never were: this one's payments with that one's
-case reserve. Some columns only mean something against another driver's: a first estimate of 900
-is "unrevised" beside an incurred of 900, and absurd beside one of 900,000. So each driver carries
-an anchor, a copy of what it was measured against, and `coherent` keeps it in proportion.
+Shapley values need predictions for claims that do not exist, such as this claim's payments with
+that claim's case reserve. Some columns only make sense relative to another driver: a first estimate
+of 900 is ordinary beside an incurred of 900, and absurd beside one of 900,000. So each driver
+carries "anchor" columns, which record the amounts and times of the claim that it came from.
+`coherent` uses them to rescale the driver to the claim that it has been mixed into.
 """
 
 import numpy as np
@@ -38,6 +39,7 @@ WORDS = {
     "reopen": REOPENED,
     "delay": DELAY,
 }
+# The driver with which each anchor column travels.
 ANCHORS = {
     "anchor:paid": PAYMENTS,
     "anchor:payment_time": PAYMENTS,
@@ -107,34 +109,35 @@ def coherent(mixed: pd.DataFrame) -> pd.DataFrame:
             shift = (level - anchor) * ~has_scale if name.endswith("incurred") else 0
             states[name] = mixed[name] * ratio + shift
 
-    def bring_within(name: str, anchor: str) -> None:
+    def cap_at_time_since_report(name: str, anchor: str) -> None:
         """Nothing happened to a claim before it was reported."""
         if name in mixed:
             states[name] = mixed[name].clip(upper=time + (mixed[name] - mixed[anchor]).clip(0))
 
     rescale(PAYMENTS, paid, mixed["anchor:paid"])
-    bring_within("since_payment", "anchor:payment_time")
+    cap_at_time_since_report("since_payment", "anchor:payment_time")
     if "case_reserve" in mixed:
         rescale(REVISIONS, paid + mixed["case_reserve"], mixed["anchor:incurred"])
-        bring_within("since_revision", "anchor:revision_time")
+        cap_at_time_since_report("since_revision", "anchor:revision_time")
     later = np.round((mixed["report_delay"] - mixed["anchor:delay"]) / DAYS_A_MONTH).astype(int)
     states["age"] = np.maximum(mixed["age"] + later, np.minimum(time, mixed["age"]))
     return pd.DataFrame(states, copy=False)
 
 
 def typical_claim(states: pd.DataFrame) -> pd.DataFrame:
-    """One anchored state: every driver at its median or commonest level, like a GLM's base risk.
+    """The base claim: every driver at its median or commonest level, like a GLM's base risk.
 
-    A driver's columns all come from one real claim, the most ordinary of those at the median.
+    So that a driver's columns agree with one another, they all come from one real claim: among
+    those at the median, the one whose other columns are closest to their medians too.
     """
     parts = {"period": states["period"].array.take([0])}
     for columns in drivers_of(states).values():
-        lead = states[columns[0]]
-        if not is_number(lead) or lead.isna().mean() > 0.5:
-            codes = pd.factorize(lead, sort=True, use_na_sentinel=False)[0]
+        main_column = states[columns[0]]
+        if not is_number(main_column) or main_column.isna().mean() > 0.5:
+            codes = pd.factorize(main_column, sort=True, use_na_sentinel=False)[0]
             rows = np.flatnonzero(codes == np.bincount(codes).argmax())
         else:
-            rows = np.flatnonzero(lead == lead.quantile(0.5, interpolation="lower"))
+            rows = np.flatnonzero(main_column == main_column.quantile(0.5, interpolation="lower"))
         ranks = states[columns].iloc[rows].select_dtypes("number").rank(pct=True, na_option="top")
         row = rows[(ranks - 0.5).abs().sum(axis=1).to_numpy().argmin()]
         parts |= {name: states[name].array.take([row]) for name in columns}
@@ -164,13 +167,17 @@ def differs(states: pd.DataFrame, reference: pd.DataFrame) -> np.ndarray:
 
 def described(states: pd.DataFrame) -> pd.DataFrame:
     """By claim and driver: the value that stands for the driver, as text."""
-    leads = {driver: states[columns[0]] for driver, columns in drivers_of(states).items()}
+    main_columns = {driver: states[columns[0]] for driver, columns in drivers_of(states).items()}
     return pd.DataFrame(
         {
-            driver: (lead.map("{:.10g}".format) if is_number(lead) else lead.astype(str))
-            .where(lead.notna(), "")
+            driver: (
+                main_column.map("{:.10g}".format)
+                if is_number(main_column)
+                else main_column.astype(str)
+            )
+            .where(main_column.notna(), "")
             .to_numpy()
-            for driver, lead in leads.items()
+            for driver, main_column in main_columns.items()
         }
     )
 

@@ -15,12 +15,13 @@ from reserving.explain.driver_groups import (
     drivers_of,
 )
 from reserving.explain.models import ClaimModel, modelled
-from reserving.explain.sample import CELL, stake
+from reserving.explain.sample import CELL, materiality
 from reserving.explain.shapley import shapley_values
 
 MONEY = ["amount", "ibnr", "stays_open", "pays_more"]
 COLUMNS = ["claim_id", "driver", *MONEY, "value", *CELL, "weight"]
-# The few largest claims carry much of any total, so they get more coalitions.
+# The largest claims carry much of any total, so their values must be precise. This share of the
+# claims, up to this many, gets this multiple of the coalitions.
 LARGEST_SHARE, LARGEST_CLAIMS, LARGEST_EFFORT = 0.04, 50, 6
 
 
@@ -53,12 +54,12 @@ def drivers_of_claims(
         seed=seed,
     )
     amount = pd.concat([shares.base.rename(BASE), shares.values], axis=1)
-    # IBNR is unpaid less the case reserve, which is all its own driver's doing.
+    # IBNR = unpaid - case reserve, so only the base and the case reserve's driver differ.
     ibnr = amount * np.nan
     if "case_reserve" in states:
-        ibnr, usual = amount.copy(), reference["case_reserve"].mean()
-        ibnr[BASE] -= usual
-        ibnr[CASE_RESERVE] -= states["case_reserve"] - usual
+        ibnr, base_reserve = amount.copy(), reference["case_reserve"].mean()
+        ibnr[BASE] -= base_reserve
+        ibnr[CASE_RESERVE] -= states["case_reserve"] - base_reserve
     stays_open = shares.further[0]
     tables = {
         "amount": amount,
@@ -85,7 +86,7 @@ def compute_drivers(
 ) -> pd.DataFrame:
     """`Explanation.drivers` of the claims that have a `weight`, the largest unpaid first."""
     chosen = claims.loc[weight.index].assign(weight=weight)
-    rank = pd.Series(-stake(chosen), chosen.index).rank(method="first")
+    rank = pd.Series(-materiality(chosen), chosen.index).rank(method="first")
     is_large = rank <= min(np.ceil(LARGEST_SHARE * len(rank)), LARGEST_CLAIMS)
     effort = coalitions * np.where(is_large, LARGEST_EFFORT, 1)
     parts = [
@@ -95,10 +96,10 @@ def compute_drivers(
         for model in models
         if (own := chosen.index.isin(model.claims)).any()
     ]
-    bare = chosen[~chosen.index.isin(modelled(models))]
-    if len(bare) or not parts:
+    unmodelled = chosen[~chosen.index.isin(modelled(models))]
+    if len(unmodelled) or not parts:
         nothing = {"stays_open": 0.0, "pays_more": 0.0, "value": ""}
-        parts.append(bare.assign(driver=BASE, amount=bare["unpaid"], **nothing))
+        parts.append(unmodelled.assign(driver=BASE, amount=unmodelled["unpaid"], **nothing))
     rows = pd.concat(parts).sort_values("unpaid", ascending=False, kind="stable")
     return rows[COLUMNS].reset_index(drop=True)
 
@@ -120,10 +121,16 @@ def compute_totals(
 
 
 def _cell_totals(drivers: pd.DataFrame, claims: pd.DataFrame) -> pd.DataFrame:
-    """By segment, accident year and driver.
+    """Each driver's estimated total and its variance, by segment and accident year (a cell).
 
-    A cell's unpaid and base are known, so what the sample misses of the difference is shared
-    among the drivers by their size on the sampled claims: a ratio estimator.
+    The Horvitz-Thompson total of a driver is the sum of weight x amount. A cell's unpaid and base
+    are known exactly, so the totals are calibrated to them, as in a ratio estimator:
+
+        residual = unpaid - base - the sum of the drivers' totals
+        total    = Horvitz-Thompson total + residual x the driver's share
+
+    The share is of the sum of (weight - 1) x |amount|, so claims included for certain stay as they
+    are.
     """
     known = claims.groupby(CELL)[["unpaid", "ibnr"]].sum(min_count=1)
     count = claims.groupby(CELL).size()
@@ -137,8 +144,8 @@ def _cell_totals(drivers: pd.DataFrame, claims: pd.DataFrame) -> pd.DataFrame:
 
     each = drivers[drivers["driver"] == BASE].groupby(CELL)[["amount", "ibnr"]].mean()
     base = each["amount"].reindex(known.index) * count
-    missed = known["unpaid"] - base - totals.sum(axis=1).groupby(CELL).sum()
-    totals += shares.mul(missed.reindex(totals.index.droplevel("driver")).to_numpy(), axis=0)
+    residual = known["unpaid"] - base - totals.sum(axis=1).groupby(CELL).sum()
+    totals += shares.mul(residual.reindex(totals.index.droplevel("driver")).to_numpy(), axis=0)
     totals["amount"] = totals.sum(axis=1)
 
     share = shares.sum(axis=1).reindex(pd.MultiIndex.from_arrays(cell_driver)).to_numpy()
@@ -150,16 +157,20 @@ def _cell_totals(drivers: pd.DataFrame, claims: pd.DataFrame) -> pd.DataFrame:
     totals["variance"] = variance * drawn / (drawn - 1).clip(lower=1)
 
     # Where there is no driver, as without a model, the base is the whole of the unpaid.
-    driven = totals["amount"].groupby(CELL).sum().reindex(known.index)
-    bases = pd.DataFrame({"amount": known["unpaid"] - driven.fillna(0), "driver": BASE})
-    held = known["unpaid"] - known["ibnr"]
-    usual = ((each["amount"] - each["ibnr"]).reindex(known.index) * count).where(
-        driven.notna(), held
+    attributed = totals["amount"].groupby(CELL).sum().reindex(known.index)
+    bases = pd.DataFrame({"amount": known["unpaid"] - attributed.fillna(0), "driver": BASE})
+    case_reserves = known["unpaid"] - known["ibnr"]
+    base_reserve = ((each["amount"] - each["ibnr"]).reindex(known.index) * count).where(
+        attributed.notna(), case_reserves
     )
-    bases = bases.assign(ibnr=bases["amount"] - usual, stays_open=0.0, pays_more=0.0, variance=0.0)
-    beyond = (held - usual).reindex(totals.index.droplevel("driver")).to_numpy()
+    bases = bases.assign(
+        ibnr=bases["amount"] - base_reserve, stays_open=0.0, pays_more=0.0, variance=0.0
+    )
+    excess_reserve = (
+        (case_reserves - base_reserve).reindex(totals.index.droplevel("driver")).to_numpy()
+    )
     is_case = totals.index.get_level_values("driver") == CASE_RESERVE
-    totals["ibnr"] = totals["amount"] - beyond * is_case
+    totals["ibnr"] = totals["amount"] - excess_reserve * is_case
     tables = [table.reset_index() for table in (bases, totals)]
     return pd.concat(tables if len(totals) else tables[:1], ignore_index=True)
 

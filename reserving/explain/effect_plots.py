@@ -9,11 +9,12 @@ import pandas as pd
 from reserving.explain.effects import is_number
 
 INK, FAINT, UP, DOWN, GREY = "#1f4e79", "#9db7d1", "#c0561b", "#2a8a7e", "#8c8c8c"
-LONGEST_LABEL = 32
+# Longer labels would squeeze the chart, and are cut short.
+MAX_LABEL_LENGTH = 32
 
 
 def plain(text: object) -> str:
-    """Text that matplotlib shows as it is, since it reads what lies between two $ as a formula."""
+    """Escape dollar signs, since matplotlib reads the text between two of them as a formula."""
     return str(text).replace("$", r"\$")
 
 
@@ -90,7 +91,7 @@ def plot_local_effects(table: pd.DataFrame, *, axes: Any = None) -> Any:
 
 
 def plot_partial_dependence(table: pd.DataFrame, *, axes: Any = None) -> Any:
-    """Draw one feature's mean curve over the rows' own."""
+    """Draw one feature's partial dependence, over the curves of individual rows."""
     axes, mean = new_axes(axes), table[table["curve"] < 0]
     places, _ = _lay_out(axes, mean)
     for _, curve in table[table["curve"] >= 0].groupby("curve"):
@@ -113,4 +114,6 @@ def _lay_out(axes: Any, table: pd.DataFrame) -> tuple[np.ndarray, bool]:
 
 def tick_labels(names: Iterable[object]) -> list[str]:
     texts = map(str, names)
-    return [plain(t if len(t) <= LONGEST_LABEL else t[: LONGEST_LABEL - 1] + "…") for t in texts]
+    return [
+        plain(t if len(t) <= MAX_LABEL_LENGTH else t[: MAX_LABEL_LENGTH - 1] + "…") for t in texts
+    ]

@@ -37,7 +37,9 @@ def permutation_importance(
     repeats: int = 3,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """How much `loss(predictions)` rises when a group's columns are shuffled together.
+    """How much `loss(predictions)` rises when a group's columns are shuffled (Breiman, 2001).
+
+        importance = mean over repeats of loss(shuffled predictions) - loss(predictions)
 
     Without a loss, it is the mean absolute change in the predictions. The columns are `feature`,
     `importance`, `spread` (the standard deviation over repeats) and `share`, largest first.
@@ -71,6 +73,9 @@ def accumulated_local_effects(
     bins: int = 20,
 ) -> pd.DataFrame:
     """The effect of a column, moving each row only to neighbouring values (Apley and Zhu, 2020).
+
+        step   = the mean, over the rows in a bin, of f(upper edge) - f(lower edge)
+        effect = the cumulative sum of the steps, centred
 
     Unlike partial dependence, it does not ask about unlikely combinations of related columns.
     Categories are neighbours in the order of their mean prediction, and only the `bins` commonest
@@ -119,10 +124,11 @@ def partial_dependence(
     curves: int = 30,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """The prediction with a column set to each of its quantiles, or its commonest categories.
+    """The mean prediction with a column set to each value of a grid in turn (Friedman, 2001).
 
-    The columns are `feature`, `curve`, `value` and `prediction`. Curve -1 is the mean over all
-    rows; each other is one sampled row's own curve, numbered by its position in `data`.
+    The grid is the column's quantiles, or its commonest categories. The columns are `feature`,
+    `curve`, `value` and `prediction`. Curve -1 is the mean over all rows. Each other curve is one
+    sampled row's individual conditional expectation, numbered by its position in `data`.
     """
     grid = _grid(_column(data, column), points)
     if grid.empty:
@@ -152,7 +158,7 @@ def is_number(values: pd.Series) -> bool:
 
 
 def _grid(values: pd.Series, most: int) -> pd.Series:
-    """Values that occur, in the column's own dtype."""
+    """Up to `most` observed values of a column: evenly spaced quantiles, or commonest levels."""
     known = values.dropna()
     if not is_number(values):
         return known[known.isin(known.value_counts().index[:most])].drop_duplicates()

@@ -28,11 +28,13 @@ from reserving.explain.views import compute_views
 from reserving.explain.waterfall import compute_largest, compute_waterfall
 from reserving.progress import stage
 
-# So many states are predicted for a book of 60,000 claims: a few seconds' work. The number grows
-# with the cube root of the book's size.
-STATES, BOOK = 65_000, 60_000
-COALITIONS_A_DRIVER = 5
-LEAST_CLAIMS = 200
+# The drivers of a book of REFERENCE_BOOK claims may take this many predictions, a few seconds'
+# work. The budget grows with the cube root of the book's size.
+PREDICTION_BUDGET, REFERENCE_BOOK = 65_000, 60_000
+# Kernel SHAP fits one coefficient for each driver, and needs several coalitions for each.
+COALITIONS_PER_DRIVER = 5
+# Fewer explained claims than this would give totals that are too noisy to read.
+MIN_CLAIMS = 200
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,11 +99,11 @@ class Explanation:
         if self._stored is not None:
             return self._stored
         with stage("Explaining open claims"):
-            coalitions = self._coalitions or COALITIONS_A_DRIVER * max(
+            coalitions = self._coalitions or COALITIONS_PER_DRIVER * max(
                 (len(drivers_of(model.states)) for model in self._models), default=1
             )
-            states = STATES * (len(self.estimate.panel) / BOOK) ** (1 / 3)
-            most = max(int(states / coalitions / (self._background or 1)), LEAST_CLAIMS)
+            states = PREDICTION_BUDGET * (len(self.estimate.panel) / REFERENCE_BOOK) ** (1 / 3)
+            most = max(int(states / coalitions / (self._background or 1)), MIN_CLAIMS)
             most = self._most or (most if self._models else len(self._claims))
             return compute_drivers(
                 self._models,
@@ -117,13 +119,13 @@ class Explanation:
 
         The columns are those of `by`, `driver`, `amount`, `ibnr`, `stays_open`, `pays_more` and
         the `standard_error` that comes of explaining a sample of claims. With `base`, amounts
-        sum to the unpaid on open claims exactly, sample or not.
+        sum exactly to the unpaid on open claims, even when only a sample was explained.
         """
         return compute_totals(self.drivers, self._claims, by)
 
     @cached_property
     def importance(self) -> pd.DataFrame:
-        """By `driver`, weightiest first.
+        """By `driver`, the most important first.
 
         `importance` is its mean absolute effect on a claim's unpaid, and `ibnr_importance` on
         its IBNR; `share` is of all importance. `raises` and `lowers` total its effects of each
@@ -231,9 +233,9 @@ class Explanation:
         return compute_shapes(self._model(segment))
 
     def permutation_importance(self, *, months: int = 12) -> pd.DataFrame:
-        """How much worse the last `months` are foretold with a driver shuffled among claims.
+        """How much worse the last `months` are predicted with a driver shuffled among claims.
 
-        The model is fitted again as it would have been before them. By `feature`: `importance`
+        The model is refitted on what was known before those months. By `feature`: `importance`
         (0.1 is an error 10% greater), its `spread` over shuffles, and its `share`.
         """
         return compute_permutation(self._holdout(months), self._seed % 2**32)
@@ -293,7 +295,7 @@ def explain(
     Args:
         claims: About how many open claims to explain. The default suits the book's size.
         coalitions: Sets of drivers tried for each claim. With 2^drivers the values are exact.
-        background: Measure against the mean of so many open claims, not the typical claim.
+        background: Measure against the mean of this many open claims, not the typical claim.
         drivers: An earlier `Explanation.drivers` of this estimate, to save working it out.
     """
     for name, count in {

@@ -23,8 +23,8 @@ MEANINGS = {
     "tail": "development past the oldest age seen, of which that Chain Ladder has none",
     "fallback": "the gap of the aggregate method that stands in for a model",
 }
-# With fewer open claims than this expected, the number that are open says nothing.
-LEAST_OPEN = 10
+# With fewer open claims than this expected, the ratio of actual to expected is mostly noise.
+MIN_EXPECTED_OPEN = 10
 
 
 def compute_gap(estimate: Estimate) -> pd.DataFrame:
@@ -56,7 +56,7 @@ def _by_origin(segment: Segment) -> pd.DataFrame:
         flows = flows.assign(tail=flows["incurred"] * is_past)
     else:
         late = _unreported(panel, observed, "paid", cash)
-        adjusted = late + (table["chain_ladder"] - late) * _openness(observed)
+        adjusted = late + (table["chain_ladder"] - late) * _open_count_ratio(observed)
     is_late = flows["component"] == "unreported"
     return table.assign(
         open_claims=adjusted - table["chain_ladder"],
@@ -88,7 +88,9 @@ def _unreported(
 
 
 def _late_rates(panel: Panel, observed: Observed, basis: Measure, months: int) -> np.ndarray:
-    """By age k and step: the movement on claims reported after k, per unit developed from.
+    """The rate at which claims reported after age k add to each later development step.
+
+        rate[k, step] = movement in the step on claims reported after k / cumulative before the step
 
     Only accidents in the first `months` of an accident period count.
     """
@@ -106,12 +108,15 @@ def _late_rates(panel: Panel, observed: Observed, basis: Measure, months: int) -
     return late / np.where(exposed > 0, exposed, np.inf)
 
 
-def _openness(observed: Observed) -> np.ndarray:
-    """By origin: its open claims, over as many as earlier origins would have at that age."""
+def _open_count_ratio(observed: Observed) -> np.ndarray:
+    """By origin: its open claims over the number expected.
+
+    expected = its reported claims x the share of earlier origins' claims open at the same age
+    """
     reported = observed.cumulative("reported")
     still_open = reported - observed.cumulative("closed")
     claims, now_open = latest(reported), latest(still_open)
     earlier_claims = np.nansum(reported, axis=0)[::-1] - claims
     earlier_open = np.nansum(still_open, axis=0)[::-1] - now_open
     expected = claims * earlier_open / earlier_claims.clip(1)
-    return np.where(expected >= LEAST_OPEN, now_open / expected.clip(LEAST_OPEN), 1.0)
+    return np.where(expected >= MIN_EXPECTED_OPEN, now_open / expected.clip(MIN_EXPECTED_OPEN), 1.0)

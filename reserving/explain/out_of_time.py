@@ -16,7 +16,8 @@ from reserving.explain.driver_groups import coherent, drivers_of
 from reserving.explain.effects import permutation_importance, ranked_by_importance
 from reserving.explain.models import ClaimModel, claim_models
 
-# Every driver is shuffled so many times, over at most so many claims.
+# Each driver is shuffled this many times, among at most this many claims. The cost is their
+# product, and three shuffles are enough to show a spread.
 REPEATS, SHUFFLED_CLAIMS = 3, 3_000
 
 
@@ -48,8 +49,8 @@ def hold_out(now: Estimate, months: int) -> Holdout:
     date = pd.Timestamp(calendar.end_date(-periods)[()])
     models: tuple[ClaimModel, ...] = ()
     if -periods > max(now.panel.first_period, now.panel.known_from.min()):
-        then = History.of(now).revalue(date, now.settings)
-        models = claim_models(then.estimate)
+        revaluation = History.of(now).revalue(date, now.settings)
+        models = claim_models(revaluation.estimate)
     if not models:
         raise InputError(
             f"At {date.date()} the book had no open claim, or too little history for a model, so "
@@ -58,8 +59,8 @@ def hold_out(now: Estimate, months: int) -> Holdout:
     expected = pd.concat(
         [pd.Series(_cash(model, model.states, periods), model.claims) for model in models]
     )
-    actual = pd.Series(then.outcome.paid[expected.index], expected.index)
-    return Holdout(then.estimate.panel, models, periods, actual, expected)
+    actual = pd.Series(revaluation.outcome.paid[expected.index], expected.index)
+    return Holdout(revaluation.estimate.panel, models, periods, actual, expected)
 
 
 def _cash(model: ClaimModel, mixed: pd.DataFrame, periods: int) -> np.ndarray:
@@ -88,7 +89,8 @@ def _shuffle(
     actual, expected = (
         each[states.index].to_numpy() for each in (holdout.actual, holdout.expected)
     )
-    # Pearson's chi-square: least at the mean, yet not ruled by the largest claims.
+    # The loss is Pearson's chi-square, sum (actual - predicted)^2 / variance. Like squared error
+    # it is lowest at the true mean, but the largest claims do not dominate it.
     variance = np.abs(expected) + (holdout.expected.abs().mean() or 1.0)
 
     def loss(predicted: np.ndarray) -> float:
@@ -108,7 +110,11 @@ def _shuffle(
 def compute_actual_expected(
     holdout: Holdout, attribute: str | pd.Series, ledger: Any
 ) -> pd.DataFrame:
-    """`Explanation.actual_vs_expected`."""
+    """`Explanation.actual_vs_expected`, with sums over each level's claims:
+
+    ratio          = sum actual / sum expected
+    standard error = sqrt(sum (actual - expected)^2) / |sum expected|
+    """
     levels = _levels(holdout, attribute, ledger)
     table = by_level(holdout.actual, holdout.expected, levels).rename(columns={"rows": "claims"})
     squares = by_level((holdout.actual - holdout.expected) ** 2, holdout.expected, levels)["actual"]

@@ -6,29 +6,30 @@ import pandas as pd
 from reserving.cascade.pairs import inclusion
 
 CELL = ["segment", "accident_year"]
-# This share of the places goes to the largest claims, which the committee will ask about by name.
+# This share of the sample is the largest claims, which readers will ask about by name.
 LARGEST_SHARE = 0.25
-# Every segment's accident year gets this many places if there is room, and always one.
+# Each segment and accident year gets this many claims if the sample is large enough, so that its
+# total has a standard error. It always gets one.
 CELL_CLAIMS = 4
 
 
-def stake(claims: pd.DataFrame) -> np.ndarray:
+def materiality(claims: pd.DataFrame) -> np.ndarray:
     """By claim: the greater of its unpaid and its IBNR, whatever their signs."""
     return np.fmax(claims["unpaid"].abs(), claims["ibnr"].abs()).to_numpy()
 
 
 def choose_claims(claims: pd.DataFrame, most: int, seed: int) -> pd.Series:
-    """The weight of each of about `most` claims: 1 over its chance of being chosen.
+    """Sample about `most` claims, and give each one's weight: 1 / its inclusion probability.
 
-    The largest are certain. The rest are a systematic sample, through segments and accident
-    years, with chances that grow with size.
+    The largest claims are always included. The rest are a systematic sample, ordered by segment and
+    accident year, with probability proportional to size + mean size (Madow, 1949).
     """
     if len(claims) <= most:
         return pd.Series(1.0, claims.index)
-    size, cell = stake(claims), claims.groupby(CELL).ngroup().to_numpy()
+    size, cell = materiality(claims), claims.groupby(CELL).ngroup().to_numpy()
     largest, rest = np.split(np.argsort(-size, kind="stable"), [int(most * LARGEST_SHARE)])
     rest = rest[np.argsort(cell[rest], kind="stable")]
-    # A small claim is as far from the typical one as a middling claim is, so it too has a chance.
+    # The mean is added because a small claim has large drivers too: it is far below the base.
     chance = inclusion(size[rest] + (size[rest].mean() or 1.0), 1, most - len(largest))
     least = np.clip(most / 2 / (cell.max() + 1), 1.01, CELL_CLAIMS)
     chance = np.minimum(chance * (least / np.bincount(cell[rest], chance)[cell[rest]]).clip(1), 1)

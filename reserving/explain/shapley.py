@@ -42,7 +42,11 @@ def shapley_values(
     batch_rows: int = 250_000,
     seed: int = 0,
 ) -> Shapley:
-    """Share each row's distance from the background among the groups.
+    """Split each row's prediction, less the background's mean, among the groups.
+
+    The Shapley value of group g, among n groups, is a sum over the coalitions S without it:
+
+        sum of |S|! (n - |S| - 1)! / n! x (worth(S and g) - worth(S))
 
     A coalition's worth is the mean prediction when its groups take the row's values and the
     other groups a background row's. All 2^groups are evaluated if `coalitions` (one number, or
@@ -65,14 +69,15 @@ def shapley_values(
         nothing = pd.DataFrame(0.0, data.index, list(named))
         return Shapley(pd.Series(0.0, data.index, name="base"), nothing, is_exact)
 
-    # Each row seats its groups in its own order, so that sampling errors cancel over rows.
-    seats = np.argsort(np.random.default_rng(seed).random(differs.shape) - differs, axis=1)
+    # Each row assigns its groups to players in its own random order, so that the errors of
+    # sampling coalitions cancel over rows.
+    player_order = np.argsort(np.random.default_rng(seed).random(differs.shape) - differs, axis=1)
     games, members, owners = [], [], []
     for size, most in np.unique(np.column_stack([players, allowed]), axis=0).tolist():
         rows = np.flatnonzero((players == size) & (allowed == most))
         masks = _coalitions(size, most, seed)
         is_in = np.pad(masks, ((0, 0), (0, len(named) - size)), constant_values=True)
-        members.append(is_in[:, np.argsort(seats[rows], axis=1)].reshape(-1, len(named)))
+        members.append(is_in[:, np.argsort(player_order[rows], axis=1)].reshape(-1, len(named)))
         owners.append(np.tile(rows, len(masks)))
         games.append((rows, size, most))
     member, row = np.concatenate(members), np.concatenate(owners)
@@ -100,7 +105,7 @@ def shapley_values(
         base[rows] = part[: len(rows), 0]
         if size:
             shares = _shares(size, most, seed, part.reshape(-1, len(rows) * worth.shape[1]))
-            values[rows, seats[rows, :size].T] = shares.reshape(size, len(rows), -1)
+            values[rows, player_order[rows, :size].T] = shares.reshape(size, len(rows), -1)
     first, *further = (pd.DataFrame(each.T, data.index, list(named)) for each in values.T)
     return Shapley(pd.Series(base, data.index, name="base"), first, is_exact, tuple(further))
 
@@ -113,17 +118,17 @@ def _coalitions(players: int, most: int, seed: int) -> np.ndarray:
     """
     asked = {(False,) * players: None}
 
-    def note(masks: np.ndarray) -> np.ndarray:
+    def record(masks: np.ndarray) -> np.ndarray:
         asked.update(dict.fromkeys(map(tuple, (masks > 0).tolist())))
         return np.zeros(len(masks))
 
     if players:
-        _kernel_shap(note, players, most, seed)
+        _kernel_shap(record, players, most, seed)
     return np.array(list(asked), bool)
 
 
 def _shares(players: int, most: int, seed: int, worth: np.ndarray) -> np.ndarray:
-    """Players by games, from the worth of `_coalitions` by games."""
+    """Shapley values (players by games) from the worths of `_coalitions` (coalitions by games)."""
     if worth.shape[1] > len(worth):  # the values are linear in the worths
         return _shares(players, most, seed, np.eye(len(worth))) @ worth
     place = {mask.tobytes(): row for row, mask in enumerate(_coalitions(players, most, seed))}

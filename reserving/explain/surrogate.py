@@ -11,12 +11,15 @@ import pandas as pd
 from reserving.explain.driver_groups import DELAY, REVISIONS, TIME, drivers_of, is_number
 from reserving.explain.models import ClaimModel
 
+# Perturbed copies of the claim: enough to fit a dozen slopes, and predicted in a moment.
 NEIGHBOURS = 2_000
-# A neighbour differs from the claim in about this share of its drivers.
+# Each copy changes about this share of the drivers, so that it stays close to the claim.
 CHANGED_SHARE = 0.3
-# Amounts and times move by up to this share of themselves; other drivers take another claim's.
-REACH = 0.3
-MOVED = ("case_reserve", "paid_to_date", "since_report", "report_delay")
+# The columns in PERTURBED move by up to this share of their value, which keeps the fit local. Every
+# other driver takes its value from a claim drawn at random.
+PERTURBATION = 0.3
+PERTURBED = ("case_reserve", "paid_to_date", "since_report", "report_delay")
+# The change for which a time's effect is quoted. For an amount it is 10%.
 STEPS = {TIME: (3, "3 months longer"), DELAY: (30, "30 days longer")}
 
 
@@ -36,32 +39,37 @@ class Surrogate:
 
 
 def compute_surrogate(model: ClaimModel, number: int, seed: int) -> Surrogate:
+    """Regress the unpaid of perturbed copies of a claim on how they differ from it.
+
+    With z the differences in standard deviations, a copy's weight in the ridge regression is
+    exp(-mean of z^2). A quarter of the copies is held out, to measure `r2`.
+    """
     from sklearn.linear_model import Ridge
 
     random, states = np.random.default_rng(seed), model.states
     own = states.loc[[number] * NEIGHBOURS].reset_index(drop=True)
-    near, design, changes = own.copy(), {}, {}
+    neighbours, design, changes = own.copy(), {}, {}
     for driver, columns in drivers_of(states).items():
-        lead, is_changed = columns[0], random.random(NEIGHBOURS) < CHANGED_SHARE
-        value = own[lead].iloc[0]
-        if lead in MOVED:
+        main_column, is_changed = columns[0], random.random(NEIGHBOURS) < CHANGED_SHARE
+        value = own[main_column].iloc[0]
+        if main_column in PERTURBED:
             step, changes[driver] = STEPS.get(driver, (abs(value) / 10, "10% higher"))
-            reach = max(REACH * abs(value), step)
-            shift = is_changed * random.uniform(-reach, reach, NEIGHBOURS)
+            half_width = max(PERTURBATION * abs(value), step)
+            shift = is_changed * random.uniform(-half_width, half_width, NEIGHBOURS)
             if driver in STEPS:
                 shift = np.maximum(shift.round(), -max(value, 0))
-            near[lead] = value + shift
+            neighbours[main_column] = value + shift
             if driver == TIME:
-                near["age"] = own["age"] + shift.astype(int)
+                neighbours["age"] = own["age"] + shift.astype(int)
             design[driver] = shift / (step or 1.0)
             continue
         rows = random.integers(len(states), size=NEIGHBOURS)
         rows = np.where(is_changed, rows, states.index.get_loc(number))
         for name in columns:
-            near[name] = states[name].array.take(rows)
-        other = near[lead]
+            neighbours[name] = states[name].array.take(rows)
+        other = neighbours[main_column]
         if is_number(other) and pd.notna(value):
-            step = 10.0 if driver == REVISIONS else _round_step(states[lead])
+            step = 10.0 if driver == REVISIONS else _round_step(states[main_column])
             changes[driver] = "10% further up" if driver == REVISIONS else f"{step:g} higher"
             # A few far-off values must not set the slope.
             design[driver] = ((other - value) / step).fillna(0).clip(-5, 5).to_numpy()
@@ -71,15 +79,15 @@ def compute_surrogate(model: ClaimModel, number: int, seed: int) -> Surrogate:
             design[driver] = 1.0 - is_same.to_numpy()
     features = pd.DataFrame(design)
     spread = features.std().where(lambda each: each > 0)
-    scaled, unpaid = (features / spread).fillna(0), model.unpaid(near)
+    scaled, unpaid = (features / spread).fillna(0), model.unpaid(neighbours)
     weight = np.exp(-(scaled**2).mean(axis=1))
-    is_held = np.arange(NEIGHBOURS) % 4 == 0
-    fit = Ridge().fit(scaled[~is_held], unpaid[~is_held], weight[~is_held])
+    is_test = np.arange(NEIGHBOURS) % 4 == 0
+    fit = Ridge().fit(scaled[~is_test], unpaid[~is_test], weight[~is_test])
     effects = pd.DataFrame({"change": changes, "effect": fit.coef_ / spread}).dropna()
     effects = effects.sort_values("effect", key=np.abs, ascending=False, kind="stable")
     return Surrogate(
         effects.rename_axis("driver").reset_index(),
-        float(fit.score(scaled[is_held], unpaid[is_held], weight[is_held])),
+        float(fit.score(scaled[is_test], unpaid[is_test], weight[is_test])),
         float(fit.intercept_),
     )
 

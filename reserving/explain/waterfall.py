@@ -21,30 +21,35 @@ LABELS = {
 
 
 def compute_waterfall(estimate: Estimate) -> pd.DataFrame:
-    """`Explanation.waterfall`. Each step is measured on its own; none is a remainder."""
+    """`Explanation.waterfall`. Each step is measured directly; none is a balancing item."""
     panel, flows = estimate.panel, estimate.flows
-    fallen = [each.name for each in estimate.segments if each.is_fallback]
-    has_model, is_open = ~estimate.labels.isin(fallen), panel.is_open[panel.last_row]
-    held = panel.latest_reserve()
-    is_aggregate = flows["segment"].isin(fallen)
+    fallback_segments = [each.name for each in estimate.segments if each.is_fallback]
+    has_model, is_open = ~estimate.labels.isin(fallback_segments), panel.is_open[panel.last_row]
+    case_reserve = panel.latest_reserve()
+    is_aggregate = flows["segment"].isin(fallback_segments)
     own = flows[~is_aggregate]
-    today = (own["amount"] - own["inflation"] - own["tail"]).groupby(own["component"]).sum()
+    at_current_prices = (
+        (own["amount"] - own["inflation"] - own["tail"]).groupby(own["component"]).sum()
+    )
     still_open, closed = has_model & is_open, has_model & ~is_open
     steps = {
-        "case_reserves": (held.sum(), np.count_nonzero(held)),
-        "open": (today.get("open", 0.0) - held[still_open].sum(), still_open.sum()),
-        "released": (-held[closed].sum(), np.count_nonzero(held[closed])),
-        "reopened": (today.get("reopened", 0.0), closed.sum()),
-        "unreported": (today.get("unreported", 0.0), own["reports"].sum()),
+        "case_reserves": (case_reserve.sum(), np.count_nonzero(case_reserve)),
+        "open": (
+            at_current_prices.get("open", 0.0) - case_reserve[still_open].sum(),
+            still_open.sum(),
+        ),
+        "released": (-case_reserve[closed].sum(), np.count_nonzero(case_reserve[closed])),
+        "reopened": (at_current_prices.get("reopened", 0.0), closed.sum()),
+        "unreported": (at_current_prices.get("unreported", 0.0), own["reports"].sum()),
         "inflation": (own["inflation"].sum(), np.nan),
         "tail": (own["tail"].sum(), np.nan),
-        "fallback": (flows["amount"][is_aggregate].sum() - held[~has_model].sum(), np.nan),
+        "fallback": (flows["amount"][is_aggregate].sum() - case_reserve[~has_model].sum(), np.nan),
         "unpaid": (flows["amount"].sum(), np.nan),
     }
     is_shown = dict.fromkeys(LABELS, has_model.any()) | {
         "case_reserves": panel.has_case_reserves,
-        "released": held[closed].any(),
-        "fallback": bool(fallen),
+        "released": case_reserve[closed].any(),
+        "fallback": bool(fallback_segments),
         "unpaid": True,
     }
     labels = LABELS if panel.has_case_reserves else LABELS | {"open": "Open claims"}

@@ -34,7 +34,8 @@ LEARNERS = tuple(_CLASSES)
 # The library that a learner needs to fit, and the extra that installs it.
 _EXTRAS = {"mlp": ("torch", "neural"), "ebm": ("interpret", "ebm")}
 
-# Each is tried at every validation date, so they are few: mostly one stiffer and one looser.
+# The options that tuning tries. Each is fitted at every validation date, so there are few: mostly
+# one more regularised than the defaults, and one less.
 _ALTERNATIVES: dict[str, list[dict[str, Any]]] = {
     "xgboost": [{"depth": 3, "min_leaf": 40}, {"depth": 7}, {"trees": 200, "subsample": 0.5}],
     "random_forest": [{"min_leaf": 150}, {"min_leaf": 15, "depth": 12}, {"feature_share": 0.8}],

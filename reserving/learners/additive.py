@@ -11,7 +11,7 @@ from itertools import pairwise, product
 import numpy as np
 import pandas as pd
 
-from reserving.learners.balanced import BalancedModel, mean_of, read_arrays, scaled_sample
+from reserving.learners.balanced import BalancedModel, inverse_link, read_arrays, scaled_sample
 from reserving.learners.base import Column, Task
 from reserving.learners.inputs import (
     common_levels,
@@ -21,16 +21,22 @@ from reserving.learners.inputs import (
     varying,
 )
 
+# The share of claims held out for early stopping: interpret's own default.
 VALIDATION_SHARE = 0.15
+# Rounds without improvement before stopping. Fewer than interpret's default, because the learning
+# rate is higher and a close fits many models.
 PATIENCE = 10
+# The fewest rows in a leaf, so that a few large claims cannot set a bin's effect.
 MIN_LEAF = 30
 
 
 @dataclass(frozen=True, eq=False)
 class AdditiveModel(BalancedModel):
-    """A feature's `edges` are a number's cuts or a category's common levels.
+    """link(mean) = intercept + the sum of each term's effect, looked up by bin.
 
-    Its bins are those between the cuts (or the levels, then all others), and last the unknown.
+    A numeric feature's `edges` are its cut points, and its bins lie between them. A category's
+    `edges` are its common levels, each a bin, followed by one bin for all other levels. Every
+    feature has a last bin for unknown values.
     """
 
     def raw(self, task: str, features: np.ndarray) -> np.ndarray:
@@ -38,7 +44,7 @@ class AdditiveModel(BalancedModel):
         score = np.full(len(features), float(self.arrays[f"{task}.intercept"]))
         for term, table in self._terms(task):
             score += table[tuple(bins[index] for index in term)]
-        return mean_of(score, self.kind(task))
+        return inverse_link(score, self.kind(task))
 
     def shapes(self, task: str) -> pd.DataFrame:
         """What each bin adds to the log odds, to the log of an amount, or to a change.
@@ -81,7 +87,7 @@ class AdditiveModel(BalancedModel):
 
 @dataclass(frozen=True)
 class Additive:
-    """`interactions` pairs of features join the single ones, each cut into at most `bins`."""
+    """Fits each feature, cut into at most `bins`, and the `interactions` strongest pairs."""
 
     interactions: int = 4
     bins: int = 24

@@ -1,4 +1,8 @@
-"""What fitted models share: means that balance, a bounded range, and storage as plain arrays."""
+"""What fitted models share: the balance property, a bounded range, and storage as plain arrays.
+
+A model has the balance property if its weighted predictions sum to the weighted targets on the rows
+that it was fitted to. One constant for each task enforces it.
+"""
 
 import io
 from collections.abc import Callable, Mapping, Sequence
@@ -16,23 +20,27 @@ from reserving.learners.inputs import sample, varying
 # Rows predicted at once, so that a design matrix stays small.
 CHUNK = 32_768
 KINDS = ("probability", "amount", "change")
-# A probability of exactly 0 or 1 has no odds to move.
-SUREST = 1e-9
-# exp() of more than this is no amount that anyone pays, and would overflow further on.
-LARGEST_SCORE = 30.0
+# Probabilities stay this far from 0 and 1, where the log odds are infinite.
+PROBABILITY_MARGIN = 1e-9
+# Linear predictors are clipped here: exp(30) is beyond any real amount, and larger values could
+# overflow in later sums.
+MAX_SCORE = 30.0
 
 
-def mean_of(score: np.ndarray, kind: str) -> np.ndarray:
-    """The mean behind a score: the inverse of the logit, log or identity link."""
+def inverse_link(score: np.ndarray, kind: str) -> np.ndarray:
+    """The mean for a linear predictor: the inverse of the logit, log or identity link."""
     score = np.asarray(score, float)
     if kind == "change":
         return score
-    score = np.clip(score, -LARGEST_SCORE, LARGEST_SCORE)
+    score = np.clip(score, -MAX_SCORE, MAX_SCORE)
     return expit(score) if kind == "probability" else np.exp(score)
 
 
-def unit_of(task: Task) -> float:
-    """The size of a task's target, by which it is divided so that no option depends on currency."""
+def target_scale(task: Task) -> float:
+    """What a task's target is divided by, so that no option depends on the currency.
+
+    It is the weighted mean of an amount, the root mean square of a change, and 1 for a probability.
+    """
     used = task.weight > 0
     target, weight = task.target[used].astype(float), task.weight[used]
     if task.kind == "change":
@@ -43,10 +51,10 @@ def unit_of(task: Task) -> float:
 def scaled_sample(
     tasks: Sequence[Task], max_rows: int, random: np.random.Generator
 ) -> tuple[np.ndarray, list[Task]]:
-    """The rows that `sample` draws, and the tasks on them with each target over its `unit_of`."""
+    """The rows that `sample` draws, and the tasks on them, each divided by its `target_scale`."""
     rows, weights = sample(tasks, max_rows, random)
     return rows, [
-        replace(t, target=np.where(weight > 0, t.target[rows] / unit_of(t), 0), weight=weight)
+        replace(t, target=np.where(weight > 0, t.target[rows] / target_scale(t), 0), weight=weight)
         for t, weight in zip(tasks, weights, strict=True)
     ]
 
@@ -73,7 +81,7 @@ class BalancedModel:
     arrays: dict[str, np.ndarray]
 
     def raw(self, task: str, features: np.ndarray) -> np.ndarray:
-        """The prediction before balancing, in the task's `unit_of`."""
+        """The prediction before balancing, in the task's `target_scale`."""
         raise NotImplementedError
 
     def kind(self, task: str) -> str:
@@ -102,13 +110,20 @@ class BalancedModel:
         return replace(model, arrays=model.arrays | balances)
 
     def _balance(self, name: str, task: Task, features: np.ndarray, is_learnt: bool) -> list[float]:
-        """The lowest and highest raw prediction, the unit, and the shift that balances."""
+        """The lowest and highest raw prediction, the target's scale, and the balancing `shift`.
+
+            probability  solves  mean of expit(logit(raw) + shift) = mean target
+            amount       shift = mean scaled target / mean raw, as a factor
+            change       shift = mean scaled target - mean raw
+
+        A task with nothing to learn gets the range (0, 0), and its mean target as the shift.
+        """
         used = task.weight > 0
         weight = task.weight[used].astype(float)
         actual = float(np.average(task.target[used], weights=weight)) if used.any() else 0.0
         if not is_learnt:
             return [0.0, 0.0, 1.0, actual]
-        raw, unit = in_chunks(partial(self.raw, name), features[used]), unit_of(task)
+        raw, unit = in_chunks(partial(self.raw, name), features[used]), target_scale(task)
         if task.kind != "change":
             raw = np.clip(raw, 0, 1 if task.kind == "probability" else None)
         if raw.min() == raw.max():
@@ -116,8 +131,8 @@ class BalancedModel:
         if task.kind == "probability":
             shift = brentq(
                 lambda by: np.average(_shifted(raw, by, task.kind), weights=weight) - actual,
-                -2 * LARGEST_SCORE,
-                2 * LARGEST_SCORE,
+                -2 * MAX_SCORE,
+                2 * MAX_SCORE,
             )
         else:
             expected = np.average(raw, weights=weight)
@@ -128,5 +143,5 @@ class BalancedModel:
 def _shifted(raw: np.ndarray, shift: float, kind: str) -> np.ndarray:
     """Move a probability's log odds, scale an amount, or add to a change."""
     if kind == "probability":
-        return expit(logit(np.clip(raw, SUREST, 1 - SUREST)) + shift)
+        return expit(logit(np.clip(raw, PROBABILITY_MARGIN, 1 - PROBABILITY_MARGIN)) + shift)
     return raw * shift if kind == "amount" else raw + shift

@@ -12,7 +12,7 @@ from reserving.learners import is_installed, load_model, make_learner
 from reserving.learners.base import Column, Learner, Model, Task
 
 # Linear regression is left out: the GLM does its job with a link that suits the target.
-USUAL = ("xgboost", "random_forest", "glm", "mlp", "ebm")
+DEFAULT_MEMBERS = ("xgboost", "random_forest", "glm", "mlp", "ebm")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,17 +34,22 @@ class EnsembleModel:
 
 @dataclass(frozen=True)
 class Ensemble:
-    """`members` are by default those of `USUAL` that are installed; `options` go by member."""
+    """The mean of its `members`: by default, those of `DEFAULT_MEMBERS` that are installed.
 
-    members: tuple[str, ...] = field(default_factory=lambda: tuple(filter(is_installed, USUAL)))
+    `options` holds each member's options under its name.
+    """
+
+    members: tuple[str, ...] = field(
+        default_factory=lambda: tuple(filter(is_installed, DEFAULT_MEMBERS))
+    )
     options: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         named = set(self.members)
         if not named or "ensemble" in named or len(named) < len(self.members):
             raise InputError('An ensemble\'s "members" must name other learners, each once.')
-        if strays := sorted(set(self.options) - named):
-            raise InputError(f'The ensemble has options for "{strays[0]}". Add it to "members".')
+        if misplaced := sorted(set(self.options) - named):
+            raise InputError(f'The ensemble has options for "{misplaced[0]}". Add it to "members".')
         self._learners()
 
     def fit(

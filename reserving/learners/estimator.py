@@ -11,7 +11,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from reserving.errors import InputError
-from reserving.learners.balanced import BalancedModel, unit_of
+from reserving.learners.balanced import BalancedModel, target_scale
 from reserving.learners.base import Column, Task
 from reserving.learners.inputs import LEVEL, RAMP, design, plan_design, varying
 
@@ -41,10 +41,10 @@ class EstimatorModel(BalancedModel):
 
 @dataclass(frozen=True)
 class Estimator:
-    """Clones of `regressor` learn every task, but for probabilities if there is a `classifier`.
+    """Fits a clone of `regressor` to each task. Probabilities go to `classifier`, if one is given.
 
-    They get a DataFrame without NaN: numbers standardised under their own names, and
-    indicators named `feature=code` and `feature unknown`.
+    Both get a DataFrame without NaN: numbers standardised under their own names, and indicators
+    named `feature=code` and `feature unknown`.
     """
 
     regressor: Any
@@ -80,7 +80,7 @@ class Estimator:
         model, parts = EstimatorModel("estimator", {"design": plan}, names, {}), {}
         for name, task in varying(tasks).items():
             used = task.weight > 0
-            frame, target = model.frame(features[used]), task.target[used] / unit_of(task)
+            frame, target = model.frame(features[used]), task.target[used] / target_scale(task)
             weight = task.weight[used] / task.weight[used].mean()
             try:
                 parts[name] = self._parts(frame, Task(task.kind, target, weight), seed)

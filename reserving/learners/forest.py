@@ -16,7 +16,9 @@ from reserving.learners.base import Column, Task
 from reserving.learners.inputs import require_positive, varying
 
 # The share of distinct rows in a bootstrap sample, 1 - 1/e.
-BAG = 0.632
+BAG_FRACTION = 0.632
+# Each feature is cut into this many quantile bins. Finer bins cost time, and leaves of 50 rows
+# cannot use them.
 BINS = 48
 
 
@@ -34,7 +36,11 @@ class ForestModel(BalancedModel):
 
 @dataclass(frozen=True)
 class Forest:
-    """`min_leaf` counts rows of average weight; `feature_share` is tried at each split."""
+    """The mean of `trees` trees, each grown on a random subsample of the rows.
+
+    A leaf holds at least `min_leaf` rows of average weight, and each split chooses among a random
+    `feature_share` of the features.
+    """
 
     trees: int = 40
     depth: int = 9
@@ -74,7 +80,7 @@ class Forest:
                 "max_depth": self.depth,
                 "min_child_weight": self.min_leaf,
                 "colsample_bynode": self.feature_share,
-                "subsample": BAG,
+                "subsample": BAG_FRACTION,
                 "learning_rate": 1,
                 "reg_lambda": 0,
                 "base_score": float(np.average(sampled.target, weights=sampled.weight)),

@@ -7,11 +7,13 @@ import numpy as np
 from reserving.errors import InputError
 from reserving.learners.base import Column, Task
 
-# Rarer levels than these say little one by one, and each would cost a column.
-MOST_LEVELS = 40
-# A linear term follows one wild value anywhere, so features stop this far short of their ends.
-TRIMMED = 0.001
-# Enough rows to place a quantile.
+# Only this many of a category's commonest levels get a column. Rarer ones have too few rows to
+# estimate an effect.
+MAX_LEVELS = 40
+# Numeric features are winsorised at this share from each end, because one outlier can set the slope
+# of a linear term.
+WINSOR_SHARE = 0.001
+# Quantiles are taken from about this many rows, which is precise enough for knots and bins.
 QUANTILE_ROWS = 50_000
 
 
@@ -32,10 +34,13 @@ def varying(tasks: Mapping[str, Task]) -> dict[str, Task]:
 def sample(
     tasks: Sequence[Task], most: int, random: np.random.Generator
 ) -> tuple[np.ndarray, list[np.ndarray]]:
-    """About `most` rows at most, and each task's weights on them, averaging 1.
+    """A sample of up to about `most` rows, and each task's weights on them, scaled to average 1.
 
-    A row's chance grows with its weight and its share of the money, so large claims are always
-    in. Dividing its weight by that chance leaves every weighted sum unbiased (Horvitz-Thompson).
+        size   = the row's share of the rows + of the weight + of the money, summed over the tasks
+        chance = min(most x size / total size, 1)
+
+    So large claims are always drawn. Dividing each weight by its chance leaves weighted sums
+    unbiased (Horvitz and Thompson, 1952).
     """
     size = np.zeros(len(tasks[0].weight))
     for task in tasks:
@@ -64,7 +69,7 @@ def known_values(features: np.ndarray, index: int) -> np.ndarray:
 
 def common_levels(values: np.ndarray) -> np.ndarray:
     levels, counts = np.unique(values, return_counts=True)
-    return np.sort(levels[np.argsort(-counts, kind="stable")[:MOST_LEVELS]])
+    return np.sort(levels[np.argsort(-counts, kind="stable")[:MAX_LEVELS]])
 
 
 # A design is a table with one row per derived column: (feature, form, low, high, centre, spread).
@@ -72,10 +77,11 @@ RAMP, LEVEL, UNKNOWN = range(3)
 
 
 def plan_design(features: np.ndarray, columns: Sequence[Column], *, knots: int = 0) -> np.ndarray:
-    """Plan standardised columns for learners that take neither NaN nor categories.
+    """Plan a standardised design matrix, for learners that take neither NaN nor categories.
 
-    A number becomes ramps from its lowest value and from each knot, all flat outside the range
-    seen. A category becomes an indicator for each common level. NaN gets an indicator of its own.
+    A number becomes a linear spline: one ramp from its lowest value and one from each knot, all
+    flat outside the range seen in training. A category becomes an indicator for each common level.
+    A feature with missing values gets an indicator for them.
     """
     plan: list[tuple[float, ...]] = []
     for index, column in enumerate(columns):
@@ -85,7 +91,7 @@ def plan_design(features: np.ndarray, columns: Sequence[Column], *, knots: int =
         if column.levels:
             plan += [(index, LEVEL, level, level, 0, 1) for level in common_levels(values)]
         else:
-            low, high = np.quantile(values, [TRIMMED, 1 - TRIMMED])
+            low, high = np.quantile(values, [WINSOR_SHARE, 1 - WINSOR_SHARE])
             if low == high:
                 low, high = values.min(), values.max()
             inner = np.quantile(values, np.arange(1, knots + 1) / (knots + 1), method="lower")
@@ -100,6 +106,7 @@ def plan_design(features: np.ndarray, columns: Sequence[Column], *, knots: int =
 
 
 def design(features: np.ndarray, plan: np.ndarray) -> np.ndarray:
+    """The design matrix of some rows, following a plan from `plan_design`."""
     by_feature = np.ascontiguousarray(features.T, np.float32)
     matrix = np.empty((len(plan), len(features)), np.float32)
     for out, (index, form, low, high, centre, spread) in zip(matrix, plan, strict=True):

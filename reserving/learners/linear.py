@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from reserving.learners.balanced import BalancedModel, mean_of, read_arrays, scaled_sample
+from reserving.learners.balanced import BalancedModel, inverse_link, read_arrays, scaled_sample
 from reserving.learners.base import Column, Task
 from reserving.learners.inputs import (
     design,
@@ -16,9 +16,10 @@ from reserving.learners.inputs import (
     varying,
 )
 
-# Just enough ridge to choose among columns that repeat one another.
+# A tiny ridge, so that collinear columns still give one solution.
 JITTER = 1e-6
-MOST_STEPS = 25
+# Reweighted least squares normally converges in under ten; R's glm also stops at 25.
+MAX_ITERATIONS = 25
 # Stop when a step improves the loss, which is near 1, by less than this.
 TOLERANCE = 1e-5
 
@@ -28,7 +29,7 @@ class LinearModel(BalancedModel):
     def raw(self, task: str, features: np.ndarray) -> np.ndarray:
         beta = self.arrays[f"{task}.coefficients"]
         score = beta[0] + design(features, self.arrays["design"]) @ beta[1:]
-        return score if self.name == "linear" else mean_of(score, self.kind(task))
+        return score if self.name == "linear" else inverse_link(score, self.kind(task))
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,11 @@ class Glm:
         return LinearModel("glm", read_arrays(files))
 
     def _coefficients(self, matrix: np.ndarray, task: Task) -> np.ndarray:
-        """Reweighted least squares, halving any step that overshoots (as glmnet does)."""
+        """Iteratively reweighted least squares (McCullagh and Nelder, 1989).
+
+        Each iteration regresses the working response, score - gradient / curvature, on the design,
+        with the curvature as weight. A step that raises the loss is halved until it does not.
+        """
         ridge, lasso = (self.strength, 0.0) if self.penalty == "ridge" else (0.0, self.strength)
 
         def assess(beta: np.ndarray) -> tuple[float, np.ndarray]:
@@ -104,7 +109,7 @@ class Glm:
 
         beta = np.zeros(matrix.shape[1] + 1)
         loss, score = assess(beta)
-        for _ in range(MOST_STEPS):
+        for _ in range(MAX_ITERATIONS):
             slope, curvature = _derivatives(score, task)
             working = score - slope / curvature
             step = _least_squares(matrix, working, task.weight * curvature, ridge, lasso) - beta
@@ -134,12 +139,17 @@ def _fit(
 
 
 def _loss(score: np.ndarray, task: Task) -> np.ndarray:
-    """Half the deviance, less what does not depend on the score."""
+    """Half the unit deviance, less the terms that do not depend on the linear predictor s.
+
+    change       (s - y)^2 / 2
+    probability  ln(1 + e^s) - y s
+    amount       m^(2 - p) / (2 - p) - y m^(1 - p) / (1 - p), with m = e^s and ln m for m^0 / 0
+    """
     if task.kind == "change":
         return (score - task.target) ** 2 / 2
     if task.kind == "probability":
         return np.logaddexp(0, score) - task.target * score
-    mean = mean_of(score, task.kind)
+    mean = inverse_link(score, task.kind)
     first, second = (
         np.log(mean) if q == 0 else mean**q / q for q in np.subtract((1, 2), task.power)
     )
@@ -147,8 +157,8 @@ def _loss(score: np.ndarray, task: Task) -> np.ndarray:
 
 
 def _derivatives(score: np.ndarray, task: Task) -> tuple[np.ndarray, np.ndarray]:
-    """The loss's slope in the score, and its expected curvature."""
-    mean = mean_of(score, task.kind)
+    """The loss's first derivative in the linear predictor, and its expected second derivative."""
+    mean = inverse_link(score, task.kind)
     if task.kind == "amount":
         return (mean - task.target) * mean ** (1 - task.power), mean ** (2 - task.power)
     return mean - task.target, mean * (1 - mean) if task.kind == "probability" else np.ones_like(
@@ -159,7 +169,10 @@ def _derivatives(score: np.ndarray, task: Task) -> tuple[np.ndarray, np.ndarray]
 def _least_squares(
     matrix: np.ndarray, target: np.ndarray, weight: np.ndarray, ridge: float = 0, lasso: float = 0
 ) -> np.ndarray:
-    """The intercept, which is not penalised, and the slopes."""
+    """The intercept, which is not penalised, and the slopes b that minimise:
+
+    mean of weight x (target - intercept - x'b)^2 / 2 + ridge x |b|^2 / 2 + lasso x |b|
+    """
     root = np.sqrt(weight / len(weight))
     scaled = matrix * root[:, None]
     centre, level = root @ scaled / (root @ root), np.average(target, weights=weight)
@@ -174,7 +187,7 @@ def _least_squares(
         lower = np.linalg.cholesky(gram)
         solver = Lasso(lasso / len(gram), fit_intercept=False)
         with warnings.catch_warnings():
-            # Overlapping ramps settle slowly among themselves, long after their sum has.
+            # The coefficients of correlated ramps converge slowly, long after the fit has.
             warnings.simplefilter("ignore", ConvergenceWarning)
             slopes = solver.fit(lower.T, np.linalg.solve(lower, moment)).coef_
     else:

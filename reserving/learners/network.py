@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from reserving.errors import InputError
-from reserving.learners.balanced import BalancedModel, mean_of, read_arrays, scaled_sample
+from reserving.learners.balanced import BalancedModel, inverse_link, read_arrays, scaled_sample
 from reserving.learners.base import Column, Task
 from reserving.learners.inputs import (
     design,
@@ -27,13 +27,16 @@ ACTIVATIONS: dict[str, tuple[str, Callable[[np.ndarray], np.ndarray]]] = {
     "elu": ("ELU", lambda x: np.maximum(x, 0) + np.expm1(np.minimum(x, 0))),
     "silu": ("SiLU", lambda x: x * expit(x)),
 }
+# The share of claims held out for early stopping: enough to measure the loss, with most left to
+# train on.
 VALIDATION_SHARE = 0.15
 # A small book gets smaller batches, so that an epoch still takes this many steps.
-FEWEST_STEPS = 16
-# One very large claim must not throw the weights far in a single step.
-LONGEST_GRADIENT = 5.0
-# Amounts are in units of their mean; e^15 of those keeps float32 finite.
-LARGEST_SCORE = 15.0
+MIN_STEPS_PER_EPOCH = 16
+# Gradients are clipped, so that one very large claim cannot move the weights far in one step.
+MAX_GRADIENT_NORM = 5.0
+# Linear predictors are clipped here, so that exp() stays finite in float32. Amounts are in units of
+# their mean, and none is e^15 times that.
+MAX_SCORE = 15.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +47,18 @@ class NetworkModel(BalancedModel):
         signal = design(features, arrays["design"])
         for layer in range(int(arrays["layers"])):
             signal = activation(signal @ arrays[f"weight{layer}"].T + arrays[f"bias{layer}"])
-        return mean_of(signal @ arrays[f"{task}.head"] + arrays[f"{task}.bias"], self.kind(task))
+        return inverse_link(
+            signal @ arrays[f"{task}.head"] + arrays[f"{task}.bias"], self.kind(task)
+        )
 
 
 @dataclass(frozen=True)
 class Network:
-    """It stops when the loss on held-out claims has not improved for `patience` epochs."""
+    """Minimises the sum of the tasks' weighted mean deviances, by AdamW.
+
+    Training stops when the loss on held-out claims has not improved for `patience` epochs, and the
+    best epoch's weights are kept.
+    """
 
     layers: tuple[int, ...] = (64, 32)
     activation: Literal["relu", "tanh", "sigmoid", "elu", "silu"] = "relu"
@@ -144,7 +153,7 @@ class Network:
 
         training = torch.from_numpy(np.flatnonzero(~is_held))
         validation = torch.from_numpy(np.flatnonzero(is_held)) if is_held.any() else training
-        batch = min(self.batch_size, len(training) // FEWEST_STEPS + 1)
+        batch = min(self.batch_size, len(training) // MIN_STEPS_PER_EPOCH + 1)
         optimiser = torch.optim.AdamW(network.parameters(), self.learning_rate, fused=True)
         best, best_epoch, best_state = np.inf, 0, deepcopy(network.state_dict())
         for epoch in range(self.epochs):
@@ -152,7 +161,7 @@ class Network:
             for rows in training[torch.randperm(len(training))].split(batch):
                 optimiser.zero_grad()
                 loss_on(rows).backward()
-                torch.nn.utils.clip_grad_norm_(network.parameters(), LONGEST_GRADIENT)
+                torch.nn.utils.clip_grad_norm_(network.parameters(), MAX_GRADIENT_NORM)
                 optimiser.step()
             network.eval()
             with torch.no_grad():
@@ -162,20 +171,20 @@ class Network:
             elif epoch - best_epoch >= self.patience:
                 break
             else:
-                # No gain may only mean that the steps are now too long.
+                # The loss may have stalled because the steps are too long, so shorten them.
                 optimiser.param_groups[0]["lr"] *= 0.7
         network.load_state_dict(best_state)
 
 
 def _loss(score: Any, target: Any, task: Task) -> Any:
-    """Half the binomial, Tweedie or normal deviance, less what does not depend on the score."""
+    """Half the binomial, Tweedie or normal deviance: `linear._loss`, on torch's tensors."""
     import torch
 
     if task.kind == "probability":
         return torch.nn.functional.softplus(score) - target * score
     if task.kind == "change":
         return (score - target) ** 2 / 2
-    score = score.clamp(-LARGEST_SCORE, LARGEST_SCORE)
+    score = score.clamp(-MAX_SCORE, MAX_SCORE)
     powers = (1 - task.power, 2 - task.power)
     first, second = (score if q == 0 else (q * score).exp() / q for q in powers)
     return second - target * first

@@ -11,6 +11,7 @@ from reserving.output.files import write_json, write_tables
 from reserving.progress import stage
 
 FORMAT_VERSION = 1
+# A folder that holds this file is an earlier back-test, and may be replaced.
 MARKER = "scores.csv"
 
 

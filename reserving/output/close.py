@@ -14,7 +14,9 @@ from reserving.output.files import write_json
 from reserving.output.stored import FORMAT_VERSION, SUMMARY, write_run
 from reserving.progress import stage
 
+# Every close has this file, so a folder that holds it is an earlier close and may be replaced.
 MARKER = "cashflows.csv"
+# Other tools rely on claims.csv starting with these columns.
 CONTRACT_COLUMNS = ["claim_id", "status", "paid_to_date", "case_reserve", "unpaid"]
 # A full close also writes these tables, where it has them, as CSV files of the same names.
 TABLES = (

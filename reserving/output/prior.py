@@ -12,6 +12,7 @@ from reserving.progress import stage
 from reserving.report.prior import render_prior
 
 FORMAT_VERSION = 1
+# A folder that holds this file is an earlier prior, and may be replaced.
 MARKER = "prior.json"
 
 

@@ -1,7 +1,7 @@
 """Reads the policies and checks them."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +16,8 @@ from reserving.prior.coding import as_text
 from reserving.prior.earning import Earning, earn_by_dates, earn_by_year
 from reserving.prior.settings import Cover, Settings
 
-USUAL = {
+# The headers tried for each role, in order, when the config names no column for it.
+USUAL_HEADERS = {
     "policy": ("policy_id", "policy", "policy_number"),
     "exposure": ("exposure", "earned_exposure", "expo", "policy_years"),
     "premium": ("premium", "earned_premium"),
@@ -24,6 +25,7 @@ USUAL = {
     "count": ("reported_count", "claim_count", "nclaims", "claim_nb", "ClaimNb"),
     "cost": ("incurred_cost", "claim_cost", "claim_amount", "ClaimAmount", "incurred", "amount"),
 }
+# A year with such a header is probably the underwriting year, not the accident year.
 UNDERWRITING = re.compile(r"underwrit|inception|(^|[_ ])(uw|uy|policy)", re.IGNORECASE)
 Note = Callable[[str, np.ndarray, str], None]
 
@@ -85,11 +87,11 @@ def read_book(source: Any, settings: Settings) -> Book:
     note(
         "zero_exposure",
         exposure <= 0,
-        "rows have zero or negative exposure, so they cannot teach the frequency model. Their "
+        "rows have zero or negative exposure, so the frequency model leaves them out. Their "
         "claims stay in the severity model and in the overall level.",
     )
     counts, costs = _claims(table, columns, earning.earned.sum(axis=1) > 0, note)
-    findings += _misreadings(columns, earning, counts)
+    findings += _interpretation_checks(columns, earning, counts)
     if "policy" in columns:
         note(
             "repeated_rows",
@@ -128,14 +130,17 @@ def read_book(source: Any, settings: Settings) -> Book:
 
 
 def _find_columns(table: Table, settings: Settings) -> dict[str, str]:
+    """The header that plays each role, such as "exposure" or "count of glass"."""
     found: dict[str, Any] = {}
-    for role in (*USUAL, "start", "end", "holdout"):
+    for role in (*USUAL_HEADERS, "start", "end", "holdout"):
         given = getattr(settings, role)
         if isinstance(given, str):
             found[role] = table.require(given)
-        elif given is None and role in USUAL and not (role == "year" and settings.start):
-            # Dated policies are earned here, so what is already earned would be earned twice.
-            usual = [name for name in USUAL[role] if not (settings.start and "earned" in name)]
+        elif given is None and role in USUAL_HEADERS and not (role == "year" and settings.start):
+            # We earn dated policies ourselves, so a column named "earned" would be earned twice.
+            usual = [
+                name for name in USUAL_HEADERS[role] if not (settings.start and "earned" in name)
+            ]
             found[role] = table.find(*usual)
     covers = settings.covers or {"all": Cover(found["count"], found["cost"])}
     for name, cover in covers.items():
@@ -161,8 +166,8 @@ def _earning(table: Table, columns: dict[str, str], settings: Settings) -> tuple
         return earn_by_dates(start, end, settings)
     if "year" in columns:
         years = table.amounts(columns["year"], required=True)
-        is_odd = (years % 1 != 0) | (years < 1900) | (years > 2200)
-        _refuse(table, columns["year"], is_odd, "{} is no year. Give one such as 2024.")
+        is_invalid = (years % 1 != 0) | (years < 1900) | (years > 2200)
+        _refuse(table, columns["year"], is_invalid, "{} is not a year. Give one such as 2024.")
         return earn_by_year(years.astype(int), settings), np.ones(size)
     return earn_by_year(np.full(size, settings.year or 0), settings), np.ones(size)
 
@@ -170,12 +175,18 @@ def _earning(table: Table, columns: dict[str, str], settings: Settings) -> tuple
 def _claims(
     table: Table, columns: dict[str, str], has_begun: np.ndarray, note: Note
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Each cover's claim counts and costs, set to 0 where cover starts after the valuation date."""
     counts, costs = {}, {}
     for name in (role.removeprefix("count of ") for role in columns if role.startswith("count")):
         count_column, cost_column = columns[f"count of {name}"], columns[f"cost of {name}"]
         count, cost = table.amounts(count_column), table.amounts(cost_column)
-        is_odd = has_begun & ~((count >= 0) & (count % 1 == 0))
-        _refuse(table, count_column, is_odd, "{} is no count. Give a whole number, 0 for no claim.")
+        is_invalid = has_begun & ~((count >= 0) & (count % 1 == 0))
+        _refuse(
+            table,
+            count_column,
+            is_invalid,
+            "{} is not a count. Give a whole number, 0 for no claim.",
+        )
         is_blank = has_begun & (count > 0) & np.isnan(cost)
         _refuse(table, cost_column, is_blank, "there are claims but no cost. Give it, 0 if nil.")
         note(
@@ -199,21 +210,22 @@ def _claims(
     return pd.DataFrame(counts), pd.DataFrame(costs)
 
 
-def _misreadings(columns: dict[str, str], earning: Earning, counts: pd.DataFrame) -> list[Finding]:
-    """Signs that the file is not what it is taken for."""
-    findings = []
+def _interpretation_checks(
+    columns: dict[str, str], earning: Earning, counts: pd.DataFrame
+) -> Iterator[Finding]:
+    """Warn of signs that a column, or the whole file, means something other than we assume."""
     if "exposure" not in columns and (counts.sum(axis=1) > 0).all():
         message = (
             "Every row has a claim, so this may be a file of claims, and its frequency means "
             "nothing. Give all the policies, those without a claim too."
         )
-        findings.append(Finding("claims_only", message))
+        yield Finding("claims_only", message)
     if UNDERWRITING.search(columns.get("year", "")):
         message = (
             f'"{columns["year"]}" is taken as the accident year. If it is the year of '
             'underwriting, set "start" and "end" instead, so that cover is earned by the day.'
         )
-        findings.append(Finding("underwriting_year", message))
+        yield Finding("underwriting_year", message)
     cut = earning.years[(earning.elapsed > 0) & (earning.elapsed < 1)]
     for header in (columns.get(role, "") for role in ("exposure", "premium")):
         if len(cut) and re.search(r"(?<!un)earned", header, re.IGNORECASE):
@@ -222,8 +234,7 @@ def _misreadings(columns: dict[str, str], earning: Earning, counts: pd.DataFrame
                 f"valuation date. If {cut[0]} holds only what is earned so far, it is pro-rated "
                 "twice: gross it up to the whole."
             )
-            findings.append(Finding("earned_twice", message))
-    return findings
+            yield Finding("earned_twice", message)
 
 
 def _join_areas(
@@ -237,16 +248,16 @@ def _join_areas(
         (names.duplicated() | names.isna()).to_numpy(),
         "the area is missing or repeated. Keep one row for each.",
     )
-    facts = areas.frame.drop(columns=key).set_axis(pd.Index(names.astype(object)))
-    if clashes := [name for name in facts if name in attributes]:
+    area_data = areas.frame.drop(columns=key).set_axis(pd.Index(names.astype(object)))
+    if clashes := [name for name in area_data if name in attributes]:
         raise InputError(f'{areas.source}: "{clashes[0]}" is in {table.source} too. Rename one.')
     wanted = pd.Index(as_text(table.frame[table.require(area)]).astype(object))
     note(
         "unknown_area",
-        ~wanted.isin(facts.index),
+        ~wanted.isin(area_data.index),
         f"rows have an area that {areas.source} lacks. Its data counts as unknown for them.",
     )
-    return attributes.join(facts.reindex(wanted).reset_index(drop=True))
+    return attributes.join(area_data.reindex(wanted).reset_index(drop=True))
 
 
 def _segment(table: Table, by: str) -> pd.Series:

@@ -18,8 +18,12 @@ from reserving.prior.models import fit_frequency
 from reserving.prior.rating import Rating, fit_rating
 from reserving.prior.settings import Settings
 
+# Each test year costs a fit of every model, and the latest years are the most relevant.
 ROLLING_YEARS = 3
+# Without years to roll over, this share of policies is held out: enough claims to rank the models,
+# while most are left to fit them.
 TEST_SHARE = 0.25
+# The Tweedie power of the deviance that scores each part: 1 is Poisson and 2 is gamma.
 POWERS = {"frequency": 1, "severity": 2, "loss": 1}
 
 
@@ -47,8 +51,8 @@ class _Split:
     rating: Rating
     training: Experience
     test: Experience
-    known: np.ndarray
-    unseen: np.ndarray
+    training_features: np.ndarray
+    test_features: np.ndarray
 
 
 def compare(
@@ -68,7 +72,13 @@ def compare(
         fits = [
             (
                 split,
-                fit_cover(cover, split.known, split.rating.coding.columns, split.training, *models),
+                fit_cover(
+                    cover,
+                    split.training_features,
+                    split.rating.coding.columns,
+                    split.training,
+                    *models,
+                ),
             )
             for split in splits
         ]
@@ -92,6 +102,8 @@ def compare(
 def _hold_out(
     experience: Experience, is_test: np.ndarray | None, seed: int
 ) -> tuple[str, list[tuple[np.ndarray, np.ndarray]]]:
+    """How policies are held out, in words, and the training and test rows of each split."""
+
     def can_fit(rows: np.ndarray) -> bool:
         return all(has_enough(experience.take(rows), cover) for cover in experience.counts)
 
@@ -120,21 +132,27 @@ def _predictions(part: str, split: _Split, fits: Candidates, best: dict[str, str
     per_exposure = 1 / np.where(weight > 0, weight, np.inf)
     if part == "frequency":
         actual = count * per_exposure
-        models = {name: fit.predict(split.unseen) for name, fit in fits.frequency.items()}
+        models = {name: fit.predict(split.test_features) for name, fit in fits.frequency.items()}
     elif part == "severity":
         average = average_costs(test, cover)
         actual = fits.treatment.capped(average * test.development, test.year)
         weight = count * fits.treatment.is_ordinary(average)
-        models = {name: fit.predict(split.unseen) for name, fit in fits.severity.items()}
+        models = {name: fit.predict(split.test_features) for name, fit in fits.severity.items()}
     else:
         actual = test.costs[cover].to_numpy() * test.development * per_exposure
-        model = fits.choose(best["frequency"], best["severity"], split.known, split.training)
-        models = {" x ".join(best.values()): model.loss(split.unseen, test.year)}
+        model = fits.choose(
+            best["frequency"], best["severity"], split.training_features, split.training
+        )
+        models = {" x ".join(best.values()): model.loss(split.test_features, test.year)}
     return pd.DataFrame({"actual": actual, "weight": weight, **models})
 
 
 def _scores(rows: pd.DataFrame, power: float) -> pd.DataFrame:
-    """The rows are indexed by split first. Gini is a mean over splits, whose levels differ."""
+    """Each model's scores on the held-out rows, whose first index level is the split.
+
+    The Gini is worked out within each split and then averaged, because splits differ in their
+    overall level.
+    """
     actual, weight = rows["actual"].to_numpy(), rows["weight"].to_numpy()
     splits = [split for _, split in rows.groupby(level=0)]
     return pd.DataFrame(
@@ -162,19 +180,21 @@ def _segments(rows: pd.DataFrame, levels: pd.DataFrame) -> pd.DataFrame:
 
 
 def _gains(splits: Sequence[_Split], seed: int) -> pd.DataFrame:
-    """For the frequency of all covers together, averaged over the splits."""
+    """What each grouping adds to a Poisson GLM of all covers' frequency, as a mean over splits."""
     rows = []
     for split in splits:
         columns, exposure = split.rating.coding.columns, split.training.exposure
         count = split.training.counts.sum(axis=1).to_numpy()
         for name in split.rating.groupings:
             for label in ("without", "with"):
-                known = split.known.copy()
+                training_features = split.training_features.copy()
                 if label == "without":
-                    known[:, list(split.rating.coding.levels).index(name)] = 0
-                model = fit_frequency("poisson", known, columns, count, exposure, seed)
-                training = _gini_and_deviance(split.training, model.predict(split.known))
-                test = _gini_and_deviance(split.test, model.predict(split.unseen))
+                    training_features[:, list(split.rating.coding.levels).index(name)] = 0
+                model = fit_frequency("poisson", training_features, columns, count, exposure, seed)
+                training = _gini_and_deviance(
+                    split.training, model.predict(split.training_features)
+                )
+                test = _gini_and_deviance(split.test, model.predict(split.test_features))
                 rows.append((name, label, training[0], *test))
     heads = ["grouping", "model", "training_gini", "test_gini", "test_deviance"]
     table = pd.DataFrame(rows, columns=heads).groupby(heads[:2], sort=False, as_index=False).mean()

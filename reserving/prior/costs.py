@@ -1,6 +1,7 @@
-"""Readies claim costs for a severity model: flat amounts apart, trended, and capped.
+"""Prepares costs for a severity model: sets flat amounts aside, and trends and caps the rest.
 
-A policy gives only its claims' number and total, so each claim is taken at the policy's average.
+A flat amount is a tariff that many claims cost exactly, such as a knock-for-knock settlement. A
+policy gives only the number and total cost of its claims, so each claim is taken at that average.
 """
 
 from dataclasses import dataclass
@@ -12,13 +13,16 @@ from reserving.learners import Column
 from reserving.learners.inputs import design, plan_design
 from reserving.prior.settings import Settings
 
-# One amount to the cent, in this share of claims and this many of them, is a tariff and no chance.
+# An amount that recurs to the cent in this share of the policies with claims, and at least this
+# many times, is a tariff: a continuous distribution would not repeat it.
 FLAT_SHARE, FLAT_COUNT = 0.02, 20
 # The trend is fitted with each year's costs capped at this quantile, so one loss cannot tilt it.
 TREND_CAP = 0.98
+# Two years cannot tell a trend from one odd year. More rows than this only cost time.
 TREND_YEARS, TREND_ROWS = 3, 200_000
-# Variables that tell this share of the variance of the year would take the trend for their own.
-TELLS_THE_YEAR = 0.8
+# A variable that explains more than this share of the variance of the accident year is a proxy for
+# it, and would absorb the trend.
+MAX_YEAR_R2 = 0.8
 
 
 @dataclass(frozen=True)
@@ -39,9 +43,11 @@ class Treatment:
         return (average > 0) & ~np.isin(average.round(2), self.flat_amounts)
 
     def index(self, year: np.ndarray) -> np.ndarray:
+        """The price level of a year, relative to the base year: (1 + trend)^(year - base_year)."""
         return (1 + self.trend) ** (year - self.base_year)
 
     def capped(self, ultimate: np.ndarray, year: np.ndarray) -> np.ndarray:
+        """Ultimate costs at the base year's prices, limited to the large-loss threshold."""
         return np.minimum(ultimate / self.index(year), self.threshold)
 
 
@@ -54,7 +60,10 @@ def choose_treatment(
     year: np.ndarray,
     settings: Settings,
 ) -> Treatment:
-    """Choose from the policies that have claims."""
+    """Find the flat amounts, trend and threshold that the settings leave open.
+
+    The arrays have one entry for each policy with a claim.
+    """
     flat = settings.flat_amounts
     if flat is None:
         amounts, times = np.unique(average[average > 0].round(2), return_counts=True)
@@ -78,22 +87,29 @@ def _trend(
     count: np.ndarray,
     year: np.ndarray,
 ) -> tuple[float, float]:
-    """The yearly rise in average cost at a constant mix, by a gamma GLM, and its standard error."""
+    """The yearly rise in average cost at a constant mix of business, and its standard error.
+
+    A gamma GLM with a log link, weighted by claim count (McCullagh and Nelder, 1989):
+
+        ln E[capped cost] = b x year + the rating variables' effects,    trend = exp(b) - 1
+    """
     from statsmodels.genmod import families
     from statsmodels.genmod.generalized_linear_model import GLM
 
     years, place = np.unique(year.round(), return_inverse=True)
     caps = np.array([np.quantile(cost[place == each], TREND_CAP) for each in range(len(years))])
     rows = np.random.default_rng(0).permutation(len(cost))[:TREND_ROWS]
-    matrix = np.column_stack([year[rows], _mix(features[rows], columns, year[rows])])
+    matrix = np.column_stack([year[rows], _business_mix(features[rows], columns, year[rows])])
     family = families.Gamma(families.links.Log())
     capped = np.minimum(cost, caps[place])[rows]
     fitted = GLM(capped / capped.mean(), matrix, family, var_weights=count[rows]).fit()
     return float(np.expm1(fitted.params[0])), float(fitted.bse[0])
 
 
-def _mix(features: np.ndarray, columns: tuple[Column, ...], year: np.ndarray) -> np.ndarray:
-    """An orthonormal basis of a constant and the variables, but for those that tell the year."""
+def _business_mix(
+    features: np.ndarray, columns: tuple[Column, ...], year: np.ndarray
+) -> np.ndarray:
+    """An orthonormal basis of the intercept and the variables that are no proxy for the year."""
     from scipy.linalg import orth
 
     def basis(kept: list[int]) -> np.ndarray:
@@ -103,9 +119,9 @@ def _mix(features: np.ndarray, columns: tuple[Column, ...], year: np.ndarray) ->
             parts.append(design(chosen, plan_design(chosen, tuple(columns[i] for i in kept))))
         return orth(np.column_stack(parts))
 
-    def tells_year(mix: np.ndarray) -> bool:
-        return bool(np.var(mix @ (mix.T @ year)) > TELLS_THE_YEAR * np.var(year))
+    def is_proxy_for_year(mix: np.ndarray) -> bool:
+        return bool(np.var(mix @ (mix.T @ year)) > MAX_YEAR_R2 * np.var(year))
 
-    mix = basis([place for place in range(len(columns)) if not tells_year(basis([place]))])
-    # A small book cannot afford to allow for its mix: it needs ten claims for each term.
-    return basis([]) if len(year) < 10 * mix.shape[1] or tells_year(mix) else mix
+    mix = basis([place for place in range(len(columns)) if not is_proxy_for_year(basis([place]))])
+    # With under ten claims a term the mix would be overfitted, so only the intercept is kept.
+    return basis([]) if len(year) < 10 * mix.shape[1] or is_proxy_for_year(mix) else mix

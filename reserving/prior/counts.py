@@ -1,8 +1,10 @@
 """Claim counts with an exposure offset: Poisson, negative binomial and their zero-inflated forms.
 
-The mean is (1 - p) x exposure x exp(x'b), where p is the share of structural zeros, and the
-negative binomial's variance is m + a m^2. One likelihood serves all four. A light ridge keeps a
-level without claims from being priced at zero, which plain maximum likelihood would do.
+    m = exposure x exp(x'b),    mean = (1 - p) x m,    negative binomial variance = m + a m^2
+
+p is the share of structural zeros (Lambert, 1992) and a the dispersion, so one likelihood serves
+all four families. A light ridge penalty keeps a level without claims from being priced at zero, as
+plain maximum likelihood would.
 """
 
 from dataclasses import dataclass
@@ -13,16 +15,18 @@ from scipy.optimize import minimize
 from scipy.special import digamma, expit, gammaln
 
 from reserving.learners import Column
-from reserving.learners.balanced import in_chunks, mean_of
+from reserving.learners.balanced import in_chunks, inverse_link
 from reserving.learners.inputs import design, plan_design
 
-# Where each number's line may bend.
+# A numeric variable's effect is piecewise linear, with knots at its three quartiles.
 KNOTS = 3
 # A normal prior on each log relativity, worth as much as this many claims.
 RIDGE = 5.0
-# Of the policies with claims, and of those without; above it, a weighted sample is fitted.
-MOST_ROWS = 200_000
-# On log a and logit p: wide enough to reach Poisson, narrow enough to keep gammaln exact.
+# To bound the time of a fit, at most about this many policies with claims, and as many without, are
+# sampled. Each is weighted by the inverse of its chance of being drawn.
+MAX_ROWS = 200_000
+# Bounds on ln a and logit p: low enough to reach the Poisson, but not so low that gammaln loses its
+# precision.
 BOUNDS = (-12.0, 6.0)
 
 
@@ -32,9 +36,10 @@ class CountModel:
     coefficients: np.ndarray
     statistics: dict[str, float]
 
-    def predict(self, task: str, features: np.ndarray) -> np.ndarray:
+    def predict(self, features: np.ndarray) -> np.ndarray:
         score = in_chunks(lambda part: design(part, self.plan) @ self.coefficients[1:], features)
-        return mean_of(self.coefficients[0] + score, "amount") * (1 - self.statistics["zero_share"])
+        mean = inverse_link(self.coefficients[0] + score, "amount")
+        return mean * (1 - self.statistics["zero_share"])
 
 
 def fit_counts(
@@ -46,45 +51,50 @@ def fit_counts(
     *,
     ridge: float = RIDGE,
 ) -> CountModel:
-    """Fit on rows whose exposure is above 0."""
+    """Maximise log likelihood - ridge x |b|^2 / 2, by L-BFGS-B. Every exposure must be above 0."""
     has_claim, size = count > 0, len(count)
-    chance = np.minimum(MOST_ROWS / np.where(has_claim, has_claim.sum(), (~has_claim).sum()), 1)
-    rows = np.random.default_rng(0).random(size) < chance
-    count, offset, weight = count[rows], np.log(exposure[rows]), 1 / chance[rows]
+    inclusion = np.minimum(MAX_ROWS / np.where(has_claim, has_claim.sum(), (~has_claim).sum()), 1)
+    rows = np.random.default_rng(0).random(size) < inclusion
+    count, offset, weight = count[rows], np.log(exposure[rows]), 1 / inclusion[rows]
     plan = plan_design(features, columns, knots=KNOTS)
     matrix = np.column_stack([np.ones(len(count)), design(features[rows], plan)])
     penalty = np.append(0, np.full(len(plan), ridge))
     start = np.append(np.log(weight @ count / (weight @ np.exp(offset))), np.zeros(len(plan)))
-    # In units of the Poisson information the problem is nearly round, and takes few steps.
+    # Preconditioning by the Poisson model's Fisher information makes the optimiser converge fast.
     information = (matrix.T * (weight * np.exp(offset + start[0]))) @ matrix
-    steps = np.linalg.inv(np.linalg.cholesky(information + np.diag(penalty + 1e-6))).T
-    is_mixed, is_inflated = "binomial" in family, "inflated" in family
+    preconditioner = np.linalg.inv(np.linalg.cholesky(information + np.diag(penalty + 1e-6))).T
+    is_negative_binomial, is_inflated = "binomial" in family, "inflated" in family
     unit = 1 / np.sqrt(weight @ count)
 
     def objective(point: np.ndarray) -> tuple[float, np.ndarray]:
-        beta = start + steps @ point[2:]
-        mean = mean_of(offset + matrix @ beta, "amount")
-        shape = point[0] * unit if is_mixed else None
-        zeros = point[1] * unit if is_inflated else None
-        log_chance, by_score, by_shape, by_zeros = _likelihood(count, mean, shape, zeros)
-        by_beta = steps.T @ ((weight * by_score) @ matrix - penalty * beta)
-        slope = np.append([unit * weight @ by_shape, unit * weight @ by_zeros], by_beta)
-        return penalty @ beta**2 / 2 - weight @ log_chance, -slope
+        beta = start + preconditioner @ point[2:]
+        mean = inverse_link(offset + matrix @ beta, "amount")
+        log_dispersion = point[0] * unit if is_negative_binomial else None
+        logit_zero = point[1] * unit if is_inflated else None
+        log_density, d_log_mean, d_log_dispersion, d_logit_zero = _likelihood(
+            count, mean, log_dispersion, logit_zero
+        )
+        d_beta = preconditioner.T @ ((weight * d_log_mean) @ matrix - penalty * beta)
+        gradient = np.append(
+            [unit * weight @ d_log_dispersion, unit * weight @ d_logit_zero], d_beta
+        )
+        return penalty @ beta**2 / 2 - weight @ log_density, -gradient
 
     bounds = [tuple(np.divide(BOUNDS, unit))] * 2 + [(None, None)] * len(start)
     first = np.append(np.array([-1, -1]) / unit, np.zeros(len(start)))
-    best = minimize(objective, first, jac=True, bounds=bounds, options={"maxiter": 300})
-    beta = start + steps @ best.x[2:]
-    log_likelihood = penalty @ beta**2 / 2 - best.fun
-    parameters = np.linalg.matrix_rank(information, rtol=1e-10) + is_mixed + is_inflated
+    optimum = minimize(objective, first, jac=True, bounds=bounds, options={"maxiter": 300})
+    beta = start + preconditioner @ optimum.x[2:]
+    log_likelihood = penalty @ beta**2 / 2 - optimum.fun
+    parameters = np.linalg.matrix_rank(information, rtol=1e-10) + is_negative_binomial + is_inflated
     statistics = information_criteria(log_likelihood, parameters, size) | {
-        "dispersion": np.exp(best.x[0] * unit) * is_mixed,
-        "zero_share": expit(best.x[1] * unit) * is_inflated,
+        "dispersion": np.exp(optimum.x[0] * unit) * is_negative_binomial,
+        "zero_share": expit(optimum.x[1] * unit) * is_inflated,
     }
     return CountModel(plan, beta, statistics)
 
 
 def information_criteria(log_likelihood: float, parameters: int, rows: int) -> dict[str, float]:
+    """AIC = 2k - 2 ln L (Akaike, 1974) and BIC = k ln n - 2 ln L (Schwarz, 1978)."""
     return {
         "parameters": parameters,
         "aic": 2 * parameters - 2 * log_likelihood,
@@ -93,7 +103,11 @@ def information_criteria(log_likelihood: float, parameters: int, rows: int) -> d
 
 
 def dispersion_test(count: np.ndarray, mean: np.ndarray) -> dict[str, float]:
-    """Cameron and Trivedi's (1990) one-sided test of Poisson against variance m + a m^2."""
+    """Test Poisson counts y of mean m against the variance m + a m^2 (Cameron and Trivedi, 1990).
+
+    The `dispersion` a is the slope of ((y - m)^2 - y) / m on m, without intercept. The `p_value` is
+    one-sided, for a > 0, with a robust standard error.
+    """
     from statsmodels.regression.linear_model import OLS
 
     fitted = OLS(((count - mean) ** 2 - count) / mean, mean).fit(cov_type="HC0")
@@ -105,26 +119,31 @@ def dispersion_test(count: np.ndarray, mean: np.ndarray) -> dict[str, float]:
 
 
 def _likelihood(
-    count: np.ndarray, mean: np.ndarray, shape: float | None, zeros: float | None
+    count: np.ndarray, mean: np.ndarray, log_dispersion: float | None, logit_zero: float | None
 ) -> tuple[np.ndarray, ...]:
-    """Each row's log likelihood, and its slopes in log mean, log a and logit p."""
+    """Each row's log likelihood, and its derivatives in ln m, ln a and logit p."""
     values = np.arange(count.max() + 1)
     place = count.astype(int)
-    log_chance = count * np.log(mean) - gammaln(values + 1)[place]
-    by_shape = by_zeros = np.zeros(len(count))
-    if shape is None:
-        log_chance, by_score = log_chance - mean, count - mean
+    log_density = count * np.log(mean) - gammaln(values + 1)[place]
+    d_log_dispersion = d_logit_zero = np.zeros(len(count))
+    if log_dispersion is None:
+        log_density, d_log_mean = log_density - mean, count - mean
     else:
-        size = np.exp(-shape)
-        stretch = np.log1p(mean / size)
-        rising = gammaln(values + size) - gammaln(size) + values * shape
-        log_chance += rising[place] - (count + size) * stretch
-        by_score = (count - mean) / (1 + mean / size)
-        by_shape = size * (stretch - (digamma(values + size) - digamma(size))[place]) + by_score
-    if zeros is not None:
-        either = np.where(count == 0, np.logaddexp(zeros, log_chance), log_chance)
-        is_real = np.exp(log_chance - either)
-        log_chance = either - np.logaddexp(0, zeros)
-        by_score, by_shape = is_real * by_score, is_real * by_shape
-        by_zeros = 1 - is_real - expit(zeros)
-    return log_chance, by_score, by_shape, by_zeros
+        size = np.exp(-log_dispersion)
+        log_ratio = np.log1p(mean / size)
+        rising = gammaln(values + size) - gammaln(size) + values * log_dispersion
+        log_density += rising[place] - (count + size) * log_ratio
+        d_log_mean = (count - mean) / (1 + mean / size)
+        d_log_dispersion = (
+            size * (log_ratio - (digamma(values + size) - digamma(size))[place]) + d_log_mean
+        )
+    if logit_zero is not None:
+        log_mixture = np.where(count == 0, np.logaddexp(logit_zero, log_density), log_density)
+        not_structural = np.exp(log_density - log_mixture)
+        log_density = log_mixture - np.logaddexp(0, logit_zero)
+        d_log_mean, d_log_dispersion = (
+            not_structural * d_log_mean,
+            not_structural * d_log_dispersion,
+        )
+        d_logit_zero = 1 - not_structural - expit(logit_zero)
+    return log_density, d_log_mean, d_log_dispersion, d_logit_zero

@@ -2,8 +2,9 @@
 
     severity = p x mean of the flat and nil claims + (1 - p) x ordinary cost x loading x index
 
-where p is the chance that a claim is flat or nil, the ordinary cost is capped and at the base
-year's prices, and the loading puts back the excess of large claims, less any negative costs.
+p is the probability that a claim is flat (a tariff amount) or nil, from a logistic GLM. The
+ordinary cost is that of the other claims, capped and at the base year's prices. The loading
+restores the excess over the cap, less any negative costs, and the index applies the trend.
 """
 
 from collections.abc import Sequence
@@ -18,8 +19,8 @@ from reserving.prior.maturity import Experience
 from reserving.prior.models import Fitted, Rate, fit_frequency, fit_glm, fit_severity
 from reserving.prior.settings import Settings
 
-# Fewer claims than this give no average worth the name.
-FEWEST_CLAIMS = 10
+# An average of fewer costs than this is too unreliable to price from.
+MIN_CLAIMS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +30,8 @@ class CoverModel:
     treatment: Treatment
     rate: Rate
     ordinary: Rate
-    apart_chance: Rate
-    apart_mean: float
+    flat_probability: Rate
+    flat_mean: float
     count_balance: float
     loading: float
 
@@ -39,8 +40,10 @@ class CoverModel:
 
     def severity_parts(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The part of the expected cost that stays flat, and the part that follows the trend."""
-        chance = self.apart_chance(features)
-        return chance * self.apart_mean, (1 - chance) * self.ordinary(features) * self.loading
+        probability = self.flat_probability(features)
+        return probability * self.flat_mean, (1 - probability) * self.ordinary(
+            features
+        ) * self.loading
 
     def loss(self, features: np.ndarray, year: np.ndarray) -> np.ndarray:
         """The expected loss for a unit of exposure."""
@@ -56,30 +59,34 @@ class Candidates:
     treatment: Treatment
     frequency: dict[str, Fitted]
     severity: dict[str, Fitted]
-    apart_chance: Rate
-    apart_mean: float
+    flat_probability: Rate
+    flat_mean: float
 
     def choose(
         self, frequency: str, severity: str, features: np.ndarray, experience: Experience
     ) -> CoverModel:
-        """Pair two models, and balance them on the experience that they were fitted to."""
+        """Pair a frequency and a severity model, and balance them to the training experience.
+
+        count balance = actual claims / expected claims
+        loading       = (ultimate cost - expected flat cost) / expected capped cost
+        """
         rate, ordinary = self.frequency[frequency].predict, self.severity[severity].predict
         claims = experience.exposure * rate(features)
         count_balance = experience.counts[self.cover].sum() / claims.sum()
-        claims, chance = claims * count_balance, self.apart_chance(features)
+        claims, probability = claims * count_balance, self.flat_probability(features)
         total = experience.costs[self.cover].to_numpy() @ experience.development
         if total <= 0:
             raise InputError(
                 f'The costs of cover "{self.cover}" sum to {total:,.0f}. Check their sign.'
             )
         index = self.treatment.index(experience.year)
-        capped = claims @ ((1 - chance) * ordinary(features) * index)
-        apart_mean = self.apart_mean
-        loading = (total - claims @ chance * apart_mean) / capped if capped > 0 else 0.0
+        capped = claims @ ((1 - probability) * ordinary(features) * index)
+        flat_mean = self.flat_mean
+        loading = (total - claims @ probability * flat_mean) / capped if capped > 0 else 0.0
         if loading <= 0:  # The flat amounts are all the cost that there is.
-            apart_mean, loading = total / (claims @ chance), 0.0
+            flat_mean, loading = total / (claims @ probability), 0.0
         return CoverModel(
-            self.treatment, rate, ordinary, self.apart_chance, apart_mean, count_balance, loading
+            self.treatment, rate, ordinary, self.flat_probability, flat_mean, count_balance, loading
         )
 
 
@@ -91,7 +98,7 @@ def average_costs(experience: Experience, cover: str) -> np.ndarray:
 
 def has_enough(experience: Experience, cover: str) -> bool:
     has_cost = (average_costs(experience, cover) > 0) & (experience.exposure > 0)
-    return bool(has_cost.sum() >= FEWEST_CLAIMS)
+    return bool(has_cost.sum() >= MIN_CLAIMS)
 
 
 def fit_cover(
@@ -122,6 +129,6 @@ def fit_cover(
         }
     else:
         costs = dict.fromkeys(severity, Fitted(lambda features: np.zeros(len(features))))
-    chance = fit_glm(features, columns, Task("probability", 1.0 - used, count), seed)
-    apart_mean = np.maximum(ultimate, 0)[~used] @ count[~used] / max(count[~used].sum(), 1)
-    return Candidates(cover, treatment, rates, costs, chance, float(apart_mean))
+    probability = fit_glm(features, columns, Task("probability", 1.0 - used, count), seed)
+    flat_mean = np.maximum(ultimate, 0)[~used] @ count[~used] / max(count[~used].sum(), 1)
+    return Candidates(cover, treatment, rates, costs, probability, float(flat_mean))

@@ -1,4 +1,4 @@
-"""The evidence behind a prior, and what its reader should be warned of."""
+"""The goodness of fit of a prior, and the checks that its reader should see."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,13 +16,15 @@ from reserving.prior.maturity import Experience
 from reserving.prior.rating import Rating
 from reserving.prior.zones import Zones
 
-# Held-out counts that miss by more than this share, and this many standard errors, are no chance.
-NOTED_MISS, STANDARD_ERRORS = 0.05, 4
+# Held-out claim counts are reported as drifting if they miss the expected by more than this share
+# (so that it matters) and by more than this many Poisson standard errors (so that it is not
+# chance).
+DRIFT_SHARE, STANDARD_ERRORS = 0.05, 4
 
 
 @dataclass(frozen=True, eq=False)
 class Diagnostics:
-    """Of the fit to all policies.
+    """Statistics of the models as refitted to all policies.
 
     Attributes:
         covers: For each cover, the chosen models, the dispersion test and how costs were treated.
@@ -79,24 +81,29 @@ def diagnose(
     return Diagnostics(pd.DataFrame(covers), pd.DataFrame(fits), plotted)
 
 
-def review(
+def check_prior(
     book: Book, screening: pd.DataFrame, rating: Rating, comparison: Comparison
 ) -> list[Finding]:
+    """Say which columns were used, and warn of missing coordinates, drift and useless groupings."""
     read = ", ".join(f'{role} from "{header}"' for role, header in book.columns.items())
     findings = [Finding("columns", f"Read {read.replace(' of all from', ' from')}.", "note")]
-    if len(left := screening[~screening["used"]]):
-        reasons = "; ".join(left["variable"] + " (" + left["reason"] + ")")
+    if len(unused := screening[~screening["used"]]):
+        reasons = "; ".join(unused["variable"] + " (" + unused["reason"] + ")")
         message = f'Not used for rating: {reasons}. To choose yourself, set "variables".'
-        findings.append(Finding("screened_out", message, "note", count=len(left)))
+        findings.append(Finding("screened_out", message, "note", count=len(unused)))
     if not book.earning.is_dated:
         message = 'The policies have no year, so there is no exposure file. Set "year" in [prior].'
         findings.append(Finding("undated", message))
     if isinstance(zones := rating.groupings.get("zone"), Zones):
-        is_lost = zones.levels_[list(zones.coordinates)].isna().any(axis=1)
+        area_lacks_coordinates = zones.levels_[list(zones.coordinates)].isna().any(axis=1)
         place = place_in(zones.levels_.index, book.attributes[zones.area])
-        has_none = book.attributes[list(zones.coordinates)].isna().any(axis=1).to_numpy()
-        if lacking := int(has_none.sum()):
-            unplaced = np.sum(has_none & np.append(is_lost, True)[place])
+        row_lacks_coordinates = (
+            book.attributes[list(zones.coordinates)].isna().any(axis=1).to_numpy()
+        )
+        if lacking := int(row_lacks_coordinates.sum()):
+            unplaced = np.sum(
+                row_lacks_coordinates & np.append(area_lacks_coordinates, True)[place]
+            )
             message = (
                 f"{lacking:,} rows have no coordinates. Of those, {unplaced:,} cannot be placed by "
                 "their area either, and are in the zone of average risk."
@@ -106,7 +113,7 @@ def review(
     for cover, (model, _) in comparison.chosen.items():
         rows = deciles[(deciles["cover"] == cover) & (deciles["model"] == model)]
         actual, expected = rows["actual"].sum(), rows["expected"].sum()
-        if abs(actual - expected) > max(NOTED_MISS * expected, STANDARD_ERRORS * expected**0.5):
+        if abs(actual - expected) > max(DRIFT_SHARE * expected, STANDARD_ERRORS * expected**0.5):
             message = (
                 f'Held-out policies had {actual:,.0f} claims on cover "{cover}", against '
                 f"{expected:,.0f} expected. The prior has no trend in frequency: see if the young "

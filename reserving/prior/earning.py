@@ -9,6 +9,7 @@ from reserving.data.periods import first_day, month_end, month_of
 from reserving.errors import InputError
 from reserving.prior.settings import Settings
 
+# The mean length of a year, leap years included.
 DAYS_A_YEAR = 365.25
 
 
@@ -34,10 +35,12 @@ class Earning:
 
     @property
     def whole_years(self) -> sparse.csr_array:
-        """The shares behind the exposure file.
+        """Each policy's share in each whole accident year, from which the exposure file is made.
 
-        A close takes the elapsed share of a year that its date cuts. So that year is what has
-        been earned, grossed up; the policies in force would miss those yet to be written.
+        For a year that has begun, share = earned / elapsed. A close pro-rates the year that its
+        date cuts, so this gives back exactly what has been earned. The written share would be too
+        low, because it lacks the policies still to be written that year. Later years take the
+        written share.
         """
         has_begun = self.elapsed > 0
         grossed = has_begun / np.where(has_begun, self.elapsed, 1)
@@ -45,6 +48,7 @@ class Earning:
 
 
 def earn_by_year(year: np.ndarray, settings: Settings) -> Earning:
+    """Put all of each row's cover in its accident year, earned evenly through that year."""
     years, place = np.unique(year, return_inverse=True)
     written = sparse.csr_array((np.ones(len(year)), (np.arange(len(year)), place)))
     elapsed = _elapsed(years, settings)

@@ -15,8 +15,8 @@ from reserving.data.reading.claims import beside
 from reserving.errors import InputError
 from reserving.prior.book import Book, read_book
 from reserving.prior.comparison import Comparison, compare
-from reserving.prior.cover import FEWEST_CLAIMS, CoverModel, fit_cover, has_enough
-from reserving.prior.diagnostics import Diagnostics, diagnose, review
+from reserving.prior.cover import MIN_CLAIMS, CoverModel, fit_cover, has_enough
+from reserving.prior.diagnostics import Diagnostics, check_prior, diagnose
 from reserving.prior.explanation import Explanation, explain
 from reserving.prior.maturity import develop
 from reserving.prior.rating import Rating, fit_rating
@@ -109,7 +109,7 @@ def derive(
     for cover in book.counts:
         if not has_enough(experience, cover):
             raise InputError(
-                f'{book.source}: under {FEWEST_CLAIMS} policies have both exposure and a "'
+                f'{book.source}: under {MIN_CLAIMS} policies have both exposure and a "'
                 f'{book.columns[f"cost of {cover}"]}" above 0. Give more, or merge small covers.'
             )
     variables = screening["variable"][screening["used"]].tolist()
@@ -128,7 +128,7 @@ def derive(
             )
             covers[cover] = fits[cover].choose(frequency, severity, features, experience)
         diagnostics = diagnose(fits, covers, comparison, features, experience)
-    findings = [*book.findings, *findings, *review(book, screening, rating, comparison)]
+    findings = [*book.findings, *findings, *check_prior(book, screening, rating, comparison)]
     warn_of(findings)
     rows, exposure = _expected_losses(book, covers, features)
     rated = rating.frame(book.attributes)
@@ -149,8 +149,8 @@ def derive(
 
 def _settings(source: ConfigSource, close: Any, as_of: DateLike | None, by: str | None) -> Settings:
     config = read_config(source)
-    if strays := [key for key in config if key in ("count", "cost", "covers", "variables")]:
-        raise InputError(f'The config has "{strays[0]}" at its top. Move it under [prior].')
+    if misplaced := [key for key in config if key in ("count", "cost", "covers", "variables")]:
+        raise InputError(f'The config has "{misplaced[0]}" at its top. Move it under [prior].')
     settings = fill(Settings, config.get("prior", {}), "[prior]")
     if settings.zones and isinstance(settings.zones.areas, str):
         zones = replace(settings.zones, areas=beside(source, settings.zones.areas))
@@ -173,7 +173,12 @@ def _settings(source: ConfigSource, close: Any, as_of: DateLike | None, by: str 
 def _expected_losses(
     book: Book, covers: Mapping[str, CoverModel], features: np.ndarray
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """Each policy's expected loss over its whole term, and the book's by accident year."""
+    """Each policy's expected loss over its whole term, and the book's by accident year.
+
+        expected loss = exposure x frequency x (flat part + trended part x price index)
+
+    The price index is averaged over the accident years that the policy covers.
+    """
     earning, whole_years = book.earning, book.earning.whole_years
     rows = pd.DataFrame({book.ids.name: book.ids, "exposure": book.exposure})
     rows = rows.assign(expected_count=0.0, expected_loss=0.0)

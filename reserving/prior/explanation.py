@@ -8,8 +8,11 @@ import pandas as pd
 from reserving.explain.effects import Predict, accumulated_local_effects, permutation_importance
 from reserving.explain.shapley import shapley_values
 
-# Policies sampled for the effects; of those, the ones given SHAP values, and their background.
+# How many policies are sampled for the effects, how many of those get SHAP values, and how many
+# form the background. SHAP costs EXPLAINED x BACKGROUND x COALITIONS predictions, so these are
+# small.
 SAMPLE, EXPLAINED, BACKGROUND = 5000, 100, 25
+# Enough for exact values with up to seven variables.
 COALITIONS = 128
 
 

@@ -14,6 +14,7 @@ from reserving.learners import Task
 from reserving.prior.coding import Coding, as_text, place_in, require_columns
 from reserving.prior.models import fit_glm
 
+# The usual choice for cross-validation: each fit keeps 80% of the rows.
 FOLDS = 5
 
 
@@ -60,10 +61,14 @@ class Grouping(TransformerMixin, BaseEstimator):
 def residuals_by_level(
     frame: pd.DataFrame, y: Any, sample_weight: Any, key: str, variables: Sequence[str], seed: int
 ) -> tuple[pd.DataFrame, float]:
-    """Each level's `actual`, out-of-fold `expected` and their ratio, the `residual`.
+    """Each level's `actual`, `expected` and `residual`, and the variance within a level.
 
-    The number beside it is the variance within a level, per unit expected: a level's residual has
-    that variance, over its `expected`, by chance alone.
+    `expected` comes from a Poisson GLM on `variables`, out of fold, and residual = actual /
+    expected. The variance is Bühlmann and Straub's (1970), over N rows in I levels:
+
+        within = sum over rows of expected x (row's residual - its level's)^2 / (N - I)
+
+    So the sampling variance of a level's residual is within / its `expected`.
     """
     require_columns(frame, [key], "the zones or classes")
     rate = np.asarray(y, float)

@@ -15,10 +15,11 @@ from reserving.prior.book import Book
 if TYPE_CHECKING:
     from reserving.closing import Close
 
-# Two systems rarely count claims alike to the last one; beyond this the actuary should look.
-NOTED_GAP = 0.02
-# Beyond this the close is of another book.
-REFUSED_GAP = 0.25
+# The policy and claims systems rarely agree to the last claim. A larger gap than this between their
+# counts needs the actuary's attention.
+COUNT_GAP_WARNING = 0.02
+# With a larger gap than this, the close is probably of another book.
+COUNT_GAP_ERROR = 0.25
 KEYS = ["segment", "origin"]
 
 
@@ -51,10 +52,15 @@ class Experience:
 
 
 def develop(book: Book, close: "Close | None") -> tuple[Experience, pd.DataFrame, list[Finding]]:
-    """The experience, and the factors behind it by accident year.
+    """The policies' experience at ultimate, its factors by accident year, and any findings.
 
-    Each year's cost is scaled to the close's ultimate, so it may be paid or incurred in the
-    policy file. If the close is split as the policies are, each segment has factors of its own.
+    From the close, for each accident year:
+
+        share reported = reported claims / (reported + expected unreported claims)
+        development    = the cascade's ultimate x share reported / the policies' cost
+
+    Exposure is multiplied by the first and cost by the second, so the policy file may hold paid or
+    incurred costs. If the close is split as the policies are, each segment has its own factors.
     """
     earning = book.earning
     segment, findings = _segments(book, close)
@@ -62,28 +68,30 @@ def develop(book: Book, close: "Close | None") -> tuple[Experience, pd.DataFrame
     cells = pd.MultiIndex.from_product([list(names), earning.years], names=KEYS)
     factors = pd.DataFrame({"share_reported": 1.0, "development": 1.0}, cells)
     if close is not None:
-        theirs = _ultimates(close, is_split=len(names) > 1).reindex(cells)
-        share = theirs["reported"] / (theirs["reported"] + theirs["unreported"])
+        from_close = _ultimates(close, is_split=len(names) > 1).reindex(cells)
+        share = from_close["reported"] / (from_close["reported"] + from_close["unreported"])
         factors["share_reported"] = share.where(share > 0, 1.0)
     row, year = (earned := earning.earned.tocoo()).coords
     cell = place[row] * len(earning.years) + year
-    seen = earned.data * factors["share_reported"].to_numpy()[cell]
-    total = np.bincount(row, seen, len(place))
-    # A policy that spans two years has its claims shared between them as they would be expected.
-    shares = seen / np.where(total > 0, total, 1)[row]
+    reported_share = earned.data * factors["share_reported"].to_numpy()[cell]
+    total = np.bincount(row, reported_share, len(place))
+    # A policy that spans two years has its claims split in proportion to its reported exposure.
+    shares = reported_share / np.where(total > 0, total, 1)[row]
     split = sparse.csr_array((shares, (row, cell)), (len(place), len(cells)))
     factors["claims"] = book.counts.sum(axis=1).to_numpy() @ split
     factors["cost"] = book.costs.sum(axis=1).to_numpy() @ split
     if close is not None:
-        needed = theirs["ultimate"] * factors["share_reported"] / factors["cost"]
-        is_usable = np.isfinite(needed) & (needed > 0) & (theirs["reported"] > 0)
+        needed = from_close["ultimate"] * factors["share_reported"] / factors["cost"]
+        is_usable = np.isfinite(needed) & (needed > 0) & (from_close["reported"] > 0)
         factors["development"] = needed.where(is_usable, 1.0)
-        findings += _reconcile(book, factors["claims"][is_usable], theirs["reported"][is_usable])
-        if len(left := cells[~is_usable & (split.sum(axis=0) > 0)]):
+        findings += _reconcile(
+            book, factors["claims"][is_usable], from_close["reported"][is_usable]
+        )
+        if len(undeveloped := cells[~is_usable & (split.sum(axis=0) > 0)]):
             message = (
                 "The close or the policies have no cost for "
-                f"{', '.join(f'{name} {year}'.strip() for name, year in left)}, so those claims "
-                "are taken as they stand."
+                f"{', '.join(f'{name} {year}'.strip() for name, year in undeveloped)}, so those "
+                "claims are not developed."
             )
             findings.append(Finding("not_developed", message))
     factors["ultimate"] = factors["cost"] * factors["development"] / factors["share_reported"]
@@ -124,14 +132,14 @@ def _segments(book: Book, close: "Close | None") -> tuple[pd.Series, list[Findin
 def _ultimates(close: "Close", *, is_split: bool) -> pd.DataFrame:
     """The counts `reported` and `unreported`, and the cascade's `ultimate`."""
     cash = close.cashflows[close.cashflows["method"] == "cascade"]
-    late = close.cells[close.cells["period"] > 0]
+    future = close.cells[close.cells["period"] > 0]
     rows = pd.concat(
         [
             close.claims[["segment", "origin"]].assign(
                 reported=1, ultimate=close.claims["paid_to_date"]
             ),
             cash[["segment", "origin"]].assign(ultimate=cash["amount"]),
-            late[["segment", "origin"]].assign(unreported=late["reported"]),
+            future[["segment", "origin"]].assign(unreported=future["reported"]),
         ]
     )
     rows["origin"] = close.calendar.accident_year(month_of(rows["origin"]))
@@ -139,16 +147,21 @@ def _ultimates(close: "Close", *, is_split: bool) -> pd.DataFrame:
     return rows.groupby(KEYS).sum()
 
 
-def _reconcile(book: Book, ours: pd.Series, theirs: pd.Series) -> list[Finding]:
-    if ours.empty:
+def _reconcile(book: Book, from_policies: pd.Series, from_close: pd.Series) -> list[Finding]:
+    if from_policies.empty:
         raise InputError(f"{book.source} and the close share no accident year with a cost.")
-    here, there = ours.sum(), theirs.sum()
+    policy_count, close_count = from_policies.sum(), from_close.sum()
     message = (
-        f"{book.source} counts {here:,.0f} claims and the close {there:,.0f} in the same years."
+        f"{book.source} counts {policy_count:,.0f} claims and the close {close_count:,.0f} in the "
+        "same years."
     )
     # One claim may draw on several covers, and so be counted more than once here.
-    if not 1 - REFUSED_GAP < here / there < (1 + REFUSED_GAP) * book.counts.shape[1]:
+    if (
+        not 1 - COUNT_GAP_ERROR
+        < policy_count / close_count
+        < (1 + COUNT_GAP_ERROR) * book.counts.shape[1]
+    ):
         raise InputError(f"{message} Give the close of this book.")
-    if abs(here / there - 1) <= NOTED_GAP:
+    if abs(policy_count / close_count - 1) <= COUNT_GAP_WARNING:
         return []
     return [Finding("claims_differ", f"{message} The cost is scaled to the close's all the same.")]

@@ -1,4 +1,4 @@
-"""The variables that the models see: those screened in, and the zone and class if asked for."""
+"""The rating variables: those that passed screening, and the zone and class if asked for."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

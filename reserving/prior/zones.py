@@ -15,11 +15,15 @@ from reserving.explain.effect_plots import new_axes, plain
 from reserving.prior.coding import numbers, place_in, require_columns
 from reserving.prior.levels import Grouping, residuals_by_level
 
+# The Earth's mean radius.
 EARTH_RADIUS_KM = 6371.0
-POWER = 3
-# Farther areas than the nearest of these add next to nothing.
+# Inverse-distance weights fall with this power. At 2 or less, the many distant areas of a plane
+# would together outweigh the near ones.
+DISTANCE_POWER = 3
+# Only this many nearest areas are used in smoothing: the others get almost no weight.
 NEIGHBOURS = 60
-# The semivariogram takes every pair of this many areas, the heaviest, in this many bands.
+# The number of pairs grows with the square of the areas, so the semivariogram uses only this many,
+# those with the most expected claims. Their pairs are averaged in this many bands of distance.
 VARIOGRAM_AREAS, BANDS = 2000, 15
 
 
@@ -86,8 +90,8 @@ class Zones(Grouping):
         place = self._positions(X, self.area, "the zones")
         smoothed = np.append(self.levels_["smoothed"], 1.0)[place]
         if (place < 0).any() and all(name in X for name in self.coordinates):
-            spots, spot = np.unique(self._points(X[place < 0]), axis=0, return_inverse=True)
-            smoothed[place < 0] = self._smooth(spots)[spot.ravel()]
+            locations, location = np.unique(self._points(X[place < 0]), axis=0, return_inverse=True)
+            smoothed[place < 0] = self._smooth(locations)[location.ravel()]
         return self._labels(smoothed, X.index)
 
     def plot(self, *, axes: Any = None) -> Any:
@@ -99,8 +103,8 @@ class Zones(Grouping):
         for zone, areas in self.levels_.groupby(self.name, observed=True):
             colour = colormaps["viridis_r"]((int(zone) - 1) / max(self.groups_ - 1, 1))
             axes.scatter(areas[x], areas[y], size, color=colour, label=zone, linewidths=0)
-        stretch = 1 / np.cos(np.radians(self.levels_[y].mean())) if self.degrees else 1
-        axes.set(xlabel=plain(x), ylabel=plain(y), aspect=stretch)
+        aspect = 1 / np.cos(np.radians(self.levels_[y].mean())) if self.degrees else 1
+        axes.set(xlabel=plain(x), ylabel=plain(y), aspect=aspect)
         axes.legend(
             title="Low risk to high", loc="upper left", bbox_to_anchor=(1, 1), frameon=False
         )
@@ -121,10 +125,14 @@ class Zones(Grouping):
         )
 
     def _smooth(self, targets: np.ndarray) -> np.ndarray:
+        """The weighted mean of nearby areas' residuals at each point, or 1 without coordinates.
+
+        The weights are those of kriging, or else 1 / (distance^3 x sampling variance).
+        """
         smoothed, tree = np.ones(len(targets)), KDTree(self.points_)
-        spots = np.unique(self.points_, axis=0)
-        # An area lies at no distance from itself, so it counts as its nearest neighbour would.
-        spacing = np.median(KDTree(spots).query(spots, 2)[0][:, 1])
+        locations = np.unique(self.points_, axis=0)
+        # An area's distance from itself is 0, so distances are floored at the median spacing.
+        spacing = np.median(KDTree(locations).query(locations, 2)[0][:, 1])
         placed = np.flatnonzero(~np.isnan(targets).any(axis=1))
         for rows in np.array_split(placed, len(placed) // 500 + 1):
             distance, near = tree.query(targets[rows], min(NEIGHBOURS, tree.n))
@@ -133,7 +141,7 @@ class Zones(Grouping):
                     self.points_[near], distance, self.noise_[near], self.curve_
                 )
             else:
-                weight = np.maximum(distance, spacing) ** -POWER / self.noise_[near]
+                weight = np.maximum(distance, spacing) ** -DISTANCE_POWER / self.noise_[near]
             smoothed[rows] = (weight * self.residual_[near]).sum(axis=1) / weight.sum(axis=1)
         return smoothed
 
@@ -141,26 +149,30 @@ class Zones(Grouping):
 def fit_variogram(
     points: np.ndarray, values: np.ndarray, noise: np.ndarray
 ) -> tuple[pd.DataFrame, tuple[float, float, float]]:
-    """The semivariogram, and the (nugget, sill, reach) of nugget + sill x (1 - exp(-d / reach)).
+    """The empirical semivariogram, and the (nugget, sill, range) of the curve fitted to it.
 
-    Each pair is weighted by its precision, and the variance due to chance is taken off, so that
-    small areas do not drown the pattern (Monestiez et al., 2006).
+        semivariance of a pair = ((z1 - z2)^2 - noise1 - noise2) / 2
+        curve at distance d    = nugget + sill x (1 - exp(-d / range))
+
+    `noise` is each value's sampling variance. Taking it off, and weighting each pair by 1 / (noise1
+    + noise2), keeps small areas from drowning the pattern (Monestiez et al., 2006). The curve is
+    fitted by weighted non-negative least squares, over a grid of ranges.
     """
     kept = np.argsort(noise, kind="stable")[:VARIOGRAM_AREAS]
     first, second = (kept[side] for side in np.triu_indices(len(kept), 1))
-    distance, chance = pdist(points[kept]), noise[first] + noise[second]
-    # Pairs from opposite edges are few, and tell of the border rather than of distance.
+    distance, pair_noise = pdist(points[kept]), noise[first] + noise[second]
+    # The farther half of the pairs is dropped: it reflects the region's edges, not distance.
     is_near = distance <= np.median(distance[distance > 0])
     band = np.ceil(distance / distance[is_near].max() * BANDS)
-    half_square = ((values[first] - values[second]) ** 2 - chance) / 2
+    half_square = ((values[first] - values[second]) ** 2 - pair_noise) / 2
     pairs = pd.DataFrame({"distance": distance, "semivariance": half_square, "weight": 1.0})
-    sums = pairs.div(chance, axis=0)[is_near].groupby(band[is_near]).sum()
+    sums = pairs.div(pair_noise, axis=0)[is_near].groupby(band[is_near]).sum()
     table = sums[["distance", "semivariance"]].div(sums["weight"], axis=0).reset_index(drop=True)
     root, fits = np.sqrt(sums["weight"].to_numpy()), []
-    for reach in table["distance"].max() * np.geomspace(0.02, 1, 30):
-        terms = np.column_stack([np.ones(len(table)), -np.expm1(-table["distance"] / reach)])
+    for range_ in table["distance"].max() * np.geomspace(0.02, 1, 30):
+        terms = np.column_stack([np.ones(len(table)), -np.expm1(-table["distance"] / range_)])
         levels, error = nnls(terms * root[:, None], table["semivariance"] * root)
-        fits.append((error, (*levels, reach), terms @ levels))
+        fits.append((error, (*levels, range_), terms @ levels))
     _, curve, table["fitted"] = min(fits, key=lambda fit: fit[0])
     return table, curve
 
@@ -168,15 +180,21 @@ def fit_variogram(
 def kriging_weights(
     points: np.ndarray, distance: np.ndarray, noise: np.ndarray, curve: tuple[float, float, float]
 ) -> np.ndarray:
-    """Ordinary kriging weights, targets by neighbours, each neighbour with its own noise.
+    """Ordinary kriging weights (Cressie, 1993), with a row for each target point.
 
-    The nugget counts as noise too, so that the result is smooth even at an area itself.
+    With the covariance C(d) = sill x exp(-d / range), the weights w and a multiplier u solve:
+
+        (C between neighbours + diag(noise + nugget)) w + u = C to the target,    sum w = 1
+
+    The nugget is treated as noise, so that an area's own value is smoothed too.
     """
-    nugget, sill, reach = curve
+    nugget, sill, range_ = curve
     size = distance.shape[1]
-    apart = np.linalg.norm(points[:, :, None] - points[:, None], axis=-1)
+    pair_distance = np.linalg.norm(points[:, :, None] - points[:, None], axis=-1)
     system = np.ones((len(points), size + 1, size + 1))
-    system[:, :-1, :-1] = sill * np.exp(-apart / reach) + (noise + nugget)[..., None] * np.eye(size)
+    system[:, :-1, :-1] = sill * np.exp(-pair_distance / range_) + (noise + nugget)[
+        ..., None
+    ] * np.eye(size)
     system[:, -1, -1] = 0
-    wanted = np.column_stack([sill * np.exp(-distance / reach), np.ones(len(points))])
-    return np.linalg.solve(system, wanted[..., None])[:, :-1, 0]
+    target_covariance = np.column_stack([sill * np.exp(-distance / range_), np.ones(len(points))])
+    return np.linalg.solve(system, target_covariance[..., None])[:, :-1, 0]

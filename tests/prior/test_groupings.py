@@ -8,7 +8,12 @@ from sklearn.base import clone
 
 from reserving.errors import InputError
 from reserving.prior import CredibilityClasses, NeighbourClasses, Zones
-from reserving.prior.classes import blend, credibility, links, mixed_factors
+from reserving.prior.classes import (
+    credibility,
+    delaunay_edges,
+    famd_coordinates,
+    smooth_over_neighbours,
+)
 from reserving.prior.zones import fit_variogram, kriging_weights
 
 RANDOM = np.random.default_rng(0)
@@ -101,18 +106,20 @@ def test_credibility_recovers_the_true_constant():
 
 def test_blending_by_hand():
     own, weight = np.array([1.0, 2, 4, 9]), np.array([2.0, 1, 1, 5])
-    blended = blend(own, weight, np.array([[0, 1], [0, 2]]), np.array([1.0, 4]))
+    blended = smooth_over_neighbours(own, weight, np.array([[0, 1], [0, 2]]), np.array([1.0, 4]))
     np.testing.assert_allclose(blended, [0.5 + 0.5 * (2 + 4 / 2) / 1.5, 4 / 3, 2, 9])
 
 
 def test_an_outlier_loses_its_links():
     points = np.vstack([np.random.default_rng(4).random((200, 3)), [[50, 0.5, 0.5]]])
-    assert set(links(points)[0].ravel()) == set(range(200))
+    assert set(delaunay_edges(points)[0].ravel()) == set(range(200))
 
 
 def test_mixed_factors_weigh_a_number_as_a_two_level_category():
     matrix = np.array([[10, 1, 0], [-10, 1, 0], [10, 0, 1], [-10, 0, 1]])
-    np.testing.assert_allclose(mixed_factors(matrix, np.array([True, False, False])).var(0), [1, 1])
+    np.testing.assert_allclose(
+        famd_coordinates(matrix, np.array([True, False, False])).var(0), [1, 1]
+    )
 
 
 @pytest.mark.parametrize(

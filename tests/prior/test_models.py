@@ -32,16 +32,16 @@ def test_count_models_agree_with_statsmodels(family, reference):
     ours = counts.fit_counts(family, FLAGS, COLUMNS, COUNT, EXPOSURE, ridge=0)
     model = reference(COUNT, sm.add_constant(FLAGS.astype(float)), exposure=EXPOSURE)
     theirs = model.fit(method="bfgs", maxiter=200, disp=False)
-    np.testing.assert_allclose(ours.predict("", FLAGS) * EXPOSURE, theirs.predict(), rtol=2e-3)
+    np.testing.assert_allclose(ours.predict(FLAGS) * EXPOSURE, theirs.predict(), rtol=2e-3)
     assert ours.statistics["aic"] == pytest.approx(
         2 * len(theirs.params) - 2 * theirs.llf, abs=0.02
     )
 
 
 def test_a_sampled_fit_keeps_the_level(monkeypatch):
-    monkeypatch.setattr(counts, "MOST_ROWS", 1000)
+    monkeypatch.setattr(counts, "MAX_ROWS", 1000)
     model = counts.fit_counts("poisson", FLAGS, COLUMNS, COUNT, EXPOSURE)
-    assert model.predict("", FLAGS) @ EXPOSURE == pytest.approx(COUNT.sum(), rel=0.05)
+    assert model.predict(FLAGS) @ EXPOSURE == pytest.approx(COUNT.sum(), rel=0.05)
 
 
 def test_dispersion_test():
