@@ -32,7 +32,8 @@ class Close(CloseTables):
     ) -> "chainladder.Triangle":
         """A cumulative triangle, with its lower half filled unless `projected` is false.
 
-        The measures are `paid`, `incurred`, `reported`, `closed` and `loss_ratio` (paid).
+        The measures are `paid`, `incurred`, `reported`, `closed` and `loss_ratio` (paid). As in
+        chainladder's `full_triangle_`, a filled one's `latest_diagonal` is the ultimate.
         """
         origins, values = complete(self, measure, segment, projected=projected)
         return to_triangle(values, origins, self.calendar, name=measure)

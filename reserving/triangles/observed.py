@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
-import pandas as pd
 
 from reserving.data.panel import Panel
-from reserving.data.periods import Calendar, first_day
+from reserving.data.periods import Calendar
 
 if TYPE_CHECKING:
     import chainladder
@@ -15,8 +14,6 @@ if TYPE_CHECKING:
 Measure = Literal["paid", "incurred", "reported", "closed"]
 # A sum below this share of the amounts that went into it is floating-point residue of a zero.
 RESIDUE = 1e-12
-GRAIN_CODES = {"month": "M", "quarter": "Q", "half": "S", "year": "Y"}
-MONTH_CODES = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,36 +122,10 @@ def to_triangle(
 ) -> "chainladder.Triangle":
     """A cumulative origin x development array, NaN where unknown, as a `chainladder.Triangle`.
 
-    `origins` run up to the valuation date. A completed array may have any number of columns; its
-    `valuation_date` is that of its last cell, or chainladder would hide the lower half.
-
-    The triangle is assembled directly, because chainladder's constructor stores zero as missing,
-    guesses the grain from the dates, and spends most of a second compiling sparse arrays.
+    `origins` run up to the valuation date. An array with cells after that date is completed, and
+    its last column must be the ultimate. It takes the form of the library's own `full_triangle_`:
+    that column is repeated at age 9999, and is the `latest_diagonal`.
     """
-    import chainladder
-    from chainladder.core.slice import VirtualColumns
+    from reserving.triangles.exported import assemble
 
-    ages = calendar.as_of_month + 1 - origins[-1] + calendar.months * np.arange(cumulative.shape[1])
-    month_after = (origins[:, None] + ages)[~np.isnan(cumulative)]
-    day_after = first_day(month_after.max(initial=calendar.as_of_month + 1))
-    triangle = chainladder.Triangle()  # type: ignore[abstract]
-    vars(triangle).update(
-        values=cumulative.astype(float)[None, None],
-        kdims=np.array([["Total"]], object),
-        key_labels=["Total"],
-        index_label=["Total"],
-        vdims=np.array([name]),
-        odims=first_day(origins).astype("datetime64[ns]"),
-        ddims=ages.astype(np.int64),
-        origin_label=["origin"],
-        origin_grain=GRAIN_CODES[calendar.grain],
-        development_grain=GRAIN_CODES[calendar.grain],
-        origin_close=MONTH_CODES.split()[calendar.fiscal_year_end - 1],
-        valuation_date=pd.Timestamp(day_after[()]).as_unit("ns") - pd.Timedelta(1, "ns"),
-        is_cumulative=True,
-        array_backend="numpy",
-        _pattern=False,
-        virtual_columns=VirtualColumns(triangle),
-    )
-    triangle._set_slicers()
-    return triangle
+    return assemble(cumulative, origins, calendar, name)

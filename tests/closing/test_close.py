@@ -49,6 +49,7 @@ def test_everything_reconciles(full, book):
 def test_triangles_run_from_the_ledger_to_the_ultimate(full, book, measure):
     triangle = full.triangle(measure)
     np.testing.assert_allclose(triangle.values[0, 0, :, -1], full.summary["ultimate"])
+    assert triangle.latest_diagonal.sum() == approx(full.totals["ultimate"])
     parts = [full.triangle_table(measure, segment=name) for name in full.segments.index]
     assert sum(part.iloc[:, -1].sum() for part in parts) == approx(full.totals["ultimate"])
     known = book.ledger.query("accident_date.dt.year == 2021 and transaction_date < '2023-01-01'")

@@ -217,7 +217,7 @@ def test_triangles_reconcile_on_any_calendar(book, grain, as_of, year_end):
     assert triangle.origin[-1].start_time == first_day(observed.origins[-1])
     size = len(observed.origins)
     completed = to_triangle(np.ones((size, size + 2)), observed.origins, calendar)
-    assert completed.cum_to_incr().incr_to_cum().to_frame().sum().sum() == size * (size + 2)
+    assert completed.cum_to_incr().incr_to_cum().to_frame().sum().sum() == size * (size + 3)
 
 
 def test_quarterly_figures_agree_with_chainladders_own(book):
