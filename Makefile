@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN = .venv/bin
+FLOORS ?= build/floors
+TESTS ?= -n 2
 
-.PHONY: demo test lint
+.PHONY: demo test lint floors
 
 demo: .venv/engine
 	$(BIN)/reserving demo
@@ -14,6 +16,13 @@ lint: .venv/tests
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The tests on the oldest release of each dependency that pyproject.toml allows.
+floors:
+	$(PYTHON) -m venv $(FLOORS)
+	$(FLOORS)/bin/python .ci/floors.py > $(FLOORS)/floors.txt
+	$(FLOORS)/bin/python -m pip install -q -c $(FLOORS)/floors.txt -e ".[test]"
+	$(FLOORS)/bin/pytest -q $(TESTS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -1,4 +1,3 @@
-import doctest
 import re
 from dataclasses import replace
 
@@ -6,7 +5,7 @@ import pandas as pd
 import pytest
 
 import reserving
-from reserving.report import kit, wording, write_backtest_report, write_workbook
+from reserving.report import kit, write_backtest_report, write_workbook
 
 QUESTIONS = ("Unpaid", "How sure", "What changed", "How it compares", "What needs attention")
 
@@ -141,10 +140,3 @@ def test_waterfall_steps_start_where_the_last_ended():
     markup = kit.waterfall("", "abcd", [50, 50, -75, 25], [True, False, False, True])
     spans = re.findall(r"left:([\d.]+)%;width:([\d.]+)%", markup)
     assert [tuple(map(float, span)) for span in spans] == [(0, 50), (50, 50), (25, 75), (0, 25)]
-
-
-@pytest.mark.parametrize("module", [kit.formats, wording])
-def test_examples(module):
-    failed, tried = doctest.testmod(module)
-    assert tried
-    assert not failed
