@@ -2,6 +2,15 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from pathlib import PurePath
+
+# As in pyproject.toml; a test keeps the two alike.
+EXTRAS = {
+    "neural": "torch>=2.4",
+    "ebm": "interpret-core>=0.7",
+    "postgres": "psycopg[binary]>=3.2.1",
+    "dask": "dask[distributed]>=2024.8",
+}
 
 
 class InputError(ValueError):
@@ -21,3 +30,28 @@ def nearest(name: object, known: Iterable[object], *, most: int = 5) -> str:
     if close:
         return f"Nearest: {', '.join(close)}."
     return f"Choose from: {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}."
+
+
+def cannot_write(target: object, error: OSError) -> InputError:
+    """The error to raise when the system refuses to write a file or folder."""
+    remedy = "Check its permissions and the free space, or name another place."
+    if isinstance(error, PermissionError):
+        remedy = (
+            "Check the permissions on it and on the folders above it, and that no other program "
+            "is using it."
+        )
+        if (file := PurePath(error.filename or "")).suffix in (".xlsx", ".csv"):
+            remedy = f"If {file.name} is open in Excel, close it there and run again. {remedy}"
+    return InputError(f"{target} cannot be written ({error.strerror or error}). {remedy}")
+
+
+def install_advice(extra: str) -> str:
+    """How to install what an extra holds.
+
+    It names the library itself, because the package called "reserving" on the public index is not
+    this one. The quotes are double, since cmd.exe takes no others.
+
+    >>> install_advice("dask")
+    'Run: pip install "dask[distributed]>=2024.8"'
+    """
+    return f'Run: pip install "{EXTRAS[extra]}"'

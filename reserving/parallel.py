@@ -14,7 +14,7 @@ from contextvars import ContextVar
 from functools import partial
 from typing import Any, TypeVar
 
-from reserving.errors import InputError
+from reserving.errors import InputError, install_advice
 
 __all__ = ["run_each", "using"]
 
@@ -115,7 +115,7 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError as error:
-        raise InputError('A scheduler needs Dask. Run: pip install "reserving[dask]"') from error
+        raise InputError(f"A scheduler needs Dask. {install_advice('dask')}") from error
     advice = "Check that it is running and that the address reads tcp://HOST:PORT, or use --jobs."
     # Given no address, Dask would start a cluster of its own.
     if not isinstance(address, str) or not address.strip():

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from reserving.cli.options import add_model_arguments, model_options, workers_from
 from reserving.cli.source import add_source_arguments, claims_from
-from reserving.cli.terminal import WIDEST_TEXT, print_findings, print_table
+from reserving.cli.terminal import WIDEST_TEXT, note_accents, print_findings, print_table
 
 if TYPE_CHECKING:
     from reserving.backtest import Backtest
@@ -58,11 +58,11 @@ def run(options: argparse.Namespace) -> None:
     from reserving.backtest import backtest
     from reserving.data.periods import month_end
     from reserving.output import save
-    from reserving.output.backtest import MARKER
+    from reserving.output.backtest import MARKER, OWN_FILES
     from reserving.progress import stage
 
     dates = [month_end(date) for date in options.as_of or ()]
-    check_target(options.out, overwrite=options.overwrite, marker=MARKER)
+    check_target(options.out, overwrite=options.overwrite, marker=MARKER, own=OWN_FILES)
     with workers_from(options):
         with stage("Reading the claims"):
             claims = claims_from(options)
@@ -75,9 +75,10 @@ def run(options: argparse.Namespace) -> None:
             last_lag=options.last_lag,
             **model_options(options),
         )
-    folder = save(result, options.out, overwrite=options.overwrite)
+    folder = save(result, options.out, overwrite=options.overwrite, csv_bom=options.csv_bom)
     show(result)
     print_findings(each for each in result.findings if each.level == "warning")
+    note_accents(folder)
     print(f"\nWrote {folder}. Open {folder / 'report.html'}")
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from reserving.cli.options import add_model_arguments, model_options, workers_from
 from reserving.cli.source import add_source_arguments, claims_from
-from reserving.cli.terminal import print_findings, print_table
+from reserving.cli.terminal import note_accents, print_findings, print_table
 
 if TYPE_CHECKING:
     from reserving.closing import Close
@@ -50,9 +50,10 @@ def run(options: argparse.Namespace) -> None:
             quick=options.quick,
             **model_options(options),
         )
-    folder = save(result, options.out, overwrite=options.overwrite)
+    folder = save(result, options.out, overwrite=options.overwrite, csv_bom=options.csv_bom)
     show(result)
     print_findings(result.findings)
+    note_accents(folder)
     say_where(result, folder)
 
 

@@ -14,12 +14,21 @@ FLAGS = [each for each in fields(Settings) if each.metadata]
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--exposure", metavar="FILE", help="premium or exposure by origin")
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier result")
+    add_csv_argument(parser)
     model = parser.add_argument_group("model", "Each overrides its key in the config's [model].")
     for setting in FLAGS:
         model.add_argument(f"--{setting.name.replace('_', '-')}", **_argument(setting))
     work = parser.add_argument_group("parallel work", "Neither changes a figure.")
     work.add_argument("--jobs", type=int, metavar="N", help="processes for independent fits")
     work.add_argument("--scheduler", metavar="ADDRESS", help="run them on a Dask cluster")
+
+
+def add_csv_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--csv-bom",
+        action="store_true",
+        help="start each CSV file with a byte order mark, so that Excel shows its accents",
+    )
 
 
 def model_options(options: argparse.Namespace) -> dict[str, Any]:

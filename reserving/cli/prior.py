@@ -3,7 +3,8 @@
 import argparse
 from typing import TYPE_CHECKING, Any
 
-from reserving.cli.terminal import print_findings, print_table
+from reserving.cli.options import add_csv_argument
+from reserving.cli.terminal import note_accents, print_findings, print_table, quoted
 
 if TYPE_CHECKING:
     from reserving.prior import Prior
@@ -24,16 +25,17 @@ def register(commands: Any) -> None:
     parser.add_argument("--by", metavar="COLUMN", help="split the exposure file by this column")
     parser.add_argument("--config", metavar="FILE.toml", help="settings, under [prior]")
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier prior")
+    add_csv_argument(parser)
     parser.set_defaults(run=run)
 
 
 def run(options: argparse.Namespace) -> None:
     from reserving.atomic import check_target
     from reserving.output import load, save
-    from reserving.output.prior import MARKER
+    from reserving.output.prior import MARKER, OWN_FILES
     from reserving.prior import derive
 
-    check_target(options.out, overwrite=options.overwrite, marker=MARKER)
+    check_target(options.out, overwrite=options.overwrite, marker=MARKER, own=OWN_FILES)
     prior = derive(
         options.policies,
         close=None if options.close is None else load(options.close),
@@ -41,12 +43,13 @@ def run(options: argparse.Namespace) -> None:
         by=options.by,
         config=options.config,
     )
-    folder = save(prior, options.out, overwrite=options.overwrite)
+    folder = save(prior, options.out, overwrite=options.overwrite, csv_bom=options.csv_bom)
     show(prior)
     print_findings(prior.findings)
+    note_accents(folder)
     print(f"\nWrote {folder}. Open {folder / 'report.html'}")
     if prior.exposure is not None:
-        print(f"Use it with: reserving close ... --exposure {folder / 'exposure.csv'}")
+        print(f"Use it with: reserving close ... --exposure {quoted(folder / 'exposure.csv')}")
 
 
 def show(prior: "Prior") -> None:

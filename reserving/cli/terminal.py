@@ -1,10 +1,13 @@
 """Progress, tables and findings, as the commands show them."""
 
+import codecs
+import re
 import shutil
 import sys
 import textwrap
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from reserving.progress import watching
@@ -79,6 +82,31 @@ def print_findings(findings: "Iterable[Finding]", *, most: int = 12) -> None:
     if lines:
         print(flush=True)
         print("\n".join(lines), file=sys.stderr, flush=True)
+
+
+def note_accents(folder: Path) -> None:
+    """If Excel would garble a CSV file of a result, say what to do about it."""
+    for path in sorted(folder.glob("*.csv")):
+        content = path.read_bytes()
+        if not content.isascii() and not content.startswith(codecs.BOM_UTF8):
+            print(
+                f"note: {path.name} has accents or other characters that Excel will garble. Import "
+                "it as UTF-8 (Data, From Text/CSV), or add --csv-bom to this command.",
+                file=sys.stderr,
+            )
+            return
+
+
+def quoted(argument: object) -> str:
+    """An argument for a suggested command, in double quotes if it needs any.
+
+    cmd.exe does not take single quotes; PowerShell and the Unix shells take both kinds.
+
+    >>> print(quoted("prior/exposure.csv"), quoted("Q4 prior/exposure.csv"))
+    prior/exposure.csv "Q4 prior/exposure.csv"
+    """
+    text = str(argument)
+    return text if re.fullmatch(r"[\w./\\:-]+", text) else f'"{text}"'
 
 
 def printable(text: str) -> str:

@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from reserving.config import fill
-from reserving.errors import InputError, nearest
+from reserving.errors import InputError, install_advice, nearest
 from reserving.learners.base import Column, Learner, Model, Task
 
 __all__ = [
@@ -55,9 +55,7 @@ def make_learner(learner: Any = "xgboost", options: Mapping[str, Any] | None = N
         kind = _class_of(learner)
         if not is_installed(learner):
             library, extra = _EXTRAS[learner]
-            raise InputError(
-                f'The learner "{learner}" needs {library}. Run: pip install "reserving[{extra}]"'
-            )
+            raise InputError(f'The learner "{learner}" needs {library}. {install_advice(extra)}')
         return fill(kind, options or {}, f'The options of the learner "{learner}"')
     if options:
         raise InputError("Options go with a learner's name. Set them on the estimator itself.")

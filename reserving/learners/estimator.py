@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn import config_context
 from sklearn.base import clone, is_classifier
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
@@ -105,6 +106,8 @@ class Estimator:
         ]
 
 
+# With metadata routing on, a pipeline would refuse weights that its steps have not asked for.
+@config_context(enable_metadata_routing=False)
 def _fit(given: Any, frame: pd.DataFrame, target: np.ndarray, weight: np.ndarray, seed: int) -> Any:
     estimator = clone(given)
     settings = estimator.get_params()

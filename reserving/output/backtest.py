@@ -7,21 +7,24 @@ from typing import Any
 from reserving import __version__
 from reserving.atomic import atomic_folder
 from reserving.backtest import Backtest
+from reserving.backtest.result import COLUMNS
 from reserving.output.files import write_json, write_tables
 from reserving.progress import stage
 
 FORMAT_VERSION = 1
 # A folder that holds this file is an earlier back-test, and may be replaced.
 MARKER = "scores.csv"
+OWN_FILES = {"backtest.json", "report.html", *(f"{name}.csv" for name in COLUMNS)}
 
 
-def save_backtest(backtest: Backtest, folder: str | Path, *, overwrite: bool = False) -> None:
+def save_backtest(
+    backtest: Backtest, folder: str | Path, *, overwrite: bool = False, csv_bom: bool = False
+) -> None:
     from reserving.report import write_backtest_report
 
-    optional = [f"{field.name}.csv" for field in fields(backtest)]
-    with atomic_folder(folder, overwrite=overwrite, marker=MARKER, optional=optional) as draft:
+    with atomic_folder(folder, overwrite=overwrite, marker=MARKER, optional=OWN_FILES) as draft:
         with stage("Writing the tables"):
-            write_tables(backtest.tables, draft)
+            write_tables(backtest.tables, draft, bom=csv_bom)
             # A scikit-learn estimator is recorded as it prints.
             write_json(_summarise(backtest), draft / "backtest.json", allow_nan=False, default=repr)
         with stage("Writing the report"):

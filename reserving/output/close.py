@@ -1,17 +1,19 @@
 """The files of a close. docs/close.md describes each."""
 
+import json
+from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from reserving.atomic import atomic_folder, check_target, refuse_other_files
+from reserving.atomic import atomic_folder, check_target
 from reserving.closing import Close
 from reserving.closing.tables.provenance import plain
 from reserving.csv_files import write_csv
 from reserving.output.files import write_json
-from reserving.output.stored import FORMAT_VERSION, SUMMARY, write_run
+from reserving.output.stored import FORMAT_VERSION, MANIFEST, SUMMARY, write_run
 from reserving.progress import stage
 
 # Every close has this file, so a folder that holds it is an earlier close and may be replaced.
@@ -29,28 +31,40 @@ TABLES = (
     "discounting",
     "thresholds",
 )
-OWN_FILES = {SUMMARY, MARKER, "claims.csv", "report.html", "reserves.xlsx", "run"}
+OWN_FILES = {SUMMARY, MARKER, "claims.csv", "report.html", "reserves.xlsx", MANIFEST}
 OWN_FILES |= {f"{name}.csv" for name in TABLES}
+# Where a run's files lie, for replacing a close whose manifest is damaged.
+RUN_PATTERNS = (
+    "run/close.json",
+    "run/ledger.parquet",
+    "run/flows.parquet",
+    "run/exposure.parquet",
+    "run/tables/*.parquet",
+    "run/models/**/*.json",
+    "run/models/**/*.npz",
+)
 
 
 def check_folder(folder: str | Path, *, overwrite: bool) -> None:
     """Refuse a folder that may not be written, or whose replacement would delete users' files."""
-    check_target(folder, overwrite=overwrite, marker=MARKER)
-    refuse_other_files(folder, OWN_FILES)
+    check_target(folder, overwrite=overwrite, marker=MARKER, own=_own_files(folder))
 
 
-def save_close(close: Close, folder: str | Path, *, overwrite: bool = False) -> None:
+def save_close(
+    close: Close, folder: str | Path, *, overwrite: bool = False, csv_bom: bool = False
+) -> None:
     check_folder(folder, overwrite=overwrite)
-    with atomic_folder(folder, overwrite=overwrite, marker=MARKER, optional=OWN_FILES) as draft:
+    own = _own_files(folder)
+    with atomic_folder(folder, overwrite=overwrite, marker=MARKER, optional=own) as draft:
         with stage("Writing the tables"):
             write_json(plain(summarise(close)), draft / SUMMARY)
-            write_csv(close.cashflows, draft / MARKER)
+            write_csv(close.cashflows, draft / MARKER, bom=csv_bom)
             others = close.claims.columns.drop(CONTRACT_COLUMNS)
-            write_csv(close.claims[[*CONTRACT_COLUMNS, *others]], draft / "claims.csv")
+            write_csv(close.claims[[*CONTRACT_COLUMNS, *others]], draft / "claims.csv", bom=csv_bom)
             if close.is_quick:
                 return
             for name in close.tables.keys() & TABLES:
-                write_csv(close.tables[name], draft / f"{name}.csv")
+                write_csv(close.tables[name], draft / f"{name}.csv", bom=csv_bom)
         with stage("Storing the run"):
             write_run(close, draft)
         with stage("Writing the report"):
@@ -84,6 +98,16 @@ def summarise(close: Close) -> dict[str, Any]:
         "findings": _records(pd.DataFrame(map(asdict, close.findings))),
         "provenance": close.provenance,
     }
+
+
+def _own_files(folder: str | Path) -> Iterator[str]:
+    """The files that an earlier close wrote. Anything else in its folder is the user's."""
+    yield from OWN_FILES
+    try:
+        yield from map(str, json.loads(Path(folder, MANIFEST).read_bytes())["sha256"])
+    except (OSError, ValueError, LookupError, TypeError):
+        for pattern in RUN_PATTERNS:
+            yield from (path.relative_to(folder).as_posix() for path in Path(folder).glob(pattern))
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:

@@ -15,8 +15,8 @@ def write_json(value: Any, path: Path, **options: Any) -> None:
     path.write_text(json.dumps(value, indent=2, ensure_ascii=False, **options) + "\n", "utf-8")
 
 
-def write_tables(tables: Mapping[str, pd.DataFrame | None], folder: Path) -> None:
+def write_tables(tables: Mapping[str, pd.DataFrame | None], folder: Path, *, bom: bool) -> None:
     """Write each table that has rows as a CSV file of the same name."""
     for name, table in tables.items():
         if table is not None and len(table):
-            write_csv(table, folder / f"{name}.csv")
+            write_csv(table, folder / f"{name}.csv", bom=bom)

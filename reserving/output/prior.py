@@ -14,10 +14,17 @@ from reserving.report.prior import render_prior
 FORMAT_VERSION = 1
 # A folder that holds this file is an earlier prior, and may be replaced.
 MARKER = "prior.json"
+TABLES = (
+    "exposure expected_losses maturity screening model_scores actual_vs_expected gains covers fits "
+    "importance effects shapley zone_table class_table"
+)
+OWN_FILES = {MARKER, "report.html", *(f"{name}.csv" for name in TABLES.split())}
 
 
-def save_prior(prior: Prior, folder: str | Path, *, overwrite: bool = False) -> None:
-    with atomic_folder(folder, overwrite=overwrite, marker=MARKER) as draft:
+def save_prior(
+    prior: Prior, folder: str | Path, *, overwrite: bool = False, csv_bom: bool = False
+) -> None:
+    with atomic_folder(folder, overwrite=overwrite, marker=MARKER, optional=OWN_FILES) as draft:
         explanation = prior.explain()
         tables = {
             "exposure": prior.exposure,
@@ -34,7 +41,7 @@ def save_prior(prior: Prior, folder: str | Path, *, overwrite: bool = False) -> 
         for name, grouping in prior.rating.groupings.items():
             tables[f"{name}_table"] = grouping.levels_.reset_index()
         with stage("writing the prior"):
-            write_tables(tables, draft)
+            write_tables(tables, draft, bom=csv_bom)
             write_json(_summary(prior), draft / MARKER, default=str)
             (draft / "report.html").write_text(render_prior(prior, explanation), encoding="utf-8")
 

@@ -224,7 +224,8 @@ def _versioned(folder: Path, name: str) -> dict[str, Any]:
     if version > FORMAT_VERSION:
         raise InputError(
             f"{folder} is in format {version}, which is newer than the format {FORMAT_VERSION} "
-            f"that reserving {__version__} reads. Upgrade it: pip install --upgrade reserving"
+            f"that reserving {__version__} reads. Get a newer copy of its source, and in that "
+            "folder run: pip install ."
         )
     return content
 

@@ -50,6 +50,7 @@ def write_sheets(title: str, subtitle: str, sections: Sequence[Section], path: s
                     sheet.contents(dict(list(sheets.items())[1:]))
                 sheet.fit()
     except FileCreateError as error:
+        error.args[0].add_note("If the workbook is open in Excel, close it there and try again.")
         raise error.args[0] from None
 
 

@@ -94,3 +94,16 @@ def test_the_demo_shows_two_closes_and_names_the_report(tmp_path, capsys):
     assert "Movement since 2024-09-30" in shown
     assert str(report) in shown
     assert report.is_file()
+
+
+def test_accents_get_a_byte_order_mark_only_on_request(folder, book, capsys):
+    book.ledger.assign(claim_id="é" + book.ledger["claim_id"].astype(str)).to_csv(
+        folder / "ledger.csv", index=False
+    )
+    assert close("2024-12-31 --quick --out plain") == 0
+    assert "claims.csv has accents" in capsys.readouterr().err
+    assert close("2024-12-31 --quick --out excel --csv-bom") == 0
+    assert "has accents" not in capsys.readouterr().err
+    plain = (folder / "plain/claims.csv").read_bytes()
+    assert plain.startswith(b"claim_id,")
+    assert (folder / "excel/claims.csv").read_bytes() == b"\xef\xbb\xbf" + plain

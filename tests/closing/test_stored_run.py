@@ -129,3 +129,16 @@ def test_formulas_stay_text(run, book, tmp_path):
     assert (
         read_csv(path, text=["claim_id"])["claim_id"].tolist() == close.claims["claim_id"].tolist()
     )
+
+
+@pytest.mark.parametrize("has_manifest", [True, False])
+@pytest.mark.parametrize("name", ["run/memo.txt", "run/tables/mine.csv"])
+def test_a_file_of_the_users_inside_the_run_is_never_deleted(copy, quick, name, has_manifest):
+    if not has_manifest:
+        (copy / "run/manifest.json").write_text("{")
+    (copy / name).write_text("Signed")
+    with pytest.raises(InputError, match=f"such as .*{name.rpartition('/')[2]}"):
+        reserving.save(quick, copy, overwrite=True)
+    (copy / name).unlink()
+    reserving.save(quick, copy, overwrite=True)
+    assert not (copy / "run").exists()

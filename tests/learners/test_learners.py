@@ -6,7 +6,8 @@ import json
 import numpy as np
 import pytest
 from scipy.special import expit
-from sklearn.ensemble import RandomForestRegressor
+from sklearn import config_context
+from sklearn.ensemble import RandomForestRegressor, VotingRegressor
 from sklearn.linear_model import (
     GammaRegressor,
     LinearRegression,
@@ -205,8 +206,30 @@ def test_bad_choices_are_explained(learner, options, message):
         fit(learner, options)
 
 
+@pytest.mark.parametrize(
+    "learner",
+    [
+        (make_pipeline(StandardScaler(), LogisticRegression()), LinearRegression()),
+        make_pipeline(StandardScaler(), make_pipeline(StandardScaler(), PoissonRegressor())),
+        VotingRegressor([("line", LinearRegression())]),
+    ],
+)
+def test_metadata_routing_changes_nothing(learner):
+    random = np.random.default_rng(0)
+    features, weight = random.normal(size=(200, 1)).astype("f4"), random.gamma(1, size=200)
+    tasks = {"closes": Task("probability", 1.0 * (random.normal(features[:, 0]) > 0), weight)}
+
+    def predictions():
+        model = make_learner(learner).fit(features, COLUMNS[:1], tasks, groups=weight, seed=0)
+        return model.predict("closes", features)
+
+    usual = predictions()
+    with config_context(enable_metadata_routing=True):
+        np.testing.assert_array_equal(predictions(), usual)
+
+
 def test_a_missing_extra_names_the_pip_line(monkeypatch):
     monkeypatch.setattr(learners, "find_spec", lambda name: None)
-    with pytest.raises(InputError, match=r'pip install "reserving\[ebm\]"'):
+    with pytest.raises(InputError, match=r'pip install "interpret-core>='):
         make_learner("ebm")
     assert make_learner("ensemble").members == ("xgboost", "random_forest", "glm")

@@ -9,7 +9,7 @@ from urllib.parse import unquote
 import numpy as np
 
 from reserving.data.reading.grid import Grid, check_size, column_of, joined
-from reserving.errors import InputError
+from reserving.errors import InputError, install_advice
 
 FETCH_ROWS = 100_000
 
@@ -55,8 +55,9 @@ def read_database(source: Any, query: str | None) -> Grid:
     except InputError:
         raise
     except ImportError as error:
-        package = "reserving[postgres]" if url.drivername.startswith("postgres") else error.name
-        problem = f"the driver is not installed. Run: pip install '{package}'"
+        remedy = f"Install the package that provides {error.name}."
+        remedy = install_advice("postgres") if error.name == "psycopg" else remedy
+        problem = f"the driver is not installed. {remedy}"
     except (sqlalchemy.exc.SQLAlchemyError, ValueError, TypeError) as error:
         said = " ".join(str(getattr(error, "orig", None) or error).split())
         secrets = [
