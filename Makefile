@@ -32,5 +32,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/tests: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e ".[test]"
+	$(BIN)/python -m pip install -q -e ".[test,lint]"
 	touch $@

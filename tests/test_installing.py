@@ -24,7 +24,7 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
 def test_the_advice_names_what_each_extra_holds():
     extras = PROJECT["optional-dependencies"]
     assert {name: [each] for name, each in EXTRAS.items()} == {
-        name: extras[name] for name in extras.keys() - {"test"}
+        name: extras[name] for name in extras.keys() - {"test", "lint"}
     }
 
 
@@ -58,6 +58,13 @@ def fails_while_reading():
     raise InputError("ledger.csv cannot be read.") from pa.ArrowMemoryError("malloc failed")
 
 
+def fails_while_loading():
+    try:
+        raise OSError("libllvmlite.so: failed to map segment from shared object")
+    except OSError:
+        raise OSError("Could not find/load shared object file")  # noqa: B904
+
+
 def raising(error):
     def fail():
         raise error
@@ -71,6 +78,7 @@ def raising(error):
         (lambda: np.empty(2**58), "ran out of memory"),
         (lambda: pa.allocate_buffer(2**61), "ran out of memory"),
         (fails_while_reading, "ran out of memory"),
+        (fails_while_loading, "ran out of memory"),
         (raising(ValueError("std::bad_alloc")), "ran out of memory"),
         (raising(PermissionError(errno.EACCES, "Permission denied", "a.toml")), "a.toml: Permis"),
     ],

@@ -109,5 +109,5 @@ def _is_out_of_memory(error: BaseException | None) -> bool:
     return error is not None and (
         isinstance(error, MemoryError)
         or any(words in str(error) for words in ALLOCATION_FAILURES)
-        or _is_out_of_memory(error.__cause__)
+        or _is_out_of_memory(error.__cause__ or error.__context__)
     )
