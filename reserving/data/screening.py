@@ -180,7 +180,7 @@ class Sample:
         by_claim = rows.groupby("claim", sort=False)
         first, last = by_claim.first(), by_claim.last()
         is_quiet = last["transaction_date"] < rows["transaction_date"].max() - pd.Timedelta(
-            days=365
+            365, "D"
         )
         return pd.DataFrame(
             {

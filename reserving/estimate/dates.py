@@ -19,6 +19,7 @@ EARLY_SHARE = 0.01
 # A run-off dwindles. A ledger this busy in a year, then silent for more than one, has ended.
 BUSY_ROWS = 100
 SILENT_DAYS = 370
+A_YEAR = np.timedelta64(365, "D")
 
 
 def find_data_end(
@@ -29,7 +30,7 @@ def find_data_end(
     days, rows = np.unique(dates, return_counts=True)
     findings = []
     for place in np.flatnonzero(np.diff(days).astype(int) > SILENT_DAYS):
-        busy, after = rows[: place + 1][days[: place + 1] > days[place] - 365], rows[place + 1 :]
+        busy, after = rows[: place + 1][days[: place + 1] > days[place] - A_YEAR], rows[place + 1 :]
         if given is None and busy.sum() >= max(BUSY_ROWS, 20 * after.sum()):
             message = (
                 f"The ledger is silent from {days[place]} to {days[place + 1]}, so the "
@@ -41,7 +42,7 @@ def find_data_end(
             break
     # The month is whole if its last days are no quieter than others of the past year.
     month_end = last_day(month_of(days[-1])).astype("datetime64[D]")
-    silence = np.diff(days[np.searchsorted(days, days[-1] - 365) :]).astype(int).max(initial=0)
+    silence = np.diff(days[np.searchsorted(days, days[-1] - A_YEAR) :]).astype(int).max(initial=0)
     last = pd.Timestamp(month_end if (month_end - days[-1]).astype(int) < silence else days[-1])
     if given is None:
         return last, tuple(findings)

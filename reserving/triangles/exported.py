@@ -115,7 +115,7 @@ def assemble(values: np.ndarray, origins: np.ndarray, calendar: Calendar, name: 
     guesses the grain from the dates, and spends most of a second compiling sparse arrays.
     """
     ages = calendar.as_of_month + 1 - origins[-1] + calendar.months * np.arange(values.shape[1])
-    valuation_date = (calendar.as_of + pd.Timedelta(days=1)).as_unit("ns") - pd.Timedelta(1, "ns")
+    valuation_date = (calendar.as_of + pd.Timedelta(1, "D")).as_unit("ns") - pd.Timedelta(1, "ns")
     is_future = origins[:, None] + ages > calendar.as_of_month + 1
     if not np.isnan(values[is_future]).all():
         values, ages = np.column_stack([values, values[:, -1]]), np.append(ages, ULTIMATE_AGE)
