@@ -184,9 +184,9 @@ def test_area_data_is_joined_and_gaps_are_counted():
     ("policies", "settings", "message"),
     [
         (SMALL.drop(columns="claim_cost"), {}, 'cost = "..."'),
-        (SMALL.assign(claim_count=np.nan), {}, "1,995 more: .* is no count"),
+        (SMALL.assign(claim_count=np.nan), {}, "1,995 more: .* is not a count"),
         (SMALL.assign(claim_cost=np.nan), {}, "claims but no cost"),
-        (SMALL.assign(year=3), {}, "is no year"),
+        (SMALL.assign(year=3), {}, "is not a year"),
         (SMALL.assign(premium=0), {}, "premium of 2018 sums to 0"),
         (SMALL.head(20), {}, "under 10 policies"),
         (SMALL, {"variables": ["aeg"]}, "Nearest: age"),
