@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from reserving.triangles.averages import link_ratios
 from reserving.triangles.development import Development
 
 # Mack tests correlation at 50%, which rejects half of all sound triangles. One level serves here.
@@ -18,7 +19,7 @@ FEWEST_PAIRS = 6  # below this a normal approximation says nothing
 MEANINGS = {
     "calendar_effect": "Some calendar periods develop more than others at all ages, as after a "
     "change in inflation, settlement speed or case reserving.",
-    "factor_correlation": "An origin's development in one period foretells that in the next, so "
+    "factor_correlation": "An origin's development in one period predicts that in the next, so "
     "Mack's standard error is unreliable.",
     "factor_trend": "At the same age, development drifts from older origins to newer, so an "
     "average over all of them lags behind.",
@@ -39,8 +40,7 @@ def check_assumptions(developments: dict[str, Development]) -> pd.DataFrame:
     """One row per basis and check. A check with too few cells is `untested`, with no figures."""
     rows = []
     for basis, development in developments.items():
-        before, after = development.pairs
-        ratios = (after / np.where(before > 0, before, np.nan)).round(DIGITS)
+        before, ratios = development.pairs[0], link_ratios(development.cumulative).round(DIGITS)
         relative = (before / (np.nanmax(np.abs(before), initial=0) or 1)).round(DIGITS)
         order = np.broadcast_to(np.arange(len(ratios))[:, None], ratios.shape)
         statistics = {
@@ -61,7 +61,10 @@ def check_assumptions(developments: dict[str, Development]) -> pd.DataFrame:
 
 
 def _calendar_effect(ratios: np.ndarray) -> Statistic | None:
-    """Over the diagonals, the lesser of the counts of ratios above and below their age's median."""
+    """Z = the sum over diagonals of min(ratios above their age's median, ratios below it).
+
+    Its mean and variance are those of Mack (1994). A small Z means one-sided diagonals.
+    """
     side = np.sign(ratios - pd.DataFrame(ratios).median().to_numpy())
     diagonal = np.add.outer(*map(np.arange, ratios.shape))
     above, below = (np.bincount(diagonal.ravel(), (side == way).ravel()) for way in (1, -1))

@@ -1,7 +1,7 @@
-"""Bornhuetter-Ferguson's prior: the user's expected loss, else a Cape Cod estimate."""
+"""Expected losses: the user's loss ratio times exposure, or else a Cape Cod estimate."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,8 +12,10 @@ from reserving.errors import InputError
 from reserving.triangles.observed import Observed
 
 LossRatio = float | Mapping[int, float] | None
-DECAY = 0.75  # Cape Cod weight a year of distance, so that the prior follows a trend slowly
-# No plan misses by this multiple; premium in thousands does.
+# In the Cape Cod rate, an origin's weight falls by this factor for each year of distance, so that
+# the prior follows a trend slowly.
+DECAY = 0.75
+# Expected losses that miss the claims by this multiple are in another unit, such as thousands.
 IMPLAUSIBLE = 10
 
 
@@ -24,10 +26,23 @@ class Earned:
     Attributes:
         volume: NaN where the exposure does not cover the origin, or is not positive.
         expected_loss: NaN where the user gives none.
+        expected_before: The expected loss of the first accident year's months before its first
+            origin, in which there was no claim.
     """
 
     volume: np.ndarray
     expected_loss: np.ndarray
+    expected_before: float
+
+    def expected_ultimate(self, observed: Observed) -> np.ndarray:
+        """The expected loss ratio method: U = the given ratio x exposure, whatever has been paid.
+
+        It is NaN where no ratio is given, and 0 where there is neither exposure nor a claim.
+        """
+        is_empty = np.isnan(self.volume) & ~observed.reported.any(axis=1)
+        ultimate = np.where(is_empty, 0.0, self.expected_loss)
+        ultimate[0] += self.expected_before
+        return ultimate
 
 
 def earn(
@@ -50,6 +65,9 @@ def earn(
     is_covered = volume > 0
     volume = np.where(is_covered, volume, np.nan)
     loss = np.where(np.isnan(ratio), loss + 0 * volume, ratio * volume)
+    year_start = int(replace(calendar, grain="year").origin(origins[0]))
+    before = exposure.monthly(year_start, int(origins[0]) - 1, segment).sum()
+    loss_before = before["expected_loss"] if np.isnan(ratio[0]) else ratio[0] * before["volume"]
 
     findings = []
     # An origin with neither claims nor exposure is no gap: nothing was written then.
@@ -77,7 +95,7 @@ def earn(
             "read as the loss per unit of exposure. If it is premium, name the column so."
         )
         findings.append(Finding("loss_per_exposure", message))
-    return (Earned(volume, loss) if is_covered.any() else None), findings
+    return (Earned(volume, loss, float(loss_before)) if is_covered.any() else None), findings
 
 
 def prior_ultimate(
@@ -85,7 +103,10 @@ def prior_ultimate(
 ) -> np.ndarray:
     """Each origin's expected loss; NaN where there is no exposure.
 
-    The Cape Cod rate is losses to date over used-up exposure, weighted toward nearby origins.
+    Where the user gives none, it is exposure E times the generalised Cape Cod rate (Gluck, 1997),
+    for losses to date C and shares developed p:
+
+        rate(i) = sum_j w(i, j) C(j) / sum_j w(i, j) E(j) p(j),   w = DECAY ^ years between i and j
     """
     place = np.arange(len(to_date))
     is_covered = np.isfinite(earned.volume)

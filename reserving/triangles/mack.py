@@ -31,6 +31,9 @@ class Mack:
 def mack(observed: Observed, whole: Development, last: Development) -> Mack | None:
     """Standard errors, with the last origin following `last`; None if too little is known.
 
+        mse(i) = U(i)^2 sum_k sigma(k)^2 / f(k)^2 x (1 / C(i, k) + 1 / sum_j C(j, k))
+
+    The sum is over the steps k that origin i has ahead. Origins share the second, estimation term.
     Errors of estimation in the two sets of factors are taken to move together.
     """
     of_whole, of_last = _errors(whole), _errors(last)
@@ -54,7 +57,7 @@ def mack(observed: Observed, whole: Development, last: Development) -> Mack | No
 
 
 def variances(development: Development) -> np.ndarray | None:
-    """Mack's sigma squared for each step, from the origins that are positive before it."""
+    """sigma(k)^2 = sum_i C(i, k) (C(i, k+1) / C(i, k) - f(k))^2 / (n - 1), over positive C(i, k)."""
     before, after = development.pairs
     before = np.where(before > 0, before, np.nan)
     count = (before > 0).sum(axis=0)

@@ -1,7 +1,7 @@
 """The upper triangles of a panel, and their passage to `chainladder.Triangle`."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,8 @@ from reserving.data.periods import Calendar, first_day
 if TYPE_CHECKING:
     import chainladder
 
-Measure = Literal["paid", "incurred", "reported", "closed"]
+Measure = Literal["paid", "incurred", "reported", "closed", "paid_on_closed"]
+MOVEMENTS: tuple[Measure, ...] = get_args(Measure)
 # A sum below this share of the amounts that went into it is floating-point residue of a zero.
 RESIDUE = 1e-12
 GRAIN_CODES = {"month": "M", "quarter": "Q", "half": "S", "year": "Y"}
@@ -29,6 +30,7 @@ class Observed:
         origins: The first month of each accident period, with no gaps, up to the valuation date.
         incurred: None without case reserves.
         reported, closed: Claims first seen, and closures less reopenings.
+        paid_on_closed: The change in paid to date on the claims that stand closed.
         first_known: The first column whose closing balances are known. Where history starts in
             mid-life it holds the opening balances, and the columns before it hold zero.
     """
@@ -39,7 +41,13 @@ class Observed:
     incurred: np.ndarray | None
     reported: np.ndarray
     closed: np.ndarray
+    paid_on_closed: np.ndarray
     first_known: int = 0
+
+    @property
+    def bases(self) -> tuple[Measure, ...]:
+        """The triangles that can be developed."""
+        return ("paid",) if self.incurred is None else ("paid", "incurred")
 
     @property
     def periods(self) -> np.ndarray:
@@ -58,6 +66,14 @@ class Observed:
         to_date[np.abs(to_date) <= RESIDUE * np.abs(movements).cumsum(axis=1)] = 0
         to_date[:, : self.first_known] = np.nan
         return by_development(to_date)
+
+
+@dataclass(frozen=True, eq=False)
+class Triangles:
+    """A segment's triangles and, if the valuation date cuts the last origin, `like_for_like`."""
+
+    whole: Observed
+    like_for_like: Observed | None
 
 
 def observe(panel: Panel, *, first_months: int | None = None) -> Observed:
@@ -84,6 +100,7 @@ def observe(panel: Panel, *, first_months: int | None = None) -> Observed:
         return np.where(np.abs(net) <= RESIDUE * total(np.abs(values)), 0.0, net)
 
     is_closed = (~panel.is_open).astype(np.int8)
+    on_closed = is_closed * panel.paid_to_date
     return Observed(
         calendar=calendar,
         origins=origins,
@@ -91,6 +108,7 @@ def observe(panel: Panel, *, first_months: int | None = None) -> Observed:
         incurred=money(panel.revision) if panel.has_case_reserves else None,
         reported=total(panel.is_first),
         closed=total(is_closed - panel.before(is_closed)),
+        paid_on_closed=money(on_closed - panel.before(on_closed)),
         first_known=first_known,
     )
 

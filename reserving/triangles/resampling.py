@@ -14,7 +14,7 @@ from reserving.triangles.development import Development, develop, to_ultimate
 from reserving.triangles.observed import like_for_like, observe
 
 CELLS_AT_ONCE = 1_000_000  # keeps each batch of triangles to a few megabytes
-# A resampled column total near zero would give a boundless factor, so it counts as at least this
+# A resampled column total near zero would give a factor of any size, so it counts as at least this
 # share of the real total. That binds only where the column is mostly noise.
 LEAST_VOLUME = 0.25
 
