@@ -45,7 +45,7 @@ def bands(number: int, seed: int) -> pd.DataFrame:
         close = reserving.close(
             book.ledger, as_of=book.as_of, exposure=book.exposure, grain=grain, quick=True
         )
-    close, truth = with_range(close, None), book.truth()
+    close, truth = with_range(close), book.truth()
     assert close.range is not None and close.range_methods is not None
     totals = close.range_methods[close.range_methods["method"].isin(METHODS)]
     totals = totals.assign(outcome=truth["amount"].sum())

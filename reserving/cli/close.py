@@ -64,6 +64,10 @@ def show(result: "Close") -> None:
     if len(result.segments) > 1:
         bases = [*result.segments["basis"], ""]
         print_table(overview(result, result.segments).assign(Model=bases))
+    if len(result.overrides):
+        columns = {"kind": "Entry", "scope": "Applies to", "value": "Value", "effect": "Effect"}
+        columns |= {"ulae": "ULAE"} if result.totals["booked"].get("ulae") else {}
+        print_table(result.overrides[list(columns)].rename(columns=columns), "Judgement", left=3)
     if result.movement is not None and result.previous_as_of is not None:
         columns = {"description": "Step", "amount": "Unpaid"}
         if not result.movement["booked"].equals(result.movement["amount"]):

@@ -18,7 +18,17 @@ from reserving import __version__
 from reserving.cli.terminal import showing_progress
 from reserving.errors import InputError, ReservingWarning
 
-COMMANDS = ("close", "backtest", "explain", "inspect", "prior", "reproduce", "simulate", "demo")
+COMMANDS = (
+    "close",
+    "rebook",
+    "backtest",
+    "explain",
+    "inspect",
+    "prior",
+    "reproduce",
+    "simulate",
+    "demo",
+)
 
 
 def build_parser() -> argparse.ArgumentParser:

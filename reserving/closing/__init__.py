@@ -1,6 +1,7 @@
 """One close: the estimate with its range, movement, judgement and discounting."""
 
+from reserving.closing.link_ratios import LinkRatios
 from reserving.closing.result import Close
 from reserving.closing.run import close
 
-__all__ = ["Close", "close"]
+__all__ = ["Close", "LinkRatios", "close"]

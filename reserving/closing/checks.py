@@ -4,21 +4,23 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from reserving.backtest.ranking import standing
 from reserving.closing.finance import Finance
+from reserving.closing.tables.exhibits import HALF_CENT, compute_rankings
 from reserving.closing.tables.schema import CloseTables
 from reserving.data.ledger import Finding
 from reserving.data.reading.record import quoted
 from reserving.estimate import Estimate
-from reserving.triangles.methods import METHODS
+from reserving.triangles.methods import CASCADE, METHODS, ON_REQUEST
 
-# A segment is warned of if it lies outside all aggregate methods by more than the first share of
-# the smaller figure, and the second of the book's unpaid.
+# A segment is warned of if its gap to the nearest aggregate method is over FAR of the smaller of
+# the two figures, which sound methods seldom are, and over MATERIAL of the whole book's unpaid.
 FAR, MATERIAL = 0.5, 0.05
 
 
 def _far_from_the_triangles(result: CloseTables) -> Iterator[Finding]:
     table = result.segments
-    others = table[[name for name in METHODS if name in table]]
+    others = table[[name for name in METHODS if name in table and name not in ON_REQUEST]]
     nearest = table["unpaid"].clip(others.min(axis=1), others.max(axis=1))
     gap = (table["unpaid"] - nearest).abs()
     size = pd.concat([table["unpaid"], nearest], axis=1).abs().min(axis=1)
@@ -31,7 +33,8 @@ def _far_from_the_triangles(result: CloseTables) -> Iterator[Finding]:
         yield Finding("far_from_aggregate_methods", message, amount=float(gap[name]))
 
 
-def _unreserved_segments(estimate: Estimate) -> Iterator[Finding]:
+def check_estimate(estimate: Estimate) -> Iterator[Finding]:
+    """A warning of segments that have exposure, and for which nothing is reserved."""
     exposure = estimate.exposure
     if exposure is None or not exposure.is_split or not estimate.settings.by:
         return
@@ -45,20 +48,58 @@ def _unreserved_segments(estimate: Estimate) -> Iterator[Finding]:
         yield Finding("exposure_without_claims", message, count=len(names))
 
 
-def check_close(result: CloseTables, finance: Finance | None) -> Iterator[Finding]:
+def check_booking(result: CloseTables, finance: Finance | None) -> Iterator[Finding]:
     """What was asked for and could not be done, or has had an effect that may not be meant."""
     yield from _far_from_the_triangles(result)
-    yield from _unreserved_segments(result.estimate)
-    years = result.summary
-    if result.has_case_reserves and len(result.overrides):
-        is_lower = (years["booked"] < years["case_reserves"]) & (years["ibnr"] >= 0)
+    yield from _advice(result)
+    if len(result.overrides):
+        yield from _booked_low(result)
+    if finance is None or finance.confidence is None:
+        return
+    if result.draws is None:
+        message = "The risk adjustment needs the range, which a quick close leaves out."
+        yield Finding("no_risk_adjustment", message, "note")
+    elif "risk_adjustment" not in result.totals["finance"]["cascade"]:
+        message = (
+            "There is no risk adjustment: this run is of format 1, which does not store the draws "
+            "that are needed at a new rate or confidence. Close again to get it."
+        )
+        yield Finding("no_risk_adjustment", message)
+    elif result.totals["booked"]["margin"]:
+        message = (
+            "The booked present value includes the margin, and the risk adjustment is added to "
+            "it. Check that the two do not provide for the same risk."
+        )
+        yield Finding("margin_and_risk_adjustment", message, "note")
+
+
+def _booked_low(result: CloseTables) -> Iterator[Finding]:
+    years, cells = result.summary, result.booked
+    if result.has_case_reserves:
+        is_lower = (years["booked"] < years["case_reserves"] - HALF_CENT) & (years["ibnr"] >= 0)
         if is_lower.any():
             names = ", ".join(map(str, years.index[is_lower]))
             message = f"Judgement takes the booked unpaid below case reserves in {names}."
             yield Finding("booked_below_case_reserves", message, count=int(is_lower.sum()))
-    if result.trials is not None and result.trials.empty:
-        message = "The history is too short or thin to tune on, so the options are those given."
-        yield Finding("not_tuned", message)
-    if result.is_quick and finance and finance.confidence:
-        message = "The risk adjustment needs the range, which a quick close leaves out."
-        yield Finding("no_risk_adjustment", message, "note")
+    low = cells[(cells["booked"] < -HALF_CENT) & (cells["difference"] < -HALF_CENT)]
+    if len(low):
+        where = " (" + low["segment"] + ")" if len(result.segments) > 1 else ""
+        message = (
+            "The booked ultimate is under paid to date in "
+            f"{', '.join(low['accident_year'].astype(str) + where)}, by "
+            f"{-low['booked'].sum():,.0f} in all. Check that recoveries are expected."
+        )
+        yield Finding("booked_below_paid", message, count=len(low), amount=low["booked"].sum())
+
+
+def _advice(result: CloseTables) -> Iterator[Finding]:
+    """The back-test's advice, in the segments where the cascade alone is booked."""
+    advice, booked = result.advice, result.booked
+    if advice is None:
+        return
+    rankings = compute_rankings(advice)
+    for row in advice[advice["is_advised"] & (advice["method"] != CASCADE)].itertuples():
+        if (booked["method"][booked["segment"] == row.segment] == CASCADE).all():
+            where = f" in {row.segment}" if len(result.segments) > 1 else ""
+            place = standing(rankings[row.segment], where)
+            yield Finding("advice", f"{place} Consider booking {row.method}, or a blend.", "note")

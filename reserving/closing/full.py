@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
-from reserving.backtest.ranking import standing
 from reserving.cascade.duration import compute_duration
-from reserving.closing.finance import Finance, with_finance
 from reserving.closing.look_back import look_back
 from reserving.closing.tables.schema import CloseTables
 from reserving.closing.tables.summaries import KEYS
@@ -19,17 +18,12 @@ from reserving.uncertainty.distribution import draw
 from reserving.uncertainty.evidence import Evidence
 
 
-def with_range(result: CloseTables, finance: Finance | None) -> CloseTables:
+def with_range(result: CloseTables) -> CloseTables:
     estimate = result.estimate
     past = look_back(estimate)
     evidence, advice = past.evidence, past.advice
-    discount = None
-    if result.discounted is not None:
-        cells = result.discounted.set_index(KEYS)
-        # Where payments and recoveries all but cancel, the ratio says nothing of timing.
-        discount = (cells["cascade_discounted"] / cells["cascade"]).clip(0, 2)
     with stage("Drawing the range"):
-        distribution = draw(evidence, estimate.settings.seed, discount)
+        distribution = draw(evidence, estimate.settings.seed)
         table = ranges.compute_range(distribution)
         methods, draws = ranges.compare_ranges(estimate, distribution)
 
@@ -44,7 +38,7 @@ def with_range(result: CloseTables, finance: Finance | None) -> CloseTables:
         "one_year_percentiles": percentiles(methods.set_index("method").loc["cascade_one_year"]),
         "verdict": past.verdict and past.verdict.to_dict(),
     }
-    result = replace(
+    return replace(
         result,
         totals=result.totals | totals,
         range=table,
@@ -52,14 +46,9 @@ def with_range(result: CloseTables, finance: Finance | None) -> CloseTables:
         range_sources=ranges.compute_sources(distribution),
         draws=draws,
         advice=advice,
-        findings=(*result.findings, *_findings(evidence, advice, result.booked)),
+        cell_draws=_cell_draws(distribution.by_cell),
+        findings=(*result.findings, *_findings(evidence)),
     )
-    if finance is None or result.discounted is None:
-        return result
-    # The draws are centred again, in case a ratio was clipped.
-    value = distribution.discounted - distribution.discounted.mean()
-    value += result.discounted["cascade_discounted"].sum()
-    return with_finance(result, result.discounted, finance.confidence, value)
 
 
 def with_details(result: CloseTables) -> CloseTables:
@@ -79,19 +68,24 @@ def with_details(result: CloseTables) -> CloseTables:
     )
 
 
-def _findings(
-    evidence: list[Evidence], advice: pd.DataFrame | None, booked: pd.DataFrame
-) -> Iterator[Finding]:
+def _cell_draws(by_cell: pd.DataFrame) -> pd.DataFrame:
+    """Single precision halves the table, and is far finer than the draws' own noise."""
+    draws, count = by_cell.to_numpy().T, len(by_cell)
+    cells = by_cell.columns.to_frame(index=False, name=KEYS).astype({"segment": "category"})
+    return (
+        cells.loc[cells.index.repeat(count)]
+        .reset_index(drop=True)
+        .assign(
+            draw=np.tile(np.arange(count, dtype=np.int32), len(cells)),
+            departure=(draws - draws.mean(axis=1, keepdims=True)).astype(np.float32).ravel(),
+        )
+    )
+
+
+def _findings(evidence: list[Evidence]) -> Iterator[Finding]:
     if all(each.revisions.empty for each in evidence):
         message = (
             "The history is too short to refit at an earlier date, so the range rests on default "
             "spreads and not on this book, and there is no back-test advice."
         )
         yield Finding("range_from_defaults", message)
-    if advice is None:
-        return
-    for row in advice[advice["is_advised"] & (advice["method"] != "cascade")].itertuples():
-        if (booked["method"][booked["segment"] == row.segment] == "cascade").all():
-            where = f" in {row.segment}" if len(evidence) > 1 else ""
-            place = standing(advice[advice["segment"] == row.segment], where)
-            yield Finding("advice", f"{place} Consider booking {row.method}, or a blend.", "note")

@@ -1,43 +1,32 @@
-"""A quick close: an estimate's tables, with judgement and discounting."""
+"""An estimate's own tables, before anything is booked."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
-from reserving.closing.finance import Finance, discount, with_finance
-from reserving.closing.judgement.booking import Booking, book
-from reserving.closing.judgement.entries import Entry
+from reserving.closing.checks import check_estimate
+from reserving.closing.judgement.inputs import compute_input_tables
 from reserving.closing.tables import provenance, summaries, triangles
 from reserving.closing.tables.schema import CloseTables
 from reserving.data.ledger import Ledger
 from reserving.data.quality import check_quality, reconcile
 from reserving.estimate import Estimate
 from reserving.progress import stage
+from reserving.triangles.methods import CASCADE
 
 
-def tabulate(
-    estimate: Estimate,
-    ledger: Ledger,
-    entries: Sequence[Entry],
-    finance: Finance | None,
-    config: Mapping[str, Any],
-) -> tuple[CloseTables, Booking]:
-    """A quick close: an estimate's tables, with judgement and discounting."""
+def tabulate(estimate: Estimate, ledger: Ledger) -> CloseTables:
+    """The cascade's tables. `with_booking` adds the other methods and what is booked."""
     calendar = estimate.calendar
     with stage("Checking the data"):
         quality = check_quality(ledger, calendar.as_of)
     with stage("Adding up"):
-        booking = book(estimate, entries)
         is_large, threshold, proposed = summaries.find_large(estimate)
-        claims = summaries.compute_claims(estimate, is_large).assign(booked=booking.claims)
-        with_booked = pd.concat([booking.methods.cashflows, booking.cashflows], ignore_index=True)
-        cashflows = with_booked if entries else estimate.cashflows
+        claims = summaries.compute_claims(estimate, is_large)
+        cashflows = estimate.cashflows[estimate.cashflows["method"] == CASCADE]
         earned = triangles.compute_earned(estimate)
         summary, segments = (
-            summaries.compute_summary(estimate, claims, cashflows, booking.table, earned, key)
+            summaries.compute_summary(estimate, claims, cashflows, earned, key)
             for key in ("accident_year", "segment")
         )
         large = {
@@ -45,23 +34,12 @@ def tabulate(
             "is_proposed": estimate.settings.large_threshold is None,
             "tail_index": proposed.tail_index,
         }
-        assumed = [
-            (f"{row.kind.replace('_', ' ').capitalize()}, {row.scope}", row.value, "judgement")
-            for row in booking.overrides.itertuples()
-        ]
-        kept = {
-            "judgement": config.get("judgement", {}),
-            "finance": finance.config if finance else {},
-        }
-        result = CloseTables(
+        return CloseTables(
             calendar=calendar,
             is_quick=True,
-            totals=summaries.compute_totals(summary, cashflows)
-            | {"large_claims": large, "finance": None},
-            provenance=provenance.compute_provenance(
-                estimate, kept, finance.digests if finance else {}
-            ),
-            findings=(*estimate.findings, *quality, *booking.findings),
+            totals=summaries.compute_totals(summary, cashflows) | {"large_claims": large},
+            provenance=provenance.compute_provenance(estimate, {}, {}),
+            findings=(*estimate.findings, *quality, *check_estimate(estimate)),
             summary=summary,
             segments=segments,
             cashflows=cashflows,
@@ -71,29 +49,23 @@ def tabulate(
             earned=earned,
             by_size=summaries.compute_by_size(estimate, claims),
             large_evidence=proposed.mean_excess.merge(proposed.hill),
-            factors=_by_segment(booking.methods, "factors"),
-            checks=_by_segment(booking.methods, "checks"),
+            checks=_checks(estimate),
             reconciliation=reconcile(ledger, calendar.as_of),
-            assumptions=provenance.compute_assumptions(
-                estimate, threshold, assumed + (finance.assumptions if finance else [])
-            ),
-            booked=booking.table,
-            overrides=booking.overrides,
-            _get_estimate=partial(_same, estimate),
+            assumptions=provenance.compute_assumptions(estimate, threshold, []),
+            factors=pd.DataFrame(),
+            booked=pd.DataFrame(),
+            overrides=pd.DataFrame(),
+            **compute_input_tables(estimate),
+            _get_estimate=partial(same, estimate),
         )
-    if finance is not None:
-        by_date, by_year = discount(with_booked, calendar, finance)
-        result = replace(result, discounted=by_year, discounting=by_date if finance.terms else None)
-        result = with_finance(result, by_year, finance.confidence, None)
-    return result, booking
 
 
-def _same(estimate: Estimate) -> Estimate:
+def same(estimate: Estimate) -> Estimate:
     """Unlike a lambda, it lets a close be sent to another process."""
     return estimate
 
 
-def _by_segment(estimate: Estimate, name: str) -> pd.DataFrame:
-    parts = {each.name: getattr(each.aggregate, name) for each in estimate.segments}
+def _checks(estimate: Estimate) -> pd.DataFrame:
+    parts = {each.name: each.aggregate.checks for each in estimate.segments}
     filled = {key: part for key, part in parts.items() if len(part)} or parts
     return pd.concat(filled, names=["segment"]).reset_index(0).reset_index(drop=True)

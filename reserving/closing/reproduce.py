@@ -2,15 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from reserving.closing.finance import read_finance
+from reserving.closing.booked import read_booking_config, with_booking
 from reserving.closing.full import with_range
-from reserving.closing.judgement.entries import read_judgement
 from reserving.closing.movement.roll_forward import estimate_again
 from reserving.closing.quick import tabulate
 from reserving.closing.tables.provenance import lost_settings
@@ -30,10 +28,13 @@ def reproduce(close: CloseTables) -> pd.DataFrame:
         )
     # `replace` checks the stored settings, and so that their learner is installed.
     current = estimate_again(stored, replace(stored.settings))
-    finance = read_finance(config, Path())
-    again = tabulate(current, stored.ledger, read_judgement(config), finance, config)[0]
+    again = tabulate(current, stored.ledger)
+    again = replace(
+        again, previous_as_of=close.previous_as_of, previous_booked=close.previous_booked
+    )
     if not close.is_quick:
-        again = with_range(again, finance)
+        again = with_range(again)
+    again = with_booking(again, read_booking_config(config))
     old, new = dict(_figures(close.totals)), dict(_figures(again.totals))
     rows = [(name, old[name], new[name]) for name in old if name in new]
     before, after = close.claims["unpaid"].to_numpy(), again.claims["unpaid"].to_numpy()

@@ -1,15 +1,32 @@
 """A close as users hold it: its tables, and what can be asked of them."""
 
-from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING
+import copy
+import warnings
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
+from reserving.closing.format_1 import with_booking_tables
+from reserving.closing.link_ratios import (
+    LinkRatios,
+    as_table,
+    as_triangle,
+    compute_link_ratios,
+    triangles_of,
+)
+from reserving.closing.quick import same
+from reserving.closing.rebook import rebook
 from reserving.closing.reproduce import reproduce
 from reserving.closing.tables.display import as_html, as_text
 from reserving.closing.tables.schema import CloseTables
 from reserving.closing.tables.triangles import Measure, complete, wide
-from reserving.triangles import to_triangle
+from reserving.config import ConfigSource
+from reserving.errors import ReservingWarning
+from reserving.triangles import Observed, to_triangle
+from reserving.triangles.diagnostics import Diagnostic, compute_diagnostic
+from reserving.triangles.yearly import by_year
 
 if TYPE_CHECKING:
     import chainladder
@@ -50,6 +67,67 @@ class Close(CloseTables):
         With `projected` false, the cells after the valuation date are NaN.
         """
         return wide(self, measure, segment, projected=projected, yearly=yearly)
+
+    def link_ratios(
+        self,
+        basis: Literal["paid", "incurred"] = "paid",
+        *,
+        segment: str | None = None,
+        yearly: bool = False,
+    ) -> LinkRatios:
+        """A triangle of link ratios, with the usual averages and the factors that are selected."""
+        return compute_link_ratios(self._complete, basis, segment, yearly=yearly)
+
+    def diagnostic(
+        self, name: Diagnostic, *, segment: str | None = None, yearly: bool = False
+    ) -> "chainladder.Triangle":
+        """`paid_to_incurred`, `closure_rate`, `average_case_reserve` or `average_closed_claim`."""
+        observed = self._observed(segment, yearly=yearly)
+        return as_triangle(compute_diagnostic(observed, name), observed, name)
+
+    def diagnostic_table(
+        self, name: Diagnostic, *, segment: str | None = None, yearly: bool = False
+    ) -> pd.DataFrame:
+        """The same as a table of origin (or, if `yearly`, accident year) by age in months."""
+        observed = self._observed(segment, yearly=yearly)
+        return as_table(compute_diagnostic(observed, name), observed, yearly=yearly)
+
+    @property
+    def config(self) -> dict[str, Any]:
+        """A copy of the `judgement` and `finance` that are booked, to change and `rebook`."""
+        config = copy.deepcopy(self.provenance["config"])
+        finance = {key: value for key, value in config["finance"].items() if value is not None}
+        return config | {"finance": finance}
+
+    def rebook(self, config: ConfigSource) -> "Close":
+        """A new close, with this config's judgement and finance in the place of this one's.
+
+        Nothing is refitted, and the figures are those of a close with that config. The result's
+        `rebooking` holds the difference. The warnings about the booking are also warned of.
+
+        Raises:
+            InputError: An entry is wrong, or the config would need a refit.
+        """
+        result = Close.of(rebook(self._complete, config))
+        assert result.booking_findings is not None
+        for finding in result.booking_findings.itertuples():
+            if finding.level == "warning":
+                warnings.warn(finding.message, ReservingWarning, stacklevel=2)
+        if "estimate" in vars(self):  # it need not be rebuilt from the stored run again
+            result = replace(result, _get_estimate=partial(same, self.estimate))
+        return replace(result, _explained=self._explained)
+
+    @property
+    def _complete(self) -> CloseTables:
+        return self if self.observed is not None else self._of_format_1
+
+    @cached_property
+    def _of_format_1(self) -> CloseTables:
+        return with_booking_tables(self)
+
+    def _observed(self, segment: str | None, *, yearly: bool) -> Observed:
+        triangles = triangles_of(self._complete, segment)
+        return (by_year(triangles) if yearly else triangles).whole
 
     def explain(self) -> "Explanation":
         """What drives each open claim's reserve."""

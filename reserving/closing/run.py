@@ -2,22 +2,27 @@
 
 import warnings
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from reserving.closing.checks import check_close
-from reserving.closing.finance import read_finance
+from reserving.closing.booked import read_booking_config, with_booking
 from reserving.closing.full import with_details, with_range
-from reserving.closing.judgement.booking import check_entries
+from reserving.closing.judgement.booking import book
 from reserving.closing.judgement.entries import read_judgement
+from reserving.closing.judgement.inputs import compute_previous_tables, read_inputs
+from reserving.closing.judgement.scope import check_entries
+from reserving.closing.judgement.tables import compute_booked
+from reserving.closing.movement.booked import ADDED
 from reserving.closing.movement.steps import check_previous, compute_movement
 from reserving.closing.quick import tabulate
+from reserving.closing.rebook import reading_digest
 from reserving.closing.result import Close
+from reserving.closing.tables.schema import CloseTables
+from reserving.closing.tables.summaries import KEYS
 from reserving.config import ConfigSource, read_config
 from reserving.data.exposure import Exposure
-from reserving.data.ledger import Ledger
+from reserving.data.ledger import Finding, Ledger
 from reserving.data.periods import DateLike, month_end
 from reserving.data.reading import read_claims, read_exposure
 from reserving.errors import InputError, ReservingWarning
@@ -61,40 +66,55 @@ def close(
     settings = settings_from(table, **model)
     if previous is not None and not isinstance(previous, Close):
         raise InputError(f"previous is {previous!r}. Give a Close: reserving.load(folder).")
-    entries = read_judgement(table)
-    finance = read_finance(table, Path(config).parent if isinstance(config, str | Path) else Path())
+    booking = read_booking_config(config)
     year_end = settings.fiscal_year_end
     if exposure is not None:
         exposure = read_exposure(exposure, config=config, by=settings.by, fiscal_year_end=year_end)
     ledger = read_claims(claims, config=config, as_of=date, fiscal_year_end=year_end).cut(date)
-    check_entries(entries, ledger, date)
+    check_entries(booking.entries, ledger, date)
     if previous is not None:
         check_previous(previous, ledger, date)
 
     with using(jobs=jobs, scheduler=scheduler):
         settings, trials = _tuned(ledger, date, exposure, settings)
         current = estimate(ledger, date, exposure, settings)
-        result, booking = tabulate(current, ledger, entries, finance, table)
-        result = replace(result, trials=trials)
+        result = tabulate(current, ledger)
+        provenance = result.provenance | {"reading": reading_digest(table)}
+        result = replace(result, trials=trials, provenance=provenance)
+        if trials is not None and trials.empty:
+            message = "The history is too short or thin to tune on, so the options are those given."
+            result = replace(result, findings=(*result.findings, Finding("not_tuned", message)))
+        if previous is not None:
+            earlier: dict[str, Any] = compute_previous_tables(previous)
+            result = replace(result, previous_as_of=previous.as_of, **earlier)
+        if booking.entries and (previous is not None or not quick):
+            book(read_inputs(result), booking.entries)  # refuses a bad entry before the long work
         if previous is not None:
             with stage("Rolling the previous close forward"):
-                moved = compute_movement(previous, ledger, current, booking)
-            steps = moved.tables["movement"].set_index("item")["booked"].to_dict()
-            booked = result.totals["booked"] | {"movement": steps}
-            result = replace(
-                result,
-                **moved.tables,
-                totals=result.totals | {"movement": moved.totals, "booked": booked},
-                findings=(*moved.findings, *result.findings),
-            )
+                result = _with_movement(result, previous, ledger)
         if not quick:
-            result = with_details(with_range(result, finance))
-    findings = dict.fromkeys((*result.findings, *check_close(result, finance)))
-    result = replace(result, findings=tuple(sorted(findings, key=lambda f: f.level != "warning")))
+            result = with_details(with_range(result))
+    with stage("Booking"):
+        result = with_booking(result, booking)
     for finding in result.findings:
         if finding.level == "warning":
             warnings.warn(finding.message, ReservingWarning, stacklevel=2)
     return Close.of(result)
+
+
+def _with_movement(result: CloseTables, previous: Close, ledger: Ledger) -> CloseTables:
+    """Add the cascade's steps, and what the previous judgement makes of today's estimate."""
+    moved = compute_movement(previous, ledger, result.estimate)
+    entries = read_judgement(previous.provenance["config"])
+    carried = book(read_inputs(result), entries, is_carried=True)
+    table = compute_booked(carried, has_case_reserves=result.has_case_reserves)
+    return replace(
+        result,
+        **moved.tables,
+        carried_booked=table[[*KEYS, *ADDED]],
+        totals=result.totals | {"movement": moved.totals},
+        findings=(*moved.findings, *result.findings),
+    )
 
 
 def _tuned(

@@ -24,6 +24,8 @@ TABLES = (
     "movers",
     "range",
     "booked",
+    "indications",
+    "rebooking",
     "discounting",
     "thresholds",
 )

@@ -10,12 +10,12 @@ import pandas as pd
 
 from reserving.data.ledger import Finding
 from reserving.data.ledger import counted as counted
-from reserving.triangles.methods import AGGREGATE, LABELS, PHRASES
+from reserving.triangles.methods import LABELS, PHRASES
 
 METHODS = LABELS | {"booked": "Booked"}
 COMPONENTS = {"open": "Open claims", "reopened": "Reopenings", "unreported": "Unreported claims"}
 CASCADE = (
-    "The cascade is the claim-level model: it foretells each claim's chance of staying open, and "
+    "The cascade is the claim-level model: it predicts each claim's chance of staying open, and "
     "its payments, one period after another."
 )
 
@@ -31,7 +31,7 @@ def in_words(text: str) -> str:
     >>> in_words("50% cascade + 50% chain_ladder_incurred")
     '50% cascade + 50% incurred Chain Ladder'
     """
-    keys = "|".join(method.key for method in AGGREGATE)
+    keys = "|".join(key for key in PHRASES if key != "cascade")
     return re.sub(rf"\b({keys})\b", lambda key: PHRASES[key[0]], text)
 
 

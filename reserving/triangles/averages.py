@@ -37,7 +37,7 @@ class Average:
 
 
 USUAL_AVERAGES = tuple(
-    Average(kind, latest, trimmed)  # type: ignore[arg-type]
+    Average(kind, latest, trimmed)
     for kind in ("volume", "simple")
     for latest, trimmed in ((None, False), (5, False), (3, False), (None, True), (5, True))
 )
@@ -79,8 +79,8 @@ def cells_used(cumulative: np.ndarray, how: Average, excluded: np.ndarray) -> np
 def average_factors(cumulative: np.ndarray, how: Average, is_used: np.ndarray) -> np.ndarray:
     """Each step's factor from the cells used; NaN where they give no positive one.
 
-        volume-weighted   f(k) = sum_i C(i, k+1) / sum_i C(i, k), zeros included (Mack, 1993)
-        simple            f(k) = mean_i C(i, k+1) / C(i, k)
+    volume-weighted   f(k) = sum_i C(i, k+1) / sum_i C(i, k), zeros included (Mack, 1993)
+    simple            f(k) = mean_i C(i, k+1) / C(i, k)
     """
     before, after = known_pairs(cumulative)
     if how.average == "simple":

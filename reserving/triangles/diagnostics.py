@@ -35,7 +35,10 @@ def compute_diagnostic(observed: Observed, name: Diagnostic) -> np.ndarray:
         raise InputError(f"The claims have no case reserves, which {name} needs.")
     to_date = observed.cumulative
     if name == "average_case_reserve":
-        amount, base = to_date("incurred") - to_date("paid"), to_date("reported") - to_date("closed")
+        amount, base = (
+            to_date("incurred") - to_date("paid"),
+            to_date("reported") - to_date("closed"),
+        )
     else:
         parts: dict[str, tuple[Measure, Measure]] = {
             "paid_to_incurred": ("paid", "incurred"),

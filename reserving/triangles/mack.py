@@ -57,7 +57,7 @@ def mack(observed: Observed, whole: Development, last: Development) -> Mack | No
 
 
 def variances(development: Development) -> np.ndarray | None:
-    """sigma(k)^2 = sum_i C(i, k) (C(i, k+1) / C(i, k) - f(k))^2 / (n - 1), over positive C(i, k)."""
+    """sigma(k)^2 = sum_i C(i, k) (C(i, k+1) / C(i, k) - f(k))^2 / (n - 1), for C(i, k) > 0."""
     before, after = development.pairs
     before = np.where(before > 0, before, np.nan)
     count = (before > 0).sum(axis=0)

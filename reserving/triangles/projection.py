@@ -90,7 +90,7 @@ def project(
 
 @dataclass(frozen=True, eq=False)
 class _Timing:
-    """Takes a pattern's amounts to the close's origins and periods, by `weights` if it is yearly."""
+    """Puts a pattern's amounts on the close's origins and periods; by `weights`, if yearly."""
 
     observed: Observed
     weights: np.ndarray | None

@@ -119,7 +119,9 @@ def select(
     if isinstance(tail, Curve):
         steps = curve_steps(tail, factors, _ages(observed, size), per_year)
     else:
-        steps = even_steps(_left_for_incurred(paid_tail, observed) if tail is None else tail, per_year)
+        steps = even_steps(
+            _left_for_incurred(paid_tail, observed) if tail is None else tail, per_year
+        )
     name = f"tail, {tail}" if isinstance(tail, Curve) else "tail"
     return Pattern(
         observed=observed,

@@ -14,14 +14,14 @@ def by_year(triangles: Triangles) -> Triangles:
     if calendar.grain == "year":
         return triangles
     yearly = replace(calendar, grain="year")
-    origins = np.arange(yearly.origin(whole.origins[0]), calendar.as_of_month + 1, 12)
+    origins = np.arange(int(yearly.origin(whole.origins[0])), calendar.as_of_month + 1, 12)
     places = np.arange(len(origins))[:, None]
     rows = (places == (whole.origins - origins[0]) // 12).astype(float)
     column = yearly.period(calendar.end_month(whole.periods)) + len(origins) - 1
     first_known = int(column[whole.first_known]) if whole.first_known else 0
 
     def summed(*parts: tuple[Observed, np.ndarray]) -> Observed:
-        sums = {
+        sums: dict = {
             name: None
             if getattr(whole, name) is None
             else sum((rows * kept) @ getattr(each, name) for each, kept in parts)

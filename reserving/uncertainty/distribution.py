@@ -49,14 +49,14 @@ class Distribution:
     Attributes:
         by_year, by_segment: A row for each draw.
         one_year: Next year's cash plus the unpaid that would be estimated at its end.
-        discounted: The present value of the total.
+        by_cell: A row for each draw, and a column for each segment and accident year.
         sources: The total's departure from its mean that each source adds, in turn.
     """
 
     by_year: pd.DataFrame
     by_segment: pd.DataFrame
     one_year: np.ndarray
-    discounted: np.ndarray
+    by_cell: pd.DataFrame
     sources: pd.DataFrame
 
     @property
@@ -64,14 +64,14 @@ class Distribution:
         return self.by_segment.to_numpy().sum(axis=1)
 
 
-def draw(evidence: list[Evidence], seed: int, discount: pd.Series | None = None) -> Distribution:
-    """Simulate the run-off. `discount` is present over nominal value, by segment and year."""
+def draw(evidence: list[Evidence], seed: int) -> Distribution:
+    """Simulate the run-off."""
     shared, *streams = np.random.default_rng([seed, 1]).spawn(1 + len(evidence))
     trend, model = _normal(shared), _normal(shared)
     thickness = np.sqrt((FREEDOM - 2) / shared.chisquare(FREEDOM, DRAWS)).clip(max=3)
     years = np.unique(np.concatenate([each.cells.index for each in evidence]))
     by_year, by_segment = np.zeros((len(years), DRAWS)), {}
-    sources, (one_year, discounted) = np.zeros((len(SOURCES), DRAWS)), np.zeros((2, DRAWS))
+    sources, one_year, by_cell = np.zeros((len(SOURCES), DRAWS)), np.zeros(DRAWS), {}
     for segment, rng in zip(evidence, streams, strict=True):
         cells = segment.cells
         mean, term, soon = (cells[[name]].to_numpy() for name in ("unpaid", "term", "next_year"))
@@ -96,14 +96,12 @@ def draw(evidence: list[Evidence], seed: int, discount: pd.Series | None = None)
         # An error shows no more slowly than the cash is paid.
         shown = np.sqrt(np.clip(emerging or 0, soon, 1))
         one_year += (mean + shown * process + np.sqrt(soon) * sum(steps[1:])).sum(axis=0)
-        keys = [(segment.name, year) for year in cells.index]
-        value = np.ones(len(keys)) if discount is None else discount.reindex(keys).fillna(1.0)
-        discounted += np.asarray(value) @ outcome
+        by_cell[segment.name] = pd.DataFrame(outcome.T, columns=cells.index)
     return Distribution(
         by_year=pd.DataFrame(by_year.T, columns=years),
         by_segment=pd.DataFrame(by_segment),
         one_year=one_year,
-        discounted=discounted,
+        by_cell=pd.concat(by_cell, axis=1),
         sources=pd.DataFrame(sources.T, columns=SOURCES),
     )
 

@@ -4,12 +4,10 @@ import pytest
 from pytest import approx
 
 from reserving import InputError
-from reserving.closing.judgement.booking import book as apply
-from reserving.closing.judgement.entries import read_judgement
 
 
 def judge(close, **judgement):
-    return apply(close.estimate, read_judgement({"judgement": judgement}))
+    return close.rebook({"judgement": judgement})
 
 
 def why(**values):
@@ -53,23 +51,23 @@ def test_selected_factors_and_loss_ratios_give_the_textbook_figures(quick):
             why(method="bornhuetter_ferguson", accident_years=2024),
         ],
     )
-    booked = booking.table.set_index("accident_year")["booked"]
+    booked = booking.booked.set_index("accident_year")["booked"]
     assert booked[2023] == approx(0.25 * quick.summary["paid_to_date"][2023])
     assert booked[2024] == approx(0.8 * quick.summary["premium"][2024] * (1 - 1 / 2.5))
     idle = judge(quick, factors=why(selected=selected))
-    assert "changes no booked figure" in idle.findings[0].message
+    assert "changes no booked figure" in idle.booking_findings["message"][0]
 
 
 def test_a_tail_factor_replaces_the_cascades_own(quick):
     before_tail = quick.totals["ultimate"] - quick.diagonals["tail"].sum()
-    booked = judge(quick, tail=why(factor=1.1)).table["booked"].sum()
+    booked = judge(quick, tail=why(factor=1.1)).booked["booked"].sum()
     assert booked + quick.totals["paid_to_date"] == approx(1.1 * before_tail)
 
 
 def test_future_inflation_replaces_the_estimated_rate(quick):
     rate, cash = quick.segments["inflation"].iloc[0], quick.diagonals["paid"]
-    assert judge(quick, inflation=why(rate=rate)).table["booked"].sum() == approx(quick.unpaid)
-    shocked = judge(quick, inflation=why(rate=[0.2, rate])).table["booked"].sum()
+    assert judge(quick, inflation=why(rate=rate)).booked["booked"].sum() == approx(quick.unpaid)
+    shocked = judge(quick, inflation=why(rate=[0.2, rate])).booked["booked"].sum()
     assert shocked == approx(cash.sum() * 1.2 / (1 + rate))
 
 
@@ -78,9 +76,9 @@ def test_one_claims_reserve_and_its_date(quick):
     claim = quick.claims.loc[place]
     override = why(claim_id=claim["claim_id"], unpaid=9e6, payment_date="2027-06-15")
     booking = judge(quick, claim=override)
-    assert booking.claims[place] == 9e6
+    assert booking.claims["booked"][place] == 9e6
     assert booking.overrides["effect"][0] == approx(9e6 - claim["unpaid"])
-    largest = booking.cashflows.loc[booking.cashflows["amount"].idxmax()]
+    largest = booking.cashflows.query("method == 'booked'").nlargest(1, "amount").iloc[0]
     assert (largest["origin"], largest["payment_date"].year) == (claim["origin"], 2027)
 
 

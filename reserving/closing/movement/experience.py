@@ -39,7 +39,7 @@ def compute_actual_vs_expected(
         "closures": (flows["closures"], (claims["was"] != "closed") & ~claims["is_open"]),
         "new_claims": (flows["reports"], claims["was"] == "unreported"),
     }
-    # An aggregate method foretells no counts, so there is nothing to set them against.
+    # An aggregate method predicts no counts, so actual counts have nothing to be compared with.
     uncounted = [part.name for part in opening.parts if part.model is None]
     parts = []
     for measure, (expected, actual) in measures.items():
@@ -57,7 +57,7 @@ def compute_actual_vs_expected(
 def compute_movers(
     signed: Valuation, opening: Valuation, closing: Valuation, claims: pd.DataFrame, months: int
 ) -> pd.DataFrame:
-    """The claims that strayed most from what the `signed` close held for them.
+    """The claims that departed most from what the `signed` close held for them.
 
     `opening` is that close on the restated history, and `closing` is today's.
     """

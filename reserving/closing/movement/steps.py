@@ -9,8 +9,6 @@ from typing import Any
 
 import pandas as pd
 
-from reserving.closing.judgement.booking import Booking, book
-from reserving.closing.judgement.entries import read_judgement
 from reserving.closing.movement import experience
 from reserving.closing.movement.roll_forward import (
     Valuation,
@@ -32,7 +30,7 @@ STEPS = {
     "restated_history": "Restated history",
     "expected_payments": "Expected payments",
     "known_claims": "Experience on known claims",
-    "late_reports": "Late reports against what was held",
+    "late_reports": "Pure IBNR emergence",
     "new_accident_periods": "New accident periods",
     "refitting": "Refitting the model",
     "changed_assumptions": "Changed assumptions",
@@ -79,10 +77,8 @@ def check_previous(previous: CloseTables, ledger: Ledger, as_of: pd.Timestamp) -
         )
 
 
-def compute_movement(
-    previous: CloseTables, ledger: Ledger, current: Estimate, booking: Booking
-) -> Movement:
-    """Roll a close forward. `ledger` is today's, with all its attributes."""
+def compute_movement(previous: CloseTables, ledger: Ledger, current: Estimate) -> Movement:
+    """The cascade's steps. `ledger` is today's, with all its attributes."""
     signed = as_valued(previous.estimate)
     earlier = _with_models(previous.estimate, current)
     start, months = earlier.calendar, current.calendar.as_of_month - earlier.calendar.as_of_month
@@ -114,7 +110,7 @@ def compute_movement(
     held_known, held_late = (_sum(flows.assign(amount=left)[is_late == x]) for x in (False, True))
     valuations = (signed, reproduced, opening, rolled, as_valued(refitted), as_valued(current))
     stored, again, restated, unrefitted, refit, closing = (_sum(v.flows) for v in valuations)
-    steps = {
+    steps: dict[str, list[pd.Series]] = {
         "opening": [stored],
         "not_reproduced": [again, -stored],
         "restated_history": [restated, -again],
@@ -124,17 +120,9 @@ def compute_movement(
         "new_accident_periods": [now["new"], to_come],
         "refitting": [refit, -unrefitted],
         "changed_assumptions": [closing, -refit],
+        "carried_judgement": [],
+        "changed_judgement": [],
         "closing": [closing],
-    }
-    carried = book(current, read_judgement(previous.provenance["config"]), is_carried=True)
-    was, kept, is_now = (
-        _sum(t, "difference") for t in (previous.booked, carried.table, booking.table)
-    )
-    judgement = {
-        "opening": [was],
-        "carried_judgement": [kept, -was],
-        "changed_judgement": [is_now, -kept],
-        "closing": [is_now],
     }
     findings = [f for f in previous.findings if f.check == "altered_file"]
     findings += filter(None, (restatement, new_exposure))
@@ -147,7 +135,7 @@ def compute_movement(
         findings.append(Finding("not_reproduced", message, amount=float(gap)))
     else:
         del steps["not_reproduced"]
-    detail = _detail(steps, judgement)
+    detail = _detail(steps)
     table = _total(detail, changes)
 
     today = valuations[-1]
@@ -210,23 +198,19 @@ def _unreported_of_new_accidents(
     return _sum(pd.concat([whole, rest]))
 
 
-def _detail(
-    steps: dict[str, list[pd.Series]], judgement: dict[str, list[pd.Series]]
-) -> pd.DataFrame:
-    cells = pd.concat([part for parts in (*steps.values(), *judgement.values()) for part in parts])
+def _detail(steps: dict[str, list[pd.Series]]) -> pd.DataFrame:
+    """Each step's parts, summed by segment and accident year."""
+    cells = pd.concat([part for parts in steps.values() for part in parts])
     index = cells.index.unique().sort_values()
     nothing, tables = pd.Series(0.0, index), []
-    for item in (item for item in STEPS if item in steps or item in judgement):
-        amount, extra = (
-            sum((part.reindex(index, fill_value=0.0) for part in each.get(item, [])), nothing)
-            for each in (steps, judgement)
-        )
-        tables.append(pd.DataFrame({"item": item, "amount": amount, "booked": amount + extra}))
-    return pd.concat(tables).reset_index()[["item", *KEYS, "amount", "booked"]]
+    for item, parts in steps.items():
+        amount = sum((part.reindex(index, fill_value=0.0) for part in parts), nothing)
+        tables.append(pd.DataFrame({"item": item, "amount": amount}))
+    return pd.concat(tables).reset_index()[["item", *KEYS, "amount"]]
 
 
 def _total(detail: pd.DataFrame, changes: list[str]) -> pd.DataFrame:
-    table = detail.groupby("item", sort=False, as_index=False)[["amount", "booked"]].sum()
+    table = detail.groupby("item", sort=False, as_index=False)[["amount"]].sum()
     names = f" ({', '.join(changes)})".replace("_", " ") if changes else ""
     words = STEPS | {"changed_assumptions": STEPS["changed_assumptions"] + names}
     return table.assign(description=table["item"].map(words))

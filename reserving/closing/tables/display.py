@@ -43,6 +43,15 @@ def headlines(close: CloseTables) -> list[str]:
     if len(close.overrides):
         count = counted(len(close.overrides), "judgement")
         lines.append(f"Booked {money(totals['booked']['unpaid'])}, after {count}")
+        booked = totals["booked"]
+        if booked.get("margin"):
+            best, margin = money(booked["best_estimate"]), money(booked["margin"])
+            lines[-1] += f": best estimate {best} + margin {margin}"
+        if booked.get("ulae"):
+            lines.append(f"Claims handling expense (ULAE) {money(booked['ulae'])}, in addition")
+    if rebooking := totals.get("rebooking"):
+        before, after, change = (round(rebooking[key]) for key in ("before", "after", "change"))
+        lines.append(f"Rebooked from {before:,} to {after:,} ({change:+,})")
     if finance := totals.get("finance"):
         items = finance["booked"].items()
         lines.append(", ".join(f"{k.replace('_', ' ')} {money(v)}" for k, v in items).capitalize())

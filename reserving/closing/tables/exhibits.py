@@ -122,3 +122,10 @@ def compute_listed(close: CloseTables, most: int) -> tuple[pd.DataFrame, pd.Data
     if not close.has_case_reserves:
         claims = claims.drop(columns=["case_reserve", "ibnr"])
     return claims.iloc[order[:most]], claims.iloc[np.sort(order[most:])]
+
+
+def compute_rebooked(close: CloseTables) -> pd.DataFrame:
+    """The rows of `rebooking` in which something has changed."""
+    if (table := close.rebooking) is None:
+        return pd.DataFrame()
+    return table[table.filter(like="change").abs().max(axis=1) >= HALF_CENT]

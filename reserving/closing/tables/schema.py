@@ -22,9 +22,10 @@ class CloseTables:
         calendar: The valuation date, grain and fiscal year end.
         totals: What summary.json holds: `paid_to_date`, `case_reserves`, `unpaid`, `ibnr`, `ibner`
             (those three None without case reserves), `ultimate`, `components`, `methods`,
-            `counts`, `booked` {`unpaid`, `ibnr`}, `large_claims` {`threshold`, `is_proposed`,
-            `tail_index`}, `finance` and, unless quick, `percentiles`, `median_duration_months` and
-            the back-test's `verdict` on the whole book.
+            `counts`, `booked` {`unpaid`, `ibnr`, `ultimate`, `best_estimate`, `margin`, `ulae`},
+            `large_claims` {`threshold`, `is_proposed`, `tail_index`}, `finance` and, unless quick,
+            `percentiles`, `median_duration_months` and the back-test's `verdict` on the whole book.
+            After a rebooking, `rebooking` holds the sums of that table.
             With a previous close, `movement` {`previous_as_of`, `steps`, `restated_paid`,
             `paid_on_earlier_accidents`, `paid_on_new_accidents`} and `booked` {`movement`}.
         provenance: `source`, `inputs` (SHA-256 by name), `settings`, `config`, `versions`.
@@ -36,7 +37,8 @@ class CloseTables:
             without case reserves.
         segments: The same, indexed by `segment`, with `basis` and the `inflation` estimated.
         cashflows: `method`, `segment`, `component`, `origin`, `payment_date`, `amount`. The
-            method `booked` is there only where judgement was given.
+            method `booked` is there only where judgement was given, and a `margin` is its own
+            component of it.
         claims: `claim_id`, `segment`, `accident_year`, `origin`, `status`, `paid_to_date`,
             `case_reserve` (NaN if unknown), `unpaid`, `ultimate`, `is_large`, `booked`.
         cells: Movements, past and projected: `segment`, `origin`, `period` (0 ends on the
@@ -51,9 +53,12 @@ class CloseTables:
         reconciliation: `item`, `rows`, `amount`, from the input down to paid to date.
         assumptions: `assumption`, `value` (text), `source` (default, estimated, given, judgement).
         booked: `segment`, `accident_year`, `method` (text; a blend shows its weights), `cascade`,
-            `booked`, `difference`, `reason`.
+            `booked`, `difference`, `reason`, `paid_to_date`, `case_reserves`, `booked_ibnr`,
+            `booked_ultimate`, `best_estimate` and `margin` (which sum to booked), and `ulae`
+            (which is apart from it).
         overrides: A row for each judgement, if any: `kind`, `scope`, `value` (all text), `effect`
-            on booked unpaid, `reason`. The effects sum to booked less the cascade's unpaid.
+            on booked unpaid, `reason`, and the effect on `ulae`. The effects sum to booked less
+            the cascade's unpaid.
         discounting: By `payment_date`: `years` to mid-period, `rate`, `factor`, `cascade`,
             `cascade_discounted`, `booked`, `booked_discounted`. None without a rate or curve.
         discounted: The last four by `segment` and `accident_year`.
@@ -73,13 +78,32 @@ class CloseTables:
         duration: `months`, `at_risk`, `closed`, `still_open`, `lower`, `upper` (Kaplan-Meier).
         drivers: `claim_id`, `driver`, `amount` and the rest of `Explanation.drivers`.
         previous_as_of: The date of the close that the next four tables start from.
-        movement: `item`, `amount`, `booked`, `description`; first `opening`, last `closing`.
-        movement_detail: `item`, `segment`, `accident_year`, `amount`, `booked`.
+        movement: `item`, `amount`, `booked`, `description`, `margin` (within booked), `ulae`;
+            first `opening`, last `closing`.
+        movement_detail: `item`, `segment`, `accident_year`, `amount`, `booked`, `margin`, `ulae`.
         actual_vs_expected: `measure` (payments, closures, new_claims), `segment`,
             `accident_year`, `expected`, `actual`, `difference`; on accidents to the previous date.
         movers: The claims that moved most: `claim_id`, `segment`, `accident_year`, `was` and
             `status` (open, closed, unreported, removed), `expected_paid`, `actual_paid`,
             `opening_unpaid`, `closing_unpaid`, `restated_paid`, `change` (in ultimate).
+        indications: `segment`, `accident_year`, `method`, `unpaid`, `ultimate`: every method that
+            can be run there, Benktander and the expected loss ratio included, as selected.
+        rebooking: After `rebook`, by `segment` and `accident_year`: booked unpaid `before` and
+            `after`, its `change`, `margin_change` (within that) and `ulae_change`.
+
+    The last tables are what `rebook` reads. A run of format 1 has none of them.
+
+    Attributes:
+        observed: The movements of `triangles.Observed`, by `segment`, `origin` and `period`, with
+            the `first_period` known. The rows that are `is_like_for_like` repeat some accidents.
+        run_off: The cascade's `amount` and its `tail`, by `segment`, `origin` and `period`.
+        exposure: `Exposure.table`, with its `is_premium` and `source`.
+        cell_draws: Each `draw`'s `departure` from mean unpaid, by `segment` and `accident_year`.
+        previous_booked: The previous close's `booked`, `difference`, `margin`, `ulae` and
+            `booked_ultimate`, by `segment` and `accident_year`.
+        previous_claims: `claim_id`, `paid_to_date` and `unpaid` of its entries of a claim's unpaid.
+        carried_booked: `difference`, `margin` and `ulae` of its judgement on today's estimate.
+        booking_findings: `check`, `level` and `message` of the findings that depend on the booking.
     """
 
     calendar: Calendar
@@ -119,6 +143,16 @@ class CloseTables:
     movement_detail: pd.DataFrame | None = None
     actual_vs_expected: pd.DataFrame | None = None
     movers: pd.DataFrame | None = None
+    indications: pd.DataFrame | None = None
+    rebooking: pd.DataFrame | None = None
+    observed: pd.DataFrame | None = None
+    run_off: pd.DataFrame | None = None
+    exposure: pd.DataFrame | None = None
+    cell_draws: pd.DataFrame | None = None
+    previous_booked: pd.DataFrame | None = None
+    previous_claims: pd.DataFrame | None = None
+    carried_booked: pd.DataFrame | None = None
+    booking_findings: pd.DataFrame | None = None
     # A stored run rebuilds its estimate only when it is asked for.
     _get_estimate: Callable[[], Estimate]
 

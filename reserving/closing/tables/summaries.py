@@ -10,6 +10,7 @@ from reserving.cascade.projection import COMPONENTS
 from reserving.closing.tables.triangles import WHOLE_BOOK
 from reserving.data.periods import Calendar, first_day, month_of
 from reserving.estimate import Estimate
+from reserving.triangles.methods import CASCADE, METHODS
 
 KEYS = ["segment", "accident_year"]
 
@@ -57,26 +58,22 @@ def compute_summary(
     estimate: Estimate,
     claims: pd.DataFrame,
     cashflows: pd.DataFrame,
-    booked: pd.DataFrame,
     earned: pd.DataFrame | None,
     by: str,
 ) -> pd.DataFrame:
-    """The main figures by `accident_year` or by `segment`."""
-    cashflows = with_year(cashflows[cashflows["method"] != "booked"], estimate.calendar)
-    is_own = cashflows["method"] == "cascade"
-    name = cashflows["component"].where(is_own, cashflows["method"])
-    cash = cashflows.groupby([by, name])["amount"].sum().unstack()
+    """The cascade's main figures by `accident_year` or by `segment`, from its `cashflows`."""
+    cash = with_year(cashflows, estimate.calendar).groupby([by, "component"])["amount"].sum()
     table = _to_date(claims, [by]).rename(columns={"claims": "reported_claims"})
-    index = table.index.astype(object).union(cash.index.astype(object)).infer_objects().rename(by)
+    index = pd.Index(sorted(each.name for each in estimate.segments), name=by)
+    if by == "accident_year":
+        last = estimate.calendar.accident_year(estimate.calendar.as_of_month)
+        index = pd.Index(np.arange(table.index.min(), last + 1), name=by)
     table = table.drop(columns="unpaid").reindex(index, fill_value=0)
-    methods = list(cashflows["method"][~is_own].unique())
-    cash = cash.reindex(index=index, columns=[*COMPONENTS, *methods]).fillna(0.0)
+    cash = cash.unstack().reindex(index=index, columns=list(COMPONENTS)).fillna(0.0)
     table[list(COMPONENTS)] = cash[list(COMPONENTS)]
     table["unpaid"] = cash[list(COMPONENTS)].sum(axis=1)
     table["ibnr"] = table["unpaid"] - table["case_reserves"]
     table["ultimate"] = table["paid_to_date"] + table["unpaid"]
-    table["booked"] = booked.groupby(by)["booked"].sum().reindex(index, fill_value=0.0)
-    table[methods] = cash[methods]
     if earned is not None and estimate.exposure is not None:
         rows = with_year(earned, estimate.calendar)
         if by != "segment" or len(table) == 1:
@@ -95,6 +92,20 @@ def compute_summary(
     return table
 
 
+def with_methods(
+    table: pd.DataFrame, cashflows: pd.DataFrame, booked: pd.DataFrame, calendar: Calendar
+) -> pd.DataFrame:
+    """A summary with `booked` and each aggregate method's unpaid, in the place of any it had."""
+    by, rows = table.index.name, cashflows[~cashflows["method"].isin([CASCADE, "booked"])]
+    added = with_year(rows, calendar).groupby([by, "method"])["amount"].sum().unstack()
+    added = added[rows["method"].unique()]
+    added.insert(0, "booked", booked.groupby(by)["booked"].sum())
+    added = added.reindex(table.index).fillna(0.0).rename_axis(columns=None)
+    table = table.drop(columns=["booked", *METHODS], errors="ignore")
+    place = table.columns.get_loc("ultimate") + 1
+    return pd.concat([table.iloc[:, :place], added, table.iloc[:, place:]], axis=1)
+
+
 def compute_by_size(estimate: Estimate, claims: pd.DataFrame) -> pd.DataFrame:
     """Large and attritional claims apart. Unreported claims have no size yet."""
     size = pd.Categorical.from_codes((~claims["is_large"]).astype(int), ["large", "attritional"])
@@ -111,8 +122,8 @@ def compute_by_size(estimate: Estimate, claims: pd.DataFrame) -> pd.DataFrame:
 
 
 def compute_totals(summary: pd.DataFrame, cashflows: pd.DataFrame) -> dict[str, Any]:
-    methods = cashflows.groupby("method", sort=False)["amount"].sum().to_dict()
-    unpaid, booked = float(methods.get("cascade", 0.0)), float(summary["booked"].sum())
+    """The cascade's totals, from its `cashflows`."""
+    unpaid = float(cashflows.groupby("method")["amount"].sum().get(CASCADE, 0.0))
     components = {name: float(summary[name].sum()) for name in COMPONENTS}
     paid = float(summary["paid_to_date"].sum())
     case = float(summary["case_reserves"].sum()) if "case_reserves" in summary else None
@@ -128,9 +139,8 @@ def compute_totals(summary: pd.DataFrame, cashflows: pd.DataFrame) -> dict[str, 
         "ibner": over_case(unpaid - components["unreported"]),
         "ultimate": paid + unpaid,
         "components": components,
-        "methods": {"cascade": unpaid} | methods,
+        "methods": {CASCADE: unpaid},
         "counts": {name: int(summary[name].sum()) for name in ("reported_claims", "open_claims")},
-        "booked": {"unpaid": booked, "ibnr": over_case(booked)},
     }
 
 

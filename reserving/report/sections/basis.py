@@ -5,6 +5,7 @@ from dataclasses import asdict
 import pandas as pd
 
 from reserving.closing import Close
+from reserving.closing.tables import exhibits
 from reserving.report.kit import (
     COUNT,
     DECIMAL,
@@ -31,7 +32,20 @@ TERMS = {
     "IBNYR": "The unpaid on claims that are not yet reported.",
     "Ultimate": "Paid to date plus unpaid.",
     "Cascade": sentence(CASCADE.removeprefix("The cascade is ")),
-    "Booked": "The unpaid after the actuary's judgement.",
+    "Booked": "The unpaid after the actuary's judgement, with any margin.",
+}
+ULAE = "Unallocated loss adjustment expense: the cost of handling claims. It is not in the unpaid."
+# The kinds of judgement whose keys do not say enough.
+KINDS = {
+    "book": "method booked",
+    "average": "average of link ratios",
+    "exclude": "link ratio left out",
+    "tail": "tail, cascade too",
+    "aggregate_tail": "tail, aggregate methods only",
+    "ultimate": "selected ultimate",
+    "ibnr": "selected IBNR",
+    "hold": "ultimate held",
+    "ulae": "ULAE",
 }
 
 
@@ -78,12 +92,14 @@ def assumptions(close: Close) -> Section:
             Column("source", "Source", TEXT),
         ],
     )
-    terms = pairs("Terms", TERMS, "Term", "Meaning")
+    terms = pairs(
+        "Terms", TERMS | ({"ULAE": ULAE} if shared.has(close, "ulae") else {}), "Term", "Meaning"
+    )
     record = [
         pairs("Inputs", close.provenance["inputs"], "Input", "SHA-256"),
         pairs("Software", close.provenance["versions"], "Library", "Version"),
     ]
-    blocks = [*_judgement(close), Row(assumed, terms), _trials(close), *record]
+    blocks = [*_judgement(close), _rebooking(close), Row(assumed, terms), _trials(close), *record]
     return Section("Assumptions", [*blocks[:-1], Fold("Software versions", blocks[-1:])])
 
 
@@ -99,14 +115,15 @@ def _judgement(close: Close) -> list[Block]:
     applied = Table(
         "Judgement",
         overrides.assign(
-            kind=overrides["kind"].replace("book", "method booked").map(label),
+            kind=overrides["kind"].replace(KINDS).map(label),
             value=overrides["value"].map(in_words),
         ),
         [
-            Column("kind", "Judgement", TEXT),
+            Column("kind", "Judgement", PROSE),
             Column("scope", "Applies to", PROSE),
             Column("value", "Value", PROSE),
             Column("effect", "Effect on unpaid", SIGNED, summed=True),
+            *[Column("ulae", "Effect on ULAE", SIGNED, summed=True)] * shared.has(close, "ulae"),
             Column("reason", "Reason", PROSE),
         ],
         note="Each effect is measured after those above it.",
@@ -125,7 +142,49 @@ def _judgement(close: Close) -> list[Block]:
         ],
         sheet="Judgement",
     )
-    return [applied, Fold("What is booked, by accident year", [detail])]
+    return [applied, Fold("What is booked, by accident year", [detail, _booked_amounts(close)])]
+
+
+def _booked_amounts(close: Close) -> Table | None:
+    if "booked_ultimate" not in close.booked:
+        return None
+    parts = amounts(best_estimate="Best estimate", margin="Margin") * shared.has(close, "margin")
+    shown = [
+        *amounts(paid_to_date="Paid to date"),
+        *parts,
+        *amounts(booked="Booked unpaid"),
+        *amounts(booked_ibnr="Booked IBNR") * close.has_case_reserves,
+        *amounts(booked_ultimate="Booked ultimate"),
+        *amounts(ulae="ULAE, in addition") * shared.has(close, "ulae"),
+    ]
+    keys = [*shared.segment(close), YEAR]
+    return Table("Booked IBNR and ultimate", close.booked, [*keys, *shown], sheet="Judgement")
+
+
+def _rebooking(close: Close) -> Block:
+    if close.rebooking is None:
+        return None
+    changed = exhibits.compute_rebooked(close)
+    if changed.empty:
+        return "This close was rebooked from a stored run, and no booked figure changed."
+    changes = {"change": "Change", "margin_change": "Of which margin", "ulae_change": "In ULAE"}
+    return Table(
+        "Change from the booking before",
+        changed,
+        [
+            *shared.segment(close),
+            YEAR,
+            *amounts(before="Booked before", after="Booked now"),
+            *(
+                Column(k, name, SIGNED, summed=True)
+                for k, name in changes.items()
+                if changed[k].any()
+            ),
+        ],
+        note="This close was rebooked from a stored run, without a refit. Only the rows that "
+        "changed are listed.",
+        sheet="Judgement",
+    )
 
 
 def _trials(close: Close) -> Block:

@@ -7,6 +7,7 @@ from reserving.closing.tables import exhibits
 from reserving.data.ledger import Finding
 from reserving.report.kit import short
 from reserving.report.wording import in_words, spelt_out
+from reserving.triangles.methods import ON_REQUEST
 
 # Of the notes, advice comes first, and those on the aggregate methods' workings last.
 PRECEDENCE = {"advice": -2, "review": -1, "chain_ladder_assumptions": 1, "factors_under_one": 2}
@@ -23,7 +24,7 @@ def findings(close: Close) -> list[Finding]:
 
 def _remarks(close: Close) -> Iterator[str]:
     methods = exhibits.compute_methods(close).set_index("method")
-    others = methods.drop(["cascade", "booked"], errors="ignore")
+    others = methods.drop(["cascade", "booked", *ON_REQUEST], errors="ignore")
     if len(others) > 1 and (
         (others["relative"] > APART).all() or (others["relative"] < -APART).all()
     ):

@@ -25,6 +25,7 @@ from reserving.report.sections.shared import CLAIM, YEAR, amounts
 from reserving.report.wording import day, label
 
 JUDGEMENT = ["carried_judgement", "changed_judgement"]
+APART = {"margin": "Of which margin", "ulae": "ULAE, in addition"}
 MOST_MOVERS = 10
 
 
@@ -45,6 +46,11 @@ def movement(close: Close) -> Section | None:
             Column("description", "Step", PROSE),
             Column("amount", "Cascade" if is_judged else "Unpaid"),
             *[Column("booked", "Booked")] * is_judged,
+            *(
+                Column(key, name)
+                for key, name in APART.items()
+                if key in table and table[key].any()
+            ),
         ],
         strong=[0, len(table) - 1],
         note="Each step is worked out on its own, with no balancing item.",
@@ -86,7 +92,7 @@ def _experience(close: Close) -> list[Block]:
         "Actual against expected",
         totals.assign(measure=totals["measure"].map(label)),
         [measure, *figures],
-        note="On accidents up to the previous close, against what that close foretold.",
+        note="On accidents up to the previous close, against what that close expected.",
     )
     detail = Table(
         "Actual against expected in detail",

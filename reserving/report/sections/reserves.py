@@ -27,7 +27,7 @@ from reserving.report.kit import (
 )
 from reserving.report.kit.formats import fitting
 from reserving.report.kit.plots import COLOURS, PALE
-from reserving.report.sections import shared
+from reserving.report.sections import selections, shared
 from reserving.report.sections.shared import SEGMENT, YEAR, amounts
 from reserving.report.wording import COMPONENTS, METHODS, counted, label
 
@@ -123,6 +123,7 @@ def methods(close: Close) -> Section:
         overall,
         Table("Unpaid by accident year", years, [YEAR, *beside]),
         Table("Unpaid by segment", segments, [SEGMENT, *beside]) if len(segments) > 1 else None,
+        selections.indications(close),
         *_gap(close),
     ]
     return Section("Methods", [*blocks, *_advice(close)])

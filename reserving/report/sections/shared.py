@@ -21,11 +21,17 @@ def is_judged(close: Close) -> bool:
     return not close.overrides.empty
 
 
+def has(close: Close, part: str) -> bool:
+    """Whether a `margin` or `ulae` is booked."""
+    return bool(close.totals["booked"].get(part))
+
+
 def is_movement_judged(close: Close) -> bool:
     """The previous close may have had judgement where this one has none."""
     steps = close.movement
     differs = steps is not None and (steps["booked"] - steps["amount"]).abs().max() > 0.005
-    return is_judged(close) or bool(differs)
+    had_ulae = steps is not None and "ulae" in steps and steps["ulae"].any()
+    return is_judged(close) or bool(differs or had_ulae)
 
 
 def segment(close: Close) -> list[Column]:

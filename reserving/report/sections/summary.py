@@ -47,6 +47,7 @@ def first_screen(close: Close) -> list[Block]:
 def key_figures(close: Close) -> Table:
     """The first screen's figures as numbers, for the workbook."""
     totals = close.totals
+    booked, has_margin = totals["booked"], shared.has(close, "margin")
     rows = {
         "Paid to date": totals["paid_to_date"],
         "Case reserves": totals["case_reserves"],
@@ -56,6 +57,9 @@ def key_figures(close: Close) -> Table:
         "Ultimate": totals["ultimate"],
         "Booked unpaid": totals["booked"]["unpaid"] if shared.is_judged(close) else None,
         "Booked IBNR": totals["booked"]["ibnr"] if shared.is_judged(close) else None,
+        "Booked unpaid: best estimate": booked["best_estimate"] if has_margin else None,
+        "Booked unpaid: margin": booked["margin"] if has_margin else None,
+        "Claims handling expense (ULAE), in addition": booked.get("ulae") or None,
         **{f"Unpaid at percentile {p}": v for p, v in totals.get("percentiles", {}).items()},
     }
     frame = pd.DataFrame(rows.items(), columns=["figure", "amount"]).dropna()
@@ -82,6 +86,10 @@ def _how_much(close: Close) -> list[Figure]:
     if shared.is_judged(close):
         unpaid, ibnr = totals["booked"]["unpaid"], totals["booked"]["ibnr"]
         detail = exact(unpaid) if ibnr is None else f"of which IBNR {short(ibnr)}"
+        if shared.has(close, "margin"):
+            detail += f"; with a margin of {short(totals['booked']['margin'])}"
+        if shared.has(close, "ulae"):
+            detail += f"; ULAE of {short(totals['booked']['ulae'])} is in addition"
         figures.append(Figure("Booked unpaid", short(unpaid), detail))
         effect = close.overrides["effect"].sum()
         detail = f"judgement {'takes off' if effect < 0 else 'adds'} {short(abs(effect))}"

@@ -25,7 +25,8 @@ from reserving.report.kit import (
 )
 from reserving.report.kit.formats import fitting
 from reserving.report.kit.plots import COLOURS, PALE
-from reserving.report.sections import shared
+from reserving.report.sections import selections, shared
+from reserving.report.sections.selections import MOST_SEGMENTS
 from reserving.report.wording import label
 
 MEASURES: dict[Measure, str] = {
@@ -36,8 +37,6 @@ MEASURES: dict[Measure, str] = {
     "closed": "Claims closed",
 }
 UNITS = ((1e9, "billions"), (1e6, "millions"), (1e3, "thousands"))
-# The page has tabs for so many of the largest segments. The workbook has them all.
-MOST_SEGMENTS = 8
 # So many of the latest accident years have a colour of their own.
 COLOURED_YEARS = 5
 MONTH_STEPS = (3, 6, 12, 24, 48, 120)
@@ -63,6 +62,8 @@ def triangles(close: Close) -> Section:
         Tabs(panes, printed=len(money)),
         Row(*(_curves(names[measure], maps[measure]) for measure in curved)),
         Fold("Chain Ladder's factors, and checks of its assumptions", _chain_ladder(close)),
+        selections.link_ratios(close),
+        selections.diagnostics(close),
     ]
     if close.calendar.grain != "year":
         blocks += [_by_period(close, measure) for measure in money]
@@ -139,10 +140,12 @@ def _chain_ladder(close: Close) -> list[Block]:
             [
                 *basis,
                 Column("age", "From age in months", COUNT),
+                Column("months", "Months in the step", COUNT),
                 Column("estimated", "Estimated", FACTOR),
                 Column("factor", "Used", FACTOR),
                 Column("to_ultimate", "To ultimate", FACTOR),
                 *last,
+                Column("source", "Source", PROSE),
             ],
             sheet="Factors",
         ),

@@ -1,0 +1,130 @@
+"""What an entry has done that its author may not have meant."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from reserving.closing.judgement.amounts import NEGLIGIBLE, paid_to_paid
+from reserving.closing.judgement.entries import Entry
+from reserving.closing.judgement.inputs import Inputs
+from reserving.closing.judgement.methods import Booked
+from reserving.closing.judgement.overrides import Book, Claim, Inflation, Ulae, Ultimate
+from reserving.closing.judgement.selections import (
+    AggregateTail,
+    Factors,
+    LossRatio,
+    OnTriangle,
+    Tail,
+)
+from reserving.data.ledger import Finding
+from reserving.data.periods import month_of
+from reserving.triangles.methods import CASCADE
+
+
+def check_effect(
+    inputs: Inputs, entry: Entry, effect: float, states: Sequence[Booked], claims: Mapping[str, Any]
+) -> Iterator[Finding]:
+    """`states` are the segments that the entry reached, just after it."""
+    override, where = entry.override, entry.where
+    if isinstance(override, OnTriangle | LossRatio) and effect == 0:
+        choices = (each for state in states for each in state.overrides if isinstance(each, Book))
+        message = (
+            f"{where} changes no booked figure, since no method that uses it is booked there. "
+            "Add a [[judgement.book]] to book one."
+        )
+        if any(each.weights.keys() != {CASCADE} for each in choices):
+            message = f"{where} changes no booked figure. Check the years and methods booked."
+        yield Finding("judgement_not_booked", message, "note")
+    step = inputs.calendar.months
+    if isinstance(override, Factors) and step < 12 and not override.yearly:
+        ages = sorted(map(int, override.selected))
+        if all(age % 12 == 0 for age in ages):
+            message = (
+                f"{where}: at this grain the factor at {ages[0]} months develops to "
+                f"{ages[0] + step} months only. If the factors are yearly, add yearly = true."
+            )
+            yield Finding("factors_look_yearly", message)
+    if isinstance(override, Tail) and override.factor > 1 and effect < -NEGLIGIBLE:
+        message = (
+            f"{where} lowers the booked unpaid by {-effect:,.0f}, because it replaces the "
+            "cascade's own tail, which is larger. For a tail on the aggregate methods alone, use "
+            "[[judgement.aggregate_tail]]."
+        )
+        yield Finding("tail_lowers_cascade", message, amount=effect)
+    if isinstance(override, AggregateTail) and override.curve:
+        tails = (
+            f"{each.projected.patterns[override.basis].tail:.4f}"
+            + (f" in {each.segment.name}" if inputs.by else "")
+            for each in states
+        )
+        message = f"{where}: the {override.tail} gives a tail factor of {', '.join(tails)}."
+        yield Finding("fitted_tail", message, "note")
+    if isinstance(override, Inflation) and (
+        names := [each.segment.name for each in states if np.isnan(each.segment.inflation)]
+    ):
+        message = (
+            f"{where} is not applied to {', '.join(names)}: with no cascade fitted, there is no "
+            "estimate of inflation to replace."
+        )
+        yield Finding("inflation_not_applied", message)
+    if isinstance(override, Ulae) and override.expenses is not None:
+        message = f"{where}: the paid-to-paid ratio is {paid_to_paid(states, override):.2%}."
+        yield Finding("paid_to_paid", message, "note")
+    if isinstance(override, Ultimate):
+        yield from _of_ultimate(inputs, override, where)
+    if isinstance(override, Claim):
+        yield from _of_claim(inputs, override, where, claims[str(override.claim_id)])
+
+
+def _of_ultimate(inputs: Inputs, override: Ultimate, where: str) -> Iterator[Finding]:
+    """A warning if an ultimate that was selected for part of a year now stands for more of it."""
+    previous, then = inputs.close.previous_booked, inputs.close.previous_as_of
+    if previous is None or then is None or then == inputs.close.as_of:
+        return
+    year = override.accident_year
+    rows = previous[
+        (previous["accident_year"] == year) & previous["segment"].map(override.holds_for)
+    ]
+    before = (rows["booked_ultimate"] - rows["margin"]).sum()
+    was_cut = year == inputs.calendar.accident_year(month_of(then) + 1)
+    if was_cut and len(rows) and abs(before - override.amount) < NEGLIGIBLE:
+        message = (
+            f"{where} keeps the previous close's ultimate for {year}, which covered accidents up "
+            f"to {then.date()} only. Check that it allows for those since."
+        )
+        yield Finding("stale_ultimate", message)
+
+
+def _of_claim(inputs: Inputs, override: Claim, where: str, claim: Any) -> Iterator[Finding]:
+    name, paid, reserve = claim.claim_id, claim.paid_to_date, override.reserve(claim.paid_to_date)
+    if override.ultimate is not None and paid > override.ultimate + NEGLIGIBLE:
+        message = (
+            f"{where}: claim {name} has paid {paid:,.0f}, more than its selected ultimate of "
+            f"{override.ultimate:,.0f}, so nothing is booked on it. Raise or remove the entry."
+        )
+        yield Finding("claim_past_ultimate", message, amount=paid - override.ultimate)
+    elif claim.status == "closed":
+        message = (
+            f"{where} holds {reserve:,.0f} on claim {name}, which is closed. Check that it is "
+            "still wanted."
+        )
+        yield Finding("override_on_closed_claim", message)
+    previous = inputs.close.previous_claims
+    if override.unpaid is None or inputs.close.previous_as_of is None:
+        return
+    if previous is None:
+        message = (
+            "This run is of format 1, which does not store the previous close's entries. Check "
+            "that no claim's unpaid is carried over from it after the claim has paid."
+        )
+        yield Finding("previous_entries_unknown", message, "note")
+        return
+    same = previous[(previous["claim_id"] == name) & (previous["unpaid"] == override.unpaid)]
+    if len(same) and abs(since := paid - same["paid_to_date"].iloc[0]) > NEGLIGIBLE:
+        message = (
+            f"{where} holds {reserve:,.0f} unpaid on claim {name}, as at the previous close, but "
+            f"the claim has {'paid' if since > 0 else 'recovered'} {abs(since):,.0f} since. Update "
+            "it, or give an ultimate, which runs down as the claim pays."
+        )
+        yield Finding("stale_override", message, amount=float(since), sample=(name,))

@@ -1,0 +1,153 @@
+"""The first stage of booking: the methods under the actuary's selections, and their blend."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from reserving.closing.judgement.entries import Entry
+from reserving.closing.judgement.inputs import Inputs, SegmentInputs
+from reserving.closing.judgement.overrides import Book, Inflation, Override
+from reserving.closing.judgement.selections import (
+    LossRatio,
+    OnTriangle,
+    Tail,
+    gather_loss_ratios,
+    gather_selections,
+)
+from reserving.errors import InputError
+from reserving.triangles.methods import CASCADE, EXPECTED_LOSS_RATIO
+from reserving.triangles.projection import Projected, project
+from reserving.triangles.tails import TAIL_YEARS
+
+SELECTIONS = (OnTriangle, LossRatio, Tail)
+
+
+@dataclass(frozen=True)
+class OwnFigure:
+    """A claim that has an entry: its year's place, the cascade's unpaid and the actuary's."""
+
+    year: int
+    cascade: float
+    booked: float
+
+
+@dataclass(frozen=True, eq=False)
+class Booked:
+    """One segment under the overrides so far. A grid is by origin and period ahead, from 1.
+
+    Attributes:
+        cash: The grid of the best estimate.
+        multiple: By accident year, booked over the cascade's unpaid for a claim with no entry.
+        claims: The claims that have an entry, by their row in the close's claims.
+        claims_cash: The part of `cash` that is theirs.
+        selected: By the place of each accident year whose amount is set, the entry that sets it.
+        margin, ulae: By accident year.
+    """
+
+    segment: SegmentInputs
+    overrides: tuple[Override, ...]
+    projected: Projected
+    cash: np.ndarray
+    multiple: np.ndarray
+    claims_cash: np.ndarray
+    margin: np.ndarray
+    ulae: np.ndarray
+    claims: dict[int, OwnFigure] = field(default_factory=dict)
+    selected: dict[int, Entry] = field(default_factory=dict)
+
+    @property
+    def best_estimate(self) -> np.ndarray:
+        return self.segment.by_year(self.cash)
+
+    @property
+    def total(self) -> float:
+        return float(self.cash.sum() + self.margin.sum())
+
+    def own_figures(self, which: str) -> np.ndarray:
+        """By accident year, the `cascade` or `booked` unpaid of the claims that have an entry."""
+        years = np.array([each.year for each in self.claims.values()], int)
+        amounts = [getattr(each, which) for each in self.claims.values()]
+        return np.bincount(years, amounts, len(self.segment.years)).astype(float)
+
+
+def run_selected(
+    inputs: Inputs, segment: SegmentInputs, overrides: tuple[Override, ...]
+) -> Projected:
+    """The aggregate methods, with the selections among the overrides."""
+    return project(
+        segment.triangles,
+        inputs.exposure,
+        segment.name if inputs.by else None,
+        gather_selections(overrides, inputs.calendar),
+        gather_loss_ratios(overrides, segment.years),
+    )
+
+
+def blend(segment: SegmentInputs, overrides: tuple[Override, ...], projected: Projected) -> Booked:
+    """Book each accident year's weighted methods, at the chosen future inflation.
+
+    booked(t) = sum_m weight(m) cash(m, t) x chosen price index(t) / estimated index(t)
+    """
+    last = {type(each): each for each in overrides}
+    tail, inflation = last.get(Tail), last.get(Inflation)
+    cascade = _with_tail(segment, tail.factor) if isinstance(tail, Tail) else segment.cascade
+    cash = cascade.copy()
+    for choice in (each for each in overrides if isinstance(each, Book)):
+        rows = choice.covers(segment.years)[segment.year_of]
+        cash[rows] = sum(
+            weight * _cash_of(name, segment, projected, cascade)[rows]
+            for name, weight in choice.weights.items()
+        )
+    if isinstance(inflation, Inflation) and np.isfinite(segment.inflation):
+        per_year, period = segment.observed.calendar.per_year, np.arange(cash.shape[1])
+        rates = inflation.rates[np.minimum(period // per_year, len(inflation.rates) - 1)]
+        cash *= np.cumprod(((1 + rates) / (1 + segment.inflation)) ** (1 / per_year))
+    before, after = segment.by_year(segment.cascade), segment.by_year(cash)
+    multiple = np.divide(after, before, out=np.ones(len(before)), where=before != 0)
+    nothing = np.zeros(len(before))
+    return Booked(
+        segment, overrides, projected, cash, multiple, np.zeros(cash.shape), nothing, nothing
+    )
+
+
+def years_without_loss_ratio(state: Booked, choice: Book) -> np.ndarray:
+    """The accident years in which an entry books an expected loss ratio that is not given."""
+    segment = state.segment
+    covered = choice.covers(segment.years) & bool(choice.weights.get(EXPECTED_LOSS_RATIO))
+    choices = [each for each in state.overrides if isinstance(each, Book)]
+    place = next(place for place, each in enumerate(choices) if each is choice)
+    for later in choices[place + 1 :]:
+        covered &= ~later.covers(segment.years)
+    if (cash := state.projected.cash.get(EXPECTED_LOSS_RATIO)) is not None:
+        covered &= np.isnan(segment.by_year(cash))
+    return segment.years[covered]
+
+
+def _cash_of(
+    name: str, segment: SegmentInputs, projected: Projected, cascade: np.ndarray
+) -> np.ndarray:
+    if name == CASCADE or (name == EXPECTED_LOSS_RATIO and name not in projected.cash):
+        return cascade
+    if name not in projected.cash:
+        raise InputError(
+            f'{name} was not run on segment "{segment.name}". Bornhuetter-Ferguson and Benktander '
+            "need --exposure, and the incurred methods need case reserves."
+        )
+    own, grid = projected.cash[name], np.zeros(cascade.shape)
+    width = min(own.shape[1], cascade.shape[1])
+    grid[:, :width] = own[:, :width]
+    grid[:, -1] += own[:, width:].sum(axis=1)
+    # A year's loss ratio may come from an entry that is applied later. Until then, the cascade
+    # stands in. `years_without_loss_ratio` finds those for which none comes.
+    is_missing = np.isnan(segment.by_year(own))[segment.year_of]
+    return np.where(is_missing[:, None], cascade, grid)
+
+
+def _with_tail(segment: SegmentInputs, factor: float) -> np.ndarray:
+    """The cascade with its own tail taken out, and (factor - 1) x all that is paid before it."""
+    cash = segment.cascade - segment.cascade_tail
+    paid = segment.observed.paid.sum(axis=1) + cash.sum(axis=1)
+    length = TAIL_YEARS * segment.observed.calendar.per_year
+    row = np.arange(len(cash))[:, None]
+    cash[row, row + np.arange(length)] += (factor - 1) * paid[:, None] / length
+    return cash
