@@ -71,9 +71,11 @@ def engine(stages: str, *arguments: str) -> None:
     sys.exit(status)
 
 
-def spawn(job: str, *arguments: object, quiet: bool = True) -> tuple[float, float]:
-    """Run a function of this module in a new process: its seconds and its peak gigabytes."""
-    code = f"import sys; from benchmarks.speed import {job}; {job}(*sys.argv[1:])"
+def spawn(
+    job: str, *arguments: object, quiet: bool = True, module: str = "benchmarks.speed"
+) -> tuple[float, float]:
+    """Run a function of a benchmark in a new process: its seconds and its peak gigabytes."""
+    code = f"import sys; from {module} import {job}; {job}(*sys.argv[1:])"
     command = [sys.executable, "-W", "ignore", "-c", code, *map(str, arguments)]
     start = time.perf_counter()
     with tempfile.TemporaryFile("w+") as log:
