@@ -57,17 +57,15 @@ def earn(
             "origin and premium with --exposure (exposure= in Python)."
         )
         return None, [Finding("no_exposure", message, "note" if loss_ratio is None else "warning")]
-    monthly = exposure.monthly(int(origins[0]), calendar.as_of_month, segment)
-    volume, loss = (
-        np.add.reduceat(monthly[name].to_numpy(), origins - origins[0])
-        for name in ("volume", "expected_loss")
-    )
+    year_start = int(replace(calendar, grain="year").origin(origins[0]))
+    monthly = exposure.monthly(year_start, calendar.as_of_month, segment)
+    amounts = np.array([monthly["volume"].to_numpy(), monthly["expected_loss"].to_numpy()])
+    volume, loss = np.add.reduceat(amounts, origins - year_start, axis=1)
+    volume_before, loss_before = np.nansum(amounts[:, : origins[0] - year_start], axis=1)
     is_covered = volume > 0
     volume = np.where(is_covered, volume, np.nan)
     loss = np.where(np.isnan(ratio), loss + 0 * volume, ratio * volume)
-    year_start = int(replace(calendar, grain="year").origin(origins[0]))
-    before = exposure.monthly(year_start, int(origins[0]) - 1, segment).sum()
-    loss_before = before["expected_loss"] if np.isnan(ratio[0]) else ratio[0] * before["volume"]
+    loss_before = loss_before if np.isnan(ratio[0]) else ratio[0] * volume_before
 
     findings = []
     # An origin with neither claims nor exposure is no gap: nothing was written then.
