@@ -15,7 +15,8 @@ from reserving.parallel import run_each
 from reserving.progress import stage
 from reserving.uncertainty.evidence import Evidence, Past, gather
 
-# A larger book is refitted on a sample, in which no segment is cut below the second number.
+# To bound the time, a book of over MOST_CLAIMS is refitted on a sample of that size. A segment
+# keeps at least SEGMENT_CLAIMS, so that its own back-test still means something.
 MOST_CLAIMS, SEGMENT_CLAIMS = 100_000, 10_000
 # The range rests on the latest revaluations only, which are the most like today's.
 RANGE_DATES = 3

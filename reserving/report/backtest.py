@@ -241,7 +241,7 @@ def _valuations(backtest: Backtest) -> Section | None:
         diagonal = Table("Scores on each diagonal", _named(periods), scores, strong=_own(periods))
         panes[day(as_of)] = [
             Row(chart, paths if len(own) > 1 else None),
-            Table(f"{since}, and what each method foretold", wide.reset_index(), [YEAR, *figures]),
+            Table(f"{since}, and what each method predicted", wide.reset_index(), [YEAR, *figures]),
             Fold("Scores on each calendar diagonal", [diagonal]),
         ]
     return Section("Valuations", [Tabs(panes, printed=1)]) if panes else None

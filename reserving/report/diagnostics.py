@@ -36,7 +36,7 @@ def closures(backtest: Backtest) -> Section | None:
     if backtest.classifier.empty:
         return None
     scores = Table(
-        "How well closures were foretold",
+        "How well closures were predicted",
         backtest.classifier,
         [
             AS_OF,
@@ -87,7 +87,7 @@ def claims(backtest: Backtest) -> Section | None:
     if backtest.claim_scores.empty:
         return None
     scores = Table(
-        "How well each open claim's payments were foretold",
+        "How well each open claim's payments were predicted",
         backtest.claim_scores.dropna(axis=1, how="all"),
         [
             *(AS_OF, CLAIMS, ACTUAL, PREDICTED),

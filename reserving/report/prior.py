@@ -10,6 +10,7 @@ from reserving.report import kit
 from reserving.report.kit import COUNT, FACTOR, PERCENT, PROSE, TEXT, Column, Line, Row, Table
 
 FINE = kit.Format(",.4f", "#,##0.0000")
+# The page draws the effects of so many rating factors, to stay short.
 MOST_EFFECTS = 6
 COVER_FACTS = [
     Column("claims", "Claims", COUNT),

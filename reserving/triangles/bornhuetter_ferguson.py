@@ -14,5 +14,5 @@ def expected_ultimate(origins: ToDate) -> np.ndarray | None:
     """
     if origins.prior is None:
         return None
-    is_apt = np.isfinite(origins.prior) & (origins.developed <= 1)
-    return np.where(is_apt, origins.prior, chain_ladder.expected_ultimate(origins))
+    uses_prior = np.isfinite(origins.prior) & (origins.developed <= 1)
+    return np.where(uses_prior, origins.prior, chain_ladder.expected_ultimate(origins))

@@ -13,12 +13,11 @@ from reserving.closing.judgement.entries import Entry
 from reserving.closing.judgement.inputs import Inputs, SegmentInputs
 from reserving.closing.judgement.methods import Booked, OwnFigure
 from reserving.closing.judgement.overrides import Claim, Hold, Ibnr, Margin, Selected, Ulae
+from reserving.closing.tables.exhibits import HALF_CENT
 from reserving.data.periods import month_of
 from reserving.errors import InputError
 from reserving.estimate.segments import WHOLE_BOOK
 
-# An amount under half a cent is rounding error, and gives no proportion or timing.
-NEGLIGIBLE = 0.005
 # The classical paid-to-paid method takes half of a claim's handling cost to be spent on opening it.
 SPENT_WHEN_REPORTED = 0.5
 
@@ -144,7 +143,7 @@ def paid_to_paid(states: Sequence[Booked], override: Ulae) -> float:
 def spread_over(segment: SegmentInputs, amounts: np.ndarray, cash: np.ndarray) -> np.ndarray:
     """A grid of amounts by accident year: timed like its payments in `cash`, or else in a year."""
     weights = cash.clip(0)
-    is_idle = (segment.by_year(weights) < NEGLIGIBLE)[segment.year_of]
+    is_idle = (segment.by_year(weights) < HALF_CENT)[segment.year_of]
     weights[is_idle] = np.arange(cash.shape[1]) < segment.observed.calendar.per_year
     return weights * (amounts / segment.by_year(weights))[segment.year_of, None]
 
@@ -155,7 +154,7 @@ def _place(state: Booked, year: int) -> int:
 
 def _proportions(*candidates: np.ndarray) -> np.ndarray:
     """The first of these weights that is not all nothing, scaled to sum to 1."""
-    weights = next(each for each in candidates if each.sum() >= NEGLIGIBLE)
+    weights = next(each for each in candidates if each.sum() >= HALF_CENT)
     return weights / weights.sum()
 
 
@@ -165,7 +164,7 @@ def _set_ultimate(
     paid = sum(each.segment.paid[_place(each, year)] for each in states)
     expected = sum(each.best_estimate[_place(each, year)] for each in states)
     # Where net recoveries are expected anyway, an ultimate under paid to date is no slip.
-    if ultimate < paid - NEGLIGIBLE and expected > -NEGLIGIBLE:
+    if ultimate < paid - HALF_CENT and expected > -HALF_CENT:
         raise InputError(
             f"the ultimate of {ultimate:,.0f} for {_named(states, year)} is under its paid to "
             f"date, {paid:,.0f}. Select a higher one or, if recoveries are expected, select a "
@@ -185,7 +184,7 @@ def _set_unpaid(states: Sequence[Booked], year: int, unpaid: float, entry: Entry
                 "Keep one."
             )
     own = np.array([state.own_figures("booked")[place] for state, place in pairs])
-    if own.sum() > 0 and own.sum() > unpaid + NEGLIGIBLE:
+    if own.sum() > 0 and own.sum() > unpaid + HALF_CENT:
         raise InputError(
             f"it leaves {unpaid:,.0f} unpaid in {_named(states, year)}, where [[judgement.claim]] "
             f"holds {own.sum():,.0f} on single claims. Change one of them."
@@ -200,7 +199,7 @@ def _set_unpaid(states: Sequence[Booked], year: int, unpaid: float, entry: Entry
         amounts = change * (segment.years == year)
         cash = state.cash + spread_over(segment, amounts, state.cash - state.claims_cash)
         cascade = (segment.by_year(segment.cascade) - state.own_figures("cascade"))[place]
-        if abs(cascade) >= NEGLIGIBLE:
+        if abs(cascade) >= HALF_CENT:
             multiple[place] = (before + change) / cascade
         selected = state.selected | {place: entry}
         changed.append(replace(state, cash=cash, multiple=multiple, selected=selected))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from reserving.closing.judgement.amounts import NEGLIGIBLE, paid_to_paid
+from reserving.closing.judgement.amounts import paid_to_paid
 from reserving.closing.judgement.entries import Entry
 from reserving.closing.judgement.inputs import Inputs
 from reserving.closing.judgement.methods import Booked
@@ -17,6 +17,7 @@ from reserving.closing.judgement.selections import (
     OnTriangle,
     Tail,
 )
+from reserving.closing.tables.exhibits import HALF_CENT
 from reserving.data.ledger import Finding
 from reserving.data.periods import month_of
 from reserving.triangles.methods import CASCADE
@@ -45,7 +46,7 @@ def check_effect(
                 f"{ages[0] + step} months only. If the factors are yearly, add yearly = true."
             )
             yield Finding("factors_look_yearly", message)
-    if isinstance(override, Tail) and override.factor > 1 and effect < -NEGLIGIBLE:
+    if isinstance(override, Tail) and override.factor > 1 and effect < -HALF_CENT:
         message = (
             f"{where} lowers the booked unpaid by {-effect:,.0f}, because it replaces the "
             "cascade's own tail, which is larger. For a tail on the aggregate methods alone, use "
@@ -88,7 +89,7 @@ def _of_ultimate(inputs: Inputs, override: Ultimate, where: str) -> Iterator[Fin
     ]
     before = (rows["booked_ultimate"] - rows["margin"]).sum()
     was_cut = year == inputs.calendar.accident_year(month_of(then) + 1)
-    if was_cut and len(rows) and abs(before - override.amount) < NEGLIGIBLE:
+    if was_cut and len(rows) and abs(before - override.amount) < HALF_CENT:
         message = (
             f"{where} keeps the previous close's ultimate for {year}, which covered accidents up "
             f"to {then.date()} only. Check that it allows for those since."
@@ -98,7 +99,7 @@ def _of_ultimate(inputs: Inputs, override: Ultimate, where: str) -> Iterator[Fin
 
 def _of_claim(inputs: Inputs, override: Claim, where: str, claim: Any) -> Iterator[Finding]:
     name, paid, reserve = claim.claim_id, claim.paid_to_date, override.reserve(claim.paid_to_date)
-    if override.ultimate is not None and paid > override.ultimate + NEGLIGIBLE:
+    if override.ultimate is not None and paid > override.ultimate + HALF_CENT:
         message = (
             f"{where}: claim {name} has paid {paid:,.0f}, more than its selected ultimate of "
             f"{override.ultimate:,.0f}, so nothing is booked on it. Raise or remove the entry."
@@ -121,7 +122,7 @@ def _of_claim(inputs: Inputs, override: Claim, where: str, claim: Any) -> Iterat
         yield Finding("previous_entries_unknown", message, "note")
         return
     same = previous[(previous["claim_id"] == name) & (previous["unpaid"] == override.unpaid)]
-    if len(same) and abs(since := paid - same["paid_to_date"].iloc[0]) > NEGLIGIBLE:
+    if len(same) and abs(since := paid - same["paid_to_date"].iloc[0]) > HALF_CENT:
         message = (
             f"{where} holds {reserve:,.0f} unpaid on claim {name}, as at the previous close, but "
             f"the claim has {'paid' if since > 0 else 'recovered'} {abs(since):,.0f} since. Update "

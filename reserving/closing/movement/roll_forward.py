@@ -1,4 +1,4 @@
-"""An earlier close's models, put to today's data without being refitted."""
+"""An earlier close's models, applied to today's data without being refitted."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -70,7 +70,8 @@ class Valuation:
     def expected_paid(self, months: int) -> np.ndarray:
         """By claim, the cash expected within so many months.
 
-        A claim with no path of its own pays at the pace of its component and accident period.
+        An open claim has its own projection. Any other pays the same share of its unpaid as its
+        component does in its accident period.
         """
         expected = np.zeros(len(self.panel))
         for part in self.parts:

@@ -79,11 +79,12 @@ def check_previous(previous: CloseTables, ledger: Ledger, as_of: pd.Timestamp) -
 
 def compute_movement(previous: CloseTables, ledger: Ledger, current: Estimate) -> Movement:
     """The cascade's steps. `ledger` is today's, with all its attributes."""
+    # A chain of valuations leads from the previous close's to today's, each differing in one thing.
     signed = as_valued(previous.estimate)
     earlier = _with_models(previous.estimate, current)
     start, months = earlier.calendar, current.calendar.as_of_month - earlier.calendar.as_of_month
     reproduced = roll_forward(earlier, earlier.ledger, start, earlier.exposure)
-    history, alike = (screened_like(each, earlier) for each in (ledger.cut(start.as_of), ledger))
+    history, screened = (screened_like(each, earlier) for each in (ledger.cut(start.as_of), ledger))
     restatement = experience.find_restatement(earlier.ledger, history, start.as_of)
     new_exposure = experience.find_restated_exposure(earlier, current)
     exposure = current.exposure if new_exposure else earlier.exposure
@@ -93,32 +94,35 @@ def compute_movement(previous: CloseTables, ledger: Ledger, current: Estimate) -
         else reproduced
     )
     end = replace(start, as_of=current.calendar.as_of)
-    rolled = roll_forward(earlier, alike, end, current.exposure, current=current)
+    rolled = roll_forward(earlier, screened, end, current.exposure, current=current)
     changes = _changed_settings(earlier, current)
     refitted = current
     if changes:
         settings = runnable(earlier.settings, current.settings)
         refitted = estimate(ledger, end.as_of, current.exposure, settings, diagnostics=False)
 
+    # The step from `opening` to `rolled` is split by what each claim was at the previous date.
     flows, claims = opening.flows, experience.since(opening, rolled)
     due = flows["amount"] * opening.elapsed(flows["period"], months)
-    left, is_late = flows["amount"] - due, flows["component"] == "unreported"
+    left, is_unreported = flows["amount"] - due, flows["component"] == "unreported"
     now = {was: _sum(claims[claims["was"] == was], "unpaid") for was in ("unreported", "new")}
     known = _sum(claims[claims["place"] >= 0], "unpaid")
     unreported = _sum(rolled.flows[rolled.flows["component"] == "unreported"])
-    to_come = _unreported_of_new_accidents(rolled, earlier, alike, current)
-    held_known, held_late = (_sum(flows.assign(amount=left)[is_late == x]) for x in (False, True))
+    new_unreported = _unreported_of_new_accidents(rolled, earlier, screened, current)
+    expected_known, expected_unreported = (
+        _sum(flows.assign(amount=left)[is_unreported == x]) for x in (False, True)
+    )
     valuations = (signed, reproduced, opening, rolled, as_valued(refitted), as_valued(current))
-    stored, again, restated, unrefitted, refit, closing = (_sum(v.flows) for v in valuations)
+    stored, again, restated, before_refit, refit, closing = (_sum(v.flows) for v in valuations)
     steps: dict[str, list[pd.Series]] = {
         "opening": [stored],
         "not_reproduced": [again, -stored],
         "restated_history": [restated, -again],
         "expected_payments": [-_sum(flows.assign(amount=due))],
-        "known_claims": [known, -held_known],
-        "late_reports": [now["unreported"], unreported, -to_come, -held_late],
-        "new_accident_periods": [now["new"], to_come],
-        "refitting": [refit, -unrefitted],
+        "known_claims": [known, -expected_known],
+        "late_reports": [now["unreported"], unreported, -new_unreported, -expected_unreported],
+        "new_accident_periods": [now["new"], new_unreported],
+        "refitting": [refit, -before_refit],
         "changed_assumptions": [closing, -refit],
         "carried_judgement": [],
         "changed_judgement": [],
@@ -181,6 +185,7 @@ def _changed_settings(earlier: Estimate, current: Estimate) -> list[str]:
 def _unreported_of_new_accidents(
     rolled: Valuation, earlier: Estimate, ledger: Ledger, current: Estimate
 ) -> pd.Series:
+    """The part of the unreported reserve that is for accidents after the previous date."""
     start = earlier.calendar
 
     def late(valued: Valuation) -> pd.DataFrame:
@@ -190,7 +195,8 @@ def _unreported_of_new_accidents(
     whole = late(rolled)
     if not start.is_partial:
         return _sum(whole)
-    # The previous date cuts an accident period. Periods that break at that date give its share.
+    # The previous date cuts an accident period. To find the part of it that came after that date,
+    # the book is valued again on accident periods that start at that date.
     broken = replace(rolled.panel.calendar, fiscal_year_end=start.as_of.month)
     every = late(roll_forward(earlier, ledger, broken, current.exposure, current=current))
     rest = pd.concat([every, whole.assign(amount=-whole["amount"])])

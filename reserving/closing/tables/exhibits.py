@@ -10,8 +10,10 @@ from reserving.data.periods import month_of
 
 # Cash is shown year by year until this share of it is paid, and in one line after that.
 MOSTLY_PAID = 0.995
-# A mean below this share of the total has all but run off, and a ratio to it is only noise.
+# A year whose mean unpaid is below this share of the total has almost run off. Its coefficient of
+# variation would be noise, so it is not shown.
 RUN_OFF = 0.0005
+# An amount under this is rounding error.
 HALF_CENT = 0.005
 
 

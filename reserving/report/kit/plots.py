@@ -13,6 +13,7 @@ from reserving.report.kit.formats import short, tick
 # After Okabe and Ito, so that they stay apart under the common kinds of colour blindness.
 COLOURS = ("#1d5a94", "#d9822b", "#2a9d8f", "#b0568f", "#6cb4e4", "#7d8793", "#7a5c1e", "#16202c")
 INK, BAND, PALE = "#16202c", "#5b95cc", "#b4c6d9"
+# More labels than this on one axis would overlap.
 MOST_LABELS = 12
 Tick = Callable[[float], str]
 

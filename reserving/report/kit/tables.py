@@ -149,10 +149,10 @@ class HeatMap:
         depth = 0.12 + 0.88 * np.nan_to_num((values - low) / (high - low or 1.0)).clip(0, 1)
         hue = np.where(ahead[..., None], PROJECTED, OBSERVED)
         colours = (255 + (hue - 255) * depth[..., None]).astype(int) @ [65536, 256, 1]
-        seen = np.pad(~ahead, ((1, 0), (1, 0)))
+        is_observed = np.pad(~ahead, ((1, 0), (1, 0)))
         marks = np.where(ahead, "ahead", "").astype(object)
-        marks += np.where(ahead & seen[1:, :-1], " left", "").astype(object)
-        marks += np.where(ahead & seen[:-1, 1:], " top", "").astype(object)
+        marks += np.where(ahead & is_observed[1:, :-1], " left", "").astype(object)
+        marks += np.where(ahead & is_observed[:-1, 1:], " top", "").astype(object)
         cell = '<td class="{}" style="background:#{:06x}">{}</td>'
         body = join(
             html(

@@ -1,4 +1,4 @@
-"""When the unpaid will be paid, what it is worth today, and how far it may stray."""
+"""When the unpaid will be paid, what it is worth today, and how uncertain it is."""
 
 import pandas as pd
 

@@ -11,7 +11,8 @@ from reserving.triangles.methods import ON_REQUEST
 
 # Of the notes, advice comes first, and those on the aggregate methods' workings last.
 PRECEDENCE = {"advice": -2, "review": -1, "chain_ladder_assumptions": 1, "factors_under_one": 2}
-# Shares from which a reviewer would ask why: of a gap to every other method, and of anything else.
+# A reviewer would ask why if the cascade is APART from every other method on the same side, or if
+# any other share, such as the tail's, is MATERIAL.
 APART, MATERIAL = 0.05, 0.15
 
 

@@ -33,9 +33,11 @@ from reserving.report.sections.shared import CLAIM, YEAR, amounts
 from reserving.report.sections.triangles import MONTH_STEPS
 from reserving.report.wording import counted, label
 
-MOST_DRIVERS, MOST_CARRIERS, MOST_LARGEST = 12, 10, 25
+# Rows on the page: as many as are read at a glance, and for the largest claims one printed sheet.
+MOST_DRIVERS, MOST_EXPLAINED, MOST_LARGEST = 12, 10, 25
 # A sheet of so many claims takes some seconds to write and to open. claims.csv has no limit.
 MOST_LISTED = 200_000
+# The months since report at which the table of time to close is read off.
 MILESTONES = (3, 6, 12, 24, 36, 60, 120, 240)
 
 
@@ -86,8 +88,8 @@ def _drivers(close: Close) -> list[Block]:
         "which need not be a cause.",
     )
     carried = "IBNER" if close.has_case_reserves else "unpaid"
-    claims = explanation.largest(MOST_CARRIERS)
-    carriers = Table(
+    claims = explanation.largest(MOST_EXPLAINED)
+    explained = Table(
         f"The open claims that carry the most {carried}, and why",
         claims
         if close.has_case_reserves
@@ -102,7 +104,7 @@ def _drivers(close: Close) -> list[Block]:
         ],
         sortable=True,
     )
-    return [Row(chart, table), f"The drivers are Shapley values. {explanation.note}", carriers]
+    return [Row(chart, table), f"The drivers are Shapley values. {explanation.note}", explained]
 
 
 def largest(close: Close) -> Section:

@@ -26,6 +26,7 @@ from reserving.report.wording import day, label
 
 JUDGEMENT = ["carried_judgement", "changed_judgement"]
 APART = {"margin": "Of which margin", "ulae": "ULAE, in addition"}
+# The page lists so many. The workbook has the rest.
 MOST_MOVERS = 10
 
 

@@ -101,7 +101,7 @@ def _how_much(close: Close) -> list[Figure]:
     if close.has_case_reserves:
         held = f"{counted(totals['counts']['open_claims'], 'claim')} open"
         split = f"IBNER {short(totals['ibner'])}, IBNYR {short(late)}"
-        split = "not split, for want of a model" if shared.has_no_model(close) else split
+        split = "not split, as no model was fitted" if shared.has_no_model(close) else split
         figures += [
             Figure("Case reserves", short(totals["case_reserves"]), held),
             Figure("IBNR" + before, short(totals["ibnr"]), split),
@@ -195,10 +195,11 @@ def _how_it_compares(close: Close) -> Card:
 
 def _attention(close: Close) -> Card:
     found = checks.findings(close)
-    grave = sum(each.level == "warning" for each in found)
-    title = f"What needs attention: {counted(grave, 'warning') if grave else 'no warnings'}"
-    if notes := len(found) - grave:
+    warning_count = sum(each.level == "warning" for each in found)
+    title = "What needs attention: "
+    title += counted(warning_count, "warning") if warning_count else "no warnings"
+    if notes := len(found) - warning_count:
         title += f", {counted(notes, 'note')}"
     # Every warning is listed, even if the list then runs off the first screen.
-    shown = Findings(found[: max(MOST_FINDINGS, grave)], brief=True)
+    shown = Findings(found[: max(MOST_FINDINGS, warning_count)], brief=True)
     return Card(title, [shown if found else "The checks found nothing."], "Data quality")

@@ -39,6 +39,7 @@ MEASURES: dict[Measure, str] = {
 UNITS = ((1e9, "billions"), (1e6, "millions"), (1e3, "thousands"))
 # So many of the latest accident years have a colour of their own.
 COLOURED_YEARS = 5
+# Spacings for an axis of months, so that its ticks fall on quarters and years.
 MONTH_STEPS = (3, 6, 12, 24, 48, 120)
 
 
@@ -110,14 +111,16 @@ def _curves(name: str, triangle: HeatMap) -> Block:
     table, series = triangle.frame.drop(columns="Ultimate"), []
     ages = table.columns.to_numpy(float)
     for place, (year, values) in enumerate(zip(table.index, table.to_numpy(), strict=True)):
-        seen = len(table) - place
-        is_recent = seen <= COLOURED_YEARS
-        colour = COLOURS[seen - 1] if is_recent else PALE
+        ages_known = len(table) - place
+        is_recent = ages_known <= COLOURED_YEARS
+        colour = COLOURS[ages_known - 1] if is_recent else PALE
         title = str(year) if is_recent else "Earlier" * (place == 0)
-        series.append(Line(title, ages[:seen], values[:seen], colour=colour))
-        if seen < len(ages):
+        series.append(Line(title, ages[:ages_known], values[:ages_known], colour=colour))
+        if ages_known < len(ages):
             series.append(
-                Line("", ages[seen - 1 :], values[seen - 1 :], colour=colour, dashed=True)
+                Line(
+                    "", ages[ages_known - 1 :], values[ages_known - 1 :], colour=colour, dashed=True
+                )
             )
     title = f"{name} by accident year: observed, then projected (dashed)"
     return lines(title, series, x_title="Age in months", x_steps=MONTH_STEPS)
