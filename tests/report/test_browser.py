@@ -27,7 +27,7 @@ onload = () => {
     heading.querySelector("button").click();
     return [...table.tBodies[0].rows].map((row) => row.cells[heading.cellIndex].textContent);
   };
-  const shown = () => [...page.querySelectorAll("#triangles .pane figcaption")]
+  const shown = () => [...page.querySelectorAll("#triangles > .tabs .pane figcaption")]
     .filter((each) => each.offsetParent).map((each) => each.textContent);
   const overflow = () => page.documentElement.scrollWidth - page.documentElement.clientWidth;
   const seen = {

@@ -145,7 +145,7 @@ def _methods_and_reasons(state: Booked) -> tuple[np.ndarray, list[str]]:
             covered = np.isin(np.arange(len(years)), list(set_here))
             methods[list(set_here)] = [SET_BY[entry.kind] for entry in set_here.values()]
         for place in np.flatnonzero(covered):
-            # Choices of method come first, so a later one replaces nothing but an earlier one.
-            earlier = [] if isinstance(override, Book) else reasons[place]
+            # A method or an amount takes the place of whatever set the year's figure before it.
+            earlier = [] if isinstance(override, Book | Selected | Hold) else reasons[place]
             reasons[place] = [*earlier, override.reason]
     return methods, ["; ".join(dict.fromkeys(each)) for each in reasons]
