@@ -20,7 +20,17 @@ from reserving import __version__
 from reserving.cli.terminal import showing_progress
 from reserving.errors import InputError, ReservingWarning
 
-COMMANDS = ("close", "backtest", "explain", "inspect", "prior", "reproduce", "simulate", "demo")
+COMMANDS = (
+    "close",
+    "rebook",
+    "backtest",
+    "explain",
+    "inspect",
+    "prior",
+    "reproduce",
+    "simulate",
+    "demo",
+)
 STOP_SIGNALS = ("SIGTERM", "SIGHUP", "SIGBREAK")
 # How the libraries that raise no MemoryError word it: C++ code such as XGBoost, torch, the system,
 # a thread that has no room for its stack, and a library that has no room to load.

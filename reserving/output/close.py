@@ -28,6 +28,8 @@ TABLES = (
     "movers",
     "range",
     "booked",
+    "indications",
+    "rebooking",
     "discounting",
     "thresholds",
 )

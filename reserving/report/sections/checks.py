@@ -7,10 +7,12 @@ from reserving.closing.tables import exhibits
 from reserving.data.ledger import Finding
 from reserving.report.kit import short
 from reserving.report.wording import in_words, spelt_out
+from reserving.triangles.methods import ON_REQUEST
 
 # Of the notes, advice comes first, and those on the aggregate methods' workings last.
 PRECEDENCE = {"advice": -2, "review": -1, "chain_ladder_assumptions": 1, "factors_under_one": 2}
-# Shares from which a reviewer would ask why: of a gap to every other method, and of anything else.
+# A reviewer would ask why if the cascade is APART from every other method on the same side, or if
+# any other share, such as the tail's, is MATERIAL.
 APART, MATERIAL = 0.05, 0.15
 
 
@@ -23,7 +25,7 @@ def findings(close: Close) -> list[Finding]:
 
 def _remarks(close: Close) -> Iterator[str]:
     methods = exhibits.compute_methods(close).set_index("method")
-    others = methods.drop(["cascade", "booked"], errors="ignore")
+    others = methods.drop(["cascade", "booked", *ON_REQUEST], errors="ignore")
     if len(others) > 1 and (
         (others["relative"] > APART).all() or (others["relative"] < -APART).all()
     ):

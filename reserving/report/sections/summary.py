@@ -47,6 +47,7 @@ def first_screen(close: Close) -> list[Block]:
 def key_figures(close: Close) -> Table:
     """The first screen's figures as numbers, for the workbook."""
     totals = close.totals
+    booked, has_margin = totals["booked"], shared.has(close, "margin")
     rows = {
         "Paid to date": totals["paid_to_date"],
         "Case reserves": totals["case_reserves"],
@@ -56,6 +57,9 @@ def key_figures(close: Close) -> Table:
         "Ultimate": totals["ultimate"],
         "Booked unpaid": totals["booked"]["unpaid"] if shared.is_judged(close) else None,
         "Booked IBNR": totals["booked"]["ibnr"] if shared.is_judged(close) else None,
+        "Booked unpaid: best estimate": booked["best_estimate"] if has_margin else None,
+        "Booked unpaid: margin": booked["margin"] if has_margin else None,
+        "Claims handling expense (ULAE), in addition": booked.get("ulae") or None,
         **{f"Unpaid at percentile {p}": v for p, v in totals.get("percentiles", {}).items()},
     }
     frame = pd.DataFrame(rows.items(), columns=["figure", "amount"]).dropna()
@@ -82,6 +86,10 @@ def _how_much(close: Close) -> list[Figure]:
     if shared.is_judged(close):
         unpaid, ibnr = totals["booked"]["unpaid"], totals["booked"]["ibnr"]
         detail = exact(unpaid) if ibnr is None else f"of which IBNR {short(ibnr)}"
+        if shared.has(close, "margin"):
+            detail += f"; with a margin of {short(totals['booked']['margin'])}"
+        if shared.has(close, "ulae"):
+            detail += f"; ULAE of {short(totals['booked']['ulae'])} is in addition"
         figures.append(Figure("Booked unpaid", short(unpaid), detail))
         effect = close.overrides["effect"].sum()
         detail = f"judgement {'takes off' if effect < 0 else 'adds'} {short(abs(effect))}"
@@ -93,7 +101,7 @@ def _how_much(close: Close) -> list[Figure]:
     if close.has_case_reserves:
         held = f"{counted(totals['counts']['open_claims'], 'claim')} open"
         split = f"IBNER {short(totals['ibner'])}, IBNYR {short(late)}"
-        split = "not split, for want of a model" if shared.has_no_model(close) else split
+        split = "not split, as no model was fitted" if shared.has_no_model(close) else split
         figures += [
             Figure("Case reserves", short(totals["case_reserves"]), held),
             Figure("IBNR" + before, short(totals["ibnr"]), split),
@@ -187,10 +195,11 @@ def _how_it_compares(close: Close) -> Card:
 
 def _attention(close: Close) -> Card:
     found = checks.findings(close)
-    grave = sum(each.level == "warning" for each in found)
-    title = f"What needs attention: {counted(grave, 'warning') if grave else 'no warnings'}"
-    if notes := len(found) - grave:
+    warning_count = sum(each.level == "warning" for each in found)
+    title = "What needs attention: "
+    title += counted(warning_count, "warning") if warning_count else "no warnings"
+    if notes := len(found) - warning_count:
         title += f", {counted(notes, 'note')}"
     # Every warning is listed, even if the list then runs off the first screen.
-    shown = Findings(found[: max(MOST_FINDINGS, grave)], brief=True)
+    shown = Findings(found[: max(MOST_FINDINGS, warning_count)], brief=True)
     return Card(title, [shown if found else "The checks found nothing."], "Data quality")

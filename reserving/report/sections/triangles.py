@@ -25,7 +25,8 @@ from reserving.report.kit import (
 )
 from reserving.report.kit.formats import fitting
 from reserving.report.kit.plots import COLOURS, PALE
-from reserving.report.sections import shared
+from reserving.report.sections import selections, shared
+from reserving.report.sections.selections import MOST_SEGMENTS
 from reserving.report.wording import label
 
 MEASURES: dict[Measure, str] = {
@@ -36,10 +37,9 @@ MEASURES: dict[Measure, str] = {
     "closed": "Claims closed",
 }
 UNITS = ((1e9, "billions"), (1e6, "millions"), (1e3, "thousands"))
-# The page has tabs for so many of the largest segments. The workbook has them all.
-MOST_SEGMENTS = 8
 # So many of the latest accident years have a colour of their own.
 COLOURED_YEARS = 5
+# Spacings for an axis of months, so that its ticks fall on quarters and years.
 MONTH_STEPS = (3, 6, 12, 24, 48, 120)
 
 
@@ -63,6 +63,8 @@ def triangles(close: Close) -> Section:
         Tabs(panes, printed=len(money)),
         Row(*(_curves(names[measure], maps[measure]) for measure in curved)),
         Fold("Chain Ladder's factors, and checks of its assumptions", _chain_ladder(close)),
+        selections.link_ratios(close),
+        selections.diagnostics(close),
     ]
     if close.calendar.grain != "year":
         blocks += [_by_period(close, measure) for measure in money]
@@ -109,14 +111,16 @@ def _curves(name: str, triangle: HeatMap) -> Block:
     table, series = triangle.frame.drop(columns="Ultimate"), []
     ages = table.columns.to_numpy(float)
     for place, (year, values) in enumerate(zip(table.index, table.to_numpy(), strict=True)):
-        seen = len(table) - place
-        is_recent = seen <= COLOURED_YEARS
-        colour = COLOURS[seen - 1] if is_recent else PALE
+        ages_known = len(table) - place
+        is_recent = ages_known <= COLOURED_YEARS
+        colour = COLOURS[ages_known - 1] if is_recent else PALE
         title = str(year) if is_recent else "Earlier" * (place == 0)
-        series.append(Line(title, ages[:seen], values[:seen], colour=colour))
-        if seen < len(ages):
+        series.append(Line(title, ages[:ages_known], values[:ages_known], colour=colour))
+        if ages_known < len(ages):
             series.append(
-                Line("", ages[seen - 1 :], values[seen - 1 :], colour=colour, dashed=True)
+                Line(
+                    "", ages[ages_known - 1 :], values[ages_known - 1 :], colour=colour, dashed=True
+                )
             )
     title = f"{name} by accident year: observed, then projected (dashed)"
     return lines(title, series, x_title="Age in months", x_steps=MONTH_STEPS)
@@ -139,10 +143,12 @@ def _chain_ladder(close: Close) -> list[Block]:
             [
                 *basis,
                 Column("age", "From age in months", COUNT),
+                Column("months", "Months in the step", COUNT),
                 Column("estimated", "Estimated", FACTOR),
                 Column("factor", "Used", FACTOR),
                 Column("to_ultimate", "To ultimate", FACTOR),
                 *last,
+                Column("source", "Source", PROSE),
             ],
             sheet="Factors",
         ),
