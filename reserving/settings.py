@@ -1,6 +1,7 @@
 """The model's options. A field of `Settings` is a key of `[model]`, a keyword and a flag."""
 
 import inspect
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal, TypeVar
@@ -10,6 +11,7 @@ from reserving.errors import InputError
 from reserving.learners import LEARNERS, make_learner
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+INDEX_PERIOD = r"(19|20)\d\d(Q[1-4]|-(0[1-9]|1[0-2]))?"
 
 
 def _flag(default: Any, meaning: str, metavar: str | None = None) -> Any:
@@ -44,11 +46,20 @@ class Settings:
     )
     seed: int = _flag(0, "the same seed gives the same figures (0)", "N")
     transformers: tuple[Any, ...] = ()
+    inflation_index: dict[str, float] | None = _flag(
+        None, "your own past index of claims prices: a table of period and index", "FILE"
+    )
 
     def __post_init__(self) -> None:
         make_learner(self.learner, self.options)
         if self.inflation is not None and not -0.5 < self.inflation < 1:
             raise InputError(f"inflation is {self.inflation}. Give a yearly rate: 0.03 for 3%.")
+        for period, level in (self.inflation_index or {}).items():
+            if not re.fullmatch(INDEX_PERIOD, period) or not level > 0:
+                raise InputError(
+                    f'inflation_index has {level:g} for "{period}". Give a level above 0 for each '
+                    "year, quarter or month, written as 2023, 2023Q4 or 2023-12."
+                )
         if self.large_threshold is not None and not self.large_threshold > 0:
             raise InputError(f"large_threshold is {self.large_threshold}. Give an amount above 0.")
         if self.closing_threshold is not None and not 0 < self.closing_threshold < 1:
@@ -70,6 +81,10 @@ def settings_from(config: Mapping[str, Any], **given: Any) -> Settings:
     if not isinstance(table, Mapping):
         return fill(Settings, table, "[model]")
     chosen = {key: value for key, value in given.items() if value is not None}
+    if not isinstance(chosen.get("inflation_index", {}), Mapping):
+        from reserving.data.price_index import read_price_index  # `--help` need not load pandas
+
+        chosen["inflation_index"] = read_price_index(chosen["inflation_index"])
     stated = table.get("learner", "xgboost")
     if chosen.get("learner", stated) != stated:  # the config's options are another learner's
         table = {key: value for key, value in table.items() if key != "options"}

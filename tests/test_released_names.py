@@ -1,10 +1,7 @@
 """What the README and the manual of a release showed keeps working."""
 
 import inspect
-import json
-import zipfile
 from importlib import import_module
-from pathlib import Path
 
 import pytest
 
@@ -38,12 +35,3 @@ def test_functions_keep_their_keywords(function):
     assert set(KEYWORDS.split()) <= set(inspect.signature(function).parameters)
     with pytest.raises(TypeError, match="unexpected keyword argument 'sead'"):
         function("ledger.csv", as_of="2024-12-31", sead=1)
-
-
-def test_a_model_of_format_1_is_written_back_as_it_was_read():
-    with zipfile.ZipFile(Path(__file__).parent / "closing/format_1.zip") as archive:
-        names = [name for name in archive.namelist() if name.startswith("run/models/0/")]
-        files = {name.removeprefix("run/models/0/"): archive.read(name) for name in names}
-    again = reserving.Cascade.load(files).files()
-    assert again.keys() == files.keys()
-    assert json.loads(again["cascade.json"]) == json.loads(files["cascade.json"])

@@ -3,13 +3,15 @@
 Each is learnt as a multiple of the claim's scale, with a loss whose minimum is the mean.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from reserving.cascade.pairs import Pairs
 from reserving.learners import Model, Task
 
-# Revisions that rest on this many claims are half believed.
-CREDIBILITY_K = 6.0
+# Recoveries under this share of payments are too few to model, and are taken at their mean.
+LEAST_RECOVERIES = 0.02
 
 
 def amount_tasks(
@@ -18,38 +20,27 @@ def amount_tasks(
     """`scale` is in units, and `money` is a unit's worth in the period of each label."""
     weight = weight * scale
     paid = pairs.paid / (scale * money)
+    recovered = (-paid).clip(0)
+    if weight @ recovered < LEAST_RECOVERIES * (weight @ paid.clip(0)):
+        recovered = np.full(len(paid), np.average(recovered, weights=weight))
     tasks = {
         "paid_if_open": Task("amount", paid.clip(0), weight * ~pairs.closes),
         "paid_if_closing": Task("amount", paid.clip(0), weight * pairs.closes),
-        "recovered": Task("amount", (-paid).clip(0), weight),
+        "recovered": Task("amount", recovered, weight),
     }
     if revisions:
         tasks["revision"] = Task("change", pairs.revision / (scale * money), weight)
     return tasks
 
 
-def balance(model: Model, matrix: np.ndarray, tasks: dict[str, Task]) -> dict[str, float]:
-    """For each amount, the factor that makes its fitted total equal its actual total."""
+def balance(predict: Callable[[str], np.ndarray], tasks: dict[str, Task]) -> dict[str, float]:
+    """For each amount, actual over expected. `predict` gives a task's prediction for every row."""
     factors = {}
     for name, task in tasks.items():
         if task.kind == "amount":
-            rows = np.flatnonzero(task.weight)
-            fitted = task.weight[rows] @ model.predict(name, matrix[rows]).clip(0)
-            factors[name] = float(task.weight @ task.target / fitted) if fitted > 0 else 1.0
+            expected = task.weight @ predict(name).clip(0)
+            factors[name] = float(task.weight @ task.target / expected) if expected > 0 else 1.0
     return factors
-
-
-def revision_credibility(pairs: Pairs, weight: np.ndarray, money: np.ndarray) -> float:
-    """How far to trust fitted revisions, by the effective number of claims that they rest on.
-
-    One large revision stands among the pairs once for each earlier period of its claim, and a
-    learner would then expect the like of every claim that resembles it, in every period.
-    """
-    by_claim = np.bincount(pairs.claim, weight * pairs.revision / money)
-    if not by_claim.any():
-        return 1.0
-    claims = np.abs(by_claim).sum() ** 2 / (by_claim**2).sum()
-    return float(claims / (claims + CREDIBILITY_K))
 
 
 def expected_payments(

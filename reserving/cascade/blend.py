@@ -1,17 +1,17 @@
-"""Step 6: views of a claim's unpaid, and how they are combined.
+"""Step 6: three views of a claim's unpaid, and how they are blended.
 
-The payment view adds up expected payments. The revision view is the case reserve plus expected
-revisions. The direct view learns the whole of what past claims went on to pay, in one step.
-`calibration.py` balances and weighs them by how each has done on this book.
+The payment view adds up the expected payments. The revision view is the case reserve plus the
+expected revisions. The third is the case reserve itself. `calibration.py` fits the blend.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from reserving.cascade.scale import FLAT, Scale
+from reserving.cascade.credibility import LikeClaims
 
-# Months since the accident at which one band of the balance ends and the next starts.
+VIEWS = ("payment", "revision", "case_reserve")
+# Months since the accident at which one band of the calibration ends and the next starts.
 AGE_BANDS = (12, 24, 48)
 
 
@@ -20,47 +20,35 @@ class Blend:
     """The defaults leave the payment view as it is.
 
     Attributes:
-        payment_balance, revision_balance: A factor on each view, by band of age.
-        revision_weight: The revision view's share against the payment view.
-        direct_weight: The direct view's share against those two together.
-        direct_scale, direct_balance: The direct learner predicts a multiple of their product.
-        optimism: A factor on the total, for what fitting in sample hides.
+        weights: Of each of `VIEWS`. They sum to 1.
+        factors: By view and band of age, actual over expected on the claims held out.
         timing: A factor on the cash of each band of horizons. It moves no total.
+        like_claims: How far the blend may leave the case reserve.
     """
 
-    payment_balance: tuple[float, ...] = (1.0,) * (len(AGE_BANDS) + 1)
-    revision_balance: tuple[float, ...] = (1.0,) * (len(AGE_BANDS) + 1)
-    revision_weight: float = 0.0
-    direct_weight: float = 0.0
-    direct_scale: Scale = FLAT
-    direct_balance: float = 1.0
-    optimism: float = 1.0
+    weights: tuple[float, ...] = (1.0, 0.0, 0.0)
+    factors: tuple[tuple[float, ...], ...] = ((1.0,) * (len(AGE_BANDS) + 1),) * len(VIEWS)
     timing: tuple[float, ...] = ()
+    like_claims: LikeClaims = field(default_factory=LikeClaims)
 
-    def total(
-        self,
-        age: np.ndarray,
-        payment: np.ndarray,
-        revision: np.ndarray,
-        direct: np.ndarray | float = 0.0,
-    ) -> np.ndarray:
-        band = age_band(age)
-        both = (1 - self.revision_weight) * payment * np.array(self.payment_balance)[band]
-        both += self.revision_weight * revision * np.array(self.revision_balance)[band]
-        return self.optimism * (both + self.direct_weight * (direct - both))
+    def calibrated(self, age: np.ndarray, views: np.ndarray, credibility: np.ndarray) -> np.ndarray:
+        """By view and claim: Z x factor x view + (1 - Z) x case reserve."""
+        factors = np.array(self.factors)[:, age_band(age)]
+        return credibility * factors * views + (1 - credibility) * views[-1]
+
+    def total(self, age: np.ndarray, views: np.ndarray, credibility: np.ndarray) -> np.ndarray:
+        return np.array(self.weights) @ self.calibrated(age, views, credibility)
 
 
 def age_band(age: np.ndarray) -> np.ndarray:
     return np.searchsorted(AGE_BANDS, age, side="right")
 
 
-def spread_total(cash: np.ndarray, total: np.ndarray, closures: np.ndarray) -> np.ndarray:
-    """Bend each claim's cash by period to a new total, changing the next periods least."""
+def rescale(cash: np.ndarray, total: np.ndarray, closures: np.ndarray) -> np.ndarray:
+    """Bring each claim's cash by period to a new total, each period in proportion to its size.
+
+    A claim with no cash at all pays when it closes.
+    """
     size = np.abs(cash)
     size = np.where(size.any(axis=1, keepdims=True), size, closures)
-    share = size / size.sum(axis=1, keepdims=True)
-    lateness = 2 * share.cumsum(axis=1) - share
-    gap = total - cash.sum(axis=1)
-    # Cutting only the late cash would turn it negative, so a deep cut is spread more evenly.
-    tilt = (0.5 + 0.5 * gap / size.sum(axis=1)).clip(0, 0.5)[:, None]
-    return cash + gap[:, None] * share * (1 - tilt + tilt * lateness)
+    return cash + size * ((total - cash.sum(axis=1)) / size.sum(axis=1))[:, None]

@@ -1,13 +1,16 @@
 """Step 5: the cascade proper. Open claims are carried forward one diagonal at a time."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from reserving.cascade.amounts import expected_payments
-from reserving.cascade.blend import Blend, spread_total
-from reserving.cascade.features import Features, set_date, set_horizon
+from reserving.cascade.blend import VIEWS, Blend, rescale
+from reserving.cascade.features import Features, set_horizon
+from reserving.cascade.folds import CrossFit
 from reserving.cascade.horizons import Horizons
 from reserving.cascade.reopened import Reopenings
 from reserving.cascade.scale import Scale
@@ -21,24 +24,12 @@ SPENT = 0.03
 
 @dataclass(frozen=True, eq=False)
 class Rates:
-    """By claim and horizon band, for a period that the claim enters open. Amounts in units.
-
-    `direct` is by claim: its direct view as a multiple of what its other rates add up to, so
-    that it too answers to a change in the chance of closing.
-    """
+    """By claim and horizon band, for a period that the claim enters open. Amounts in units."""
 
     closing: np.ndarray
     paid_if_open: np.ndarray
     paid_if_closing: np.ndarray
     revision: np.ndarray
-    direct: np.ndarray | float = 0.0
-
-    def gross(self, widths: np.ndarray) -> np.ndarray:
-        """By claim: the payments expected within the bands, regardless of sign."""
-        closing = self.closing.clip(1e-9)
-        closures = -np.diff(np.cumprod((1 - closing) ** widths, axis=1), axis=1, prepend=1)
-        each = np.abs(self.paid_if_closing) + np.abs(self.paid_if_open) * (1 - closing) / closing
-        return (closures * each).sum(axis=1) + 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,15 +41,12 @@ class Paths:
         cash: Payments net of recoveries, those after closure included.
         incurred: The change in incurred, which brings it to the ultimate.
         in_tail: Whether the claim is then older than any that the history has seen.
-        payment_view, revision_view: By claim, each view of the cash up to closure.
     """
 
     still_open: np.ndarray
     cash: np.ndarray
     incurred: np.ndarray
     in_tail: np.ndarray
-    payment_view: np.ndarray
-    revision_view: np.ndarray
 
     @property
     def closures(self) -> np.ndarray:
@@ -80,8 +68,15 @@ class Rule:
     balance: dict[str, float]
     reopenings: Reopenings
 
+    def rates(self, states: pd.DataFrame) -> Rates:
+        raise NotImplementedError
+
     def paths(self, states: pd.DataFrame, rates: Rates | None = None) -> Paths:
         raise NotImplementedError
+
+    def views_alone(self) -> dict[str, tuple[float, "Rule"]]:
+        """By view: its weight, and the model that would follow it alone."""
+        return {}
 
     def unpaid(self, states: pd.DataFrame) -> np.ndarray:
         """Each open claim's whole unpaid, for any number of states."""
@@ -97,10 +92,20 @@ class Rule:
         parts = [self.paths(states.iloc[rows]).cash @ share for rows in self.batches(len(states))]
         return np.concatenate([np.zeros(0), *parts])
 
-    def money_ahead(self, states: pd.DataFrame) -> np.ndarray:
-        """By state and horizon, what one unit will be worth."""
+    def out_of_fold(self, fold: np.ndarray) -> Iterator[tuple[Self, np.ndarray]]:
+        """Given each claim's `fold`: batches of them, each with the model that left it out."""
+        members = self.model.members if isinstance(self.model, CrossFit) else (self.model,)
+        for left_out, member in enumerate(members):
+            model, own = (
+                replace(self, model=member),
+                np.flatnonzero(fold % len(members) == left_out),
+            )
+            yield from ((model, own[rows]) for rows in self.batches(len(own)))
+
+    def ahead(self, states: pd.DataFrame, index: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """By state and horizon, the value of an index by period."""
         periods, place = np.unique(states["period"].to_numpy(), return_inverse=True)
-        return self.features.money(periods[:, None] + np.arange(1, self.tail.length + 1))[place]
+        return index(periods[:, None] + np.arange(1, self.tail.length + 1))[place]
 
     def after_closure(self, paid: np.ndarray, closures: np.ndarray) -> np.ndarray:
         """By state and horizon, the units paid after closure, given the units `paid` up to it."""
@@ -109,31 +114,47 @@ class Rule:
 
 
 @dataclass(frozen=True, eq=False)
-class OpenClaims(Rule):
-    """The fitted model of an open claim. Give `paths` one of its `batches` at a time.
+class Expected:
+    """What the classifier and the regressors alone expect up to closure, in nominal money.
 
-    The part of a case reserve above `largest_reserve` (in units) has no precedent to be judged by,
-    so every view carries it as it stands.
+    Attributes:
+        still_open, closures, cash, revisions, in_tail: By claim and horizon.
+        views: By each of `blend.VIEWS` and claim, its unpaid.
     """
+
+    still_open: np.ndarray
+    closures: np.ndarray
+    cash: np.ndarray
+    revisions: np.ndarray
+    in_tail: np.ndarray
+    views: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class OpenClaims(Rule):
+    """The fitted model of an open claim. Give `paths` one of its `batches` at a time."""
 
     horizons: Horizons
     has_case_reserves: bool
-    largest_reserve: float
     blend: Blend = field(default_factory=Blend)
-    direct_model: Model | None = None
+
+    def views_alone(self) -> dict[str, tuple[float, Rule]]:
+        names = VIEWS if self.has_case_reserves else VIEWS[:1]
+        return {
+            name: (weight, replace(self, blend=replace(self.blend, weights=tuple(alone))))
+            for name, weight, alone in zip(
+                names, self.blend.weights, np.eye(len(VIEWS)), strict=False
+            )
+        }
 
     def rates(self, states: pd.DataFrame) -> Rates:
         """Ask the learner about each band of horizons."""
-        matrix, _ = self.features.encode(states)
-        amount = self.features.amounts(states)
-        held = amount["case_reserve"].clip(max=self.largest_reserve), amount["paid_to_date"]
-        scale, widths, direct = self.scale.of(*held), self.horizons.widths, np.zeros(len(states))
-        if self.direct_model is not None:
-            dated = set_date(matrix, states["period"].to_numpy() * self.tail.months)
-            direct = self.direct_model.predict("unpaid", dated).clip(0)
-            direct = direct * self.blend.direct_scale.of(*held) * self.blend.direct_balance
-        rates = np.zeros((4, len(states), len(widths)))
-        live, still_open = np.arange(len(states)), np.ones(len(states))
+        return self._rates(self.features.encode(states)[0], self.scale.of(*self.held(states)))
+
+    def _rates(self, matrix: np.ndarray, scale: np.ndarray) -> Rates:
+        widths = self.horizons.widths
+        rates = np.zeros((4, len(scale), len(widths)))
+        live, still_open = np.arange(len(scale)), np.ones(len(scale))
         for band, months in enumerate(self.horizons.middles):
             rates[:, :, band] = rates[:, :, band - 1]
             set_horizon(matrix, months)
@@ -142,57 +163,75 @@ class OpenClaims(Rule):
                 self.model, matrix, self.balance
             )
             if self.has_case_reserves:
-                revision = self.balance["revision"] * self.model.predict("revision", matrix)
+                revision = self.balance.get("revision", 1) * self.model.predict("revision", matrix)
                 rates[3, live, band] = scale[live] * revision
             still_open = still_open * (1 - closing) ** widths[band]
             keep = still_open > SPENT
             live, matrix, still_open = live[keep], matrix[keep], still_open[keep]
-        by_band = Rates(*rates)
-        return replace(by_band, direct=direct / by_band.gross(widths))
+        return Rates(*rates)
 
-    def paths(self, states: pd.DataFrame, rates: Rates | None = None) -> Paths:
-        """Each period's cash is the chance of being open times the amount expected if so."""
-        rates = rates or self.rates(states)
-        band, money = (
-            self.horizons.band(np.arange(1, self.tail.length + 1)),
-            self.money_ahead(states),
-        )
+    def held(self, states: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        """Each state's case reserve and paid to date, in units."""
+        amount = self.features.amounts(states)
+        return amount["case_reserve"], amount["paid_to_date"]
+
+    def expect(self, states: pd.DataFrame, rates: Rates) -> Expected:
+        """With S the chance of being open, q of closing, a and b the payments and I the price:
+
+        S(h) = S(h - 1) (1 - q(h)),  cash(h) = S(h - 1) [(1 - q(h)) a(h) + q(h) b(h)] I(h).
+        """
+        band, money = self._band, self.ahead(states, self.features.money)
         ages, place = np.unique(states["age"].to_numpy(), return_inverse=True)
         years_past = self.tail.years_past(ages)
         in_tail = (years_past > 0)[place]
-
         closing = np.maximum(rates.closing[:, band], in_tail * self.tail.least_closing)
         closing[:, -1] = 1
         still_open = np.cumprod(1 - closing, axis=1)
         entering = np.hstack([np.ones((len(states), 1)), still_open[:, :-1]])
         closures = entering - still_open
         units = still_open * rates.paid_if_open[:, band] + closures * rates.paid_if_closing[:, band]
-        cash = units * money
-        amount = self.features.amounts(states)
-        money_now = self.features.money(states["period"].to_numpy())
-        excess = (amount["case_reserve"] - self.largest_reserve).clip(0) * money_now
-        payment_view = revision_view = cash.sum(axis=1) + excess
-        if self.has_case_reserves:
-            held = amount["case_reserve"] * money_now
-            revisions = entering * rates.revision[:, band] * self.tail.fade(years_past)[place]
-            revisions *= money
-            revised = held + revisions.sum(axis=1)
-            # Revisions cannot take a reserve below nothing, unless recoveries are foreseen.
-            revision_view = np.maximum(revised, np.minimum(np.minimum(held, payment_view), 0))
-        direct = rates.direct * rates.gross(self.horizons.widths) * money_now + excess
-        total = self.blend.total(states["age"].to_numpy(), payment_view, revision_view, direct)
-        if self.blend.timing:
-            cash = cash * np.array(self.blend.timing)[band]
-        cash = incurred = spread_total(cash, total, closures)
-        if self.has_case_reserves:
-            rest = total - states["case_reserve"].to_numpy(float) - revisions.sum(axis=1)
-            incurred = revisions + rest[:, None] * closures
+        cash = units * np.exp(-self.tail.decline * years_past)[place] * money
+        revisions = entering * rates.revision[:, band] * self.tail.fade(years_past)[place] * money
 
-        paid = amount["paid_to_date"] + (cash / money).sum(axis=1)
-        later = self.after_closure(paid, closures) * money
-        return Paths(
-            still_open, cash + later, incurred + later, in_tail, payment_view, revision_view
+        # The reserve and its revisions allow for steady inflation. Any shock comes on top of that.
+        payments, size = cash.sum(axis=1), np.abs(cash) + 1e-12
+        now = states["period"].to_numpy()
+        shock = (
+            self.ahead(states, self.features.trend.shock) / self.features.trend.shock(now)[:, None]
         )
+        uplift = size.sum(axis=1) / (size / shock).sum(axis=1)
+        revisions /= shock
+        reserve = self.held(states)[0] * self.features.money(now)
+        # Revisions cannot take a reserve below nothing, unless recoveries are foreseen.
+        lowest = np.minimum(np.minimum(reserve, payments), 0)
+        revised = np.maximum(reserve + revisions.sum(axis=1), lowest)
+        views = np.array([payments, uplift * revised, uplift * reserve])
+        return Expected(still_open, closures, cash, revisions, in_tail, views)
+
+    def paths(self, states: pd.DataFrame, rates: Rates | None = None) -> Paths:
+        """The expected cash, brought to the blend of the views, with what follows closure."""
+        rates = rates or self.rates(states)
+        expected, money = self.expect(states, rates), self.ahead(states, self.features.money)
+        closures = expected.closures
+        cash = incurred = self._blended(states, rates, expected)
+        if self.has_case_reserves:
+            revised = states["case_reserve"].to_numpy(float) + expected.revisions.sum(axis=1)
+            incurred = expected.revisions + (cash.sum(axis=1) - revised)[:, None] * closures
+        paid = self.held(states)[1] + (cash / money).sum(axis=1)
+        later = self.after_closure(paid, closures) * money
+        return Paths(expected.still_open, cash + later, incurred + later, expected.in_tail)
+
+    def _blended(self, states: pd.DataFrame, rates: Rates, expected: Expected) -> np.ndarray:
+        blend, cash = self.blend, expected.cash
+        credibility = blend.like_claims.credibility(*self.held(states))
+        total = blend.total(states["age"].to_numpy(), expected.views, credibility)
+        if blend.timing:
+            cash = cash * np.array(blend.timing)[self._band]
+        return rescale(cash, total, expected.closures)
+
+    @property
+    def _band(self) -> np.ndarray:
+        return self.horizons.band(np.arange(1, self.tail.length + 1))
 
 
 def delayed(stream: np.ndarray, length: int) -> np.ndarray:

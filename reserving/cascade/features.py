@@ -1,6 +1,6 @@
 """Step 1, finished: states as the learner sees them, free of currency and of inflation."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -28,23 +28,22 @@ class Features:
 
     unit: float
     trend: Trend
-    levels: dict[str, tuple[str, ...] | None]
+    levels: dict[str, tuple[str, ...] | None] = field(default_factory=dict)
     adequacy: Adequacy = field(default_factory=Adequacy)
 
-    @classmethod
-    def fit(cls, states: pd.DataFrame, claim: np.ndarray, unit: float, trend: Trend) -> "Features":
+    def with_levels(self, states: pd.DataFrame, claim: np.ndarray) -> "Features":
+        """The recipe with every attribute of these states in it."""
         levels: dict[str, tuple[str, ...] | None] = {}
-        is_new = np.append(True, claim[1:] != claim[:-1])[: len(claim)]
         for name in (name for name in states if name.startswith(ATTRIBUTE)):
             values = states[name]
             if pd.api.types.is_numeric_dtype(values):
                 levels[name] = None
                 continue
-            counts = values[is_new | (values != values.shift())].astype("category").value_counts()
+            counts = _claims_by_level(values, claim)
             counts = counts[counts >= LEVEL_CLAIMS].sort_index().nlargest(MOST_LEVELS)
             if len(counts):
                 levels[name] = tuple(sorted(map(str, counts.index)))
-        return cls(unit, trend, levels)
+        return replace(self, levels=levels)
 
     def money(self, period: np.ndarray) -> np.ndarray:
         """What one unit was, or will be, worth in each period."""
@@ -100,9 +99,9 @@ def set_horizon(matrix: np.ndarray, months: np.ndarray | float) -> None:
     matrix[:, -1] = matrix[:, 0] + months
 
 
-def set_date(matrix: np.ndarray, months: np.ndarray) -> np.ndarray:
-    """The matrix for the direct view: no horizon, but each state's months from the valuation."""
-    return np.column_stack([matrix[:, :-2], months.astype(np.float32)])
+def _claims_by_level(values: pd.Series, claim: np.ndarray) -> pd.Series:
+    rows = pd.DataFrame({"level": values.astype("category"), "claim": claim})
+    return rows.drop_duplicates()["level"].value_counts()
 
 
 def _size(units: np.ndarray) -> np.ndarray:

@@ -1,38 +1,26 @@
 """Fits the steps in order: trend, pairs, status and amounts, blend, then late claims."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reserving.cascade.adequacy import estimate_adequacy
-from reserving.cascade.amounts import amount_tasks, balance, revision_credibility
-from reserving.cascade.calibration import calibrate
+from reserving.cascade.amounts import amount_tasks, balance
+from reserving.cascade.attributes import weigh_attributes
+from reserving.cascade.calibration import calibrate, sample_past_states
 from reserving.cascade.diagonals import OpenClaims
 from reserving.cascade.features import Features, set_horizon
+from reserving.cascade.folds import CrossFit, Lottery
 from reserving.cascade.horizons import Horizons
-from reserving.cascade.pairs import Pairs, draw_pairs, inclusion, open_spells, recency
+from reserving.cascade.pairs import Pairs, Spells, draw_pairs, open_spells, recency
 from reserving.cascade.reopened import fit_reopenings
 from reserving.cascade.scale import Scale
-from reserving.cascade.states import states_at
+from reserving.cascade.states import ATTRIBUTE, states_at
 from reserving.cascade.status import status_task
-from reserving.cascade.tail import Tail
+from reserving.cascade.tail import fit_tail
 from reserving.cascade.trend import Trend
-from reserving.cascade.unreported import (
-    LateClaims,
-    accident_periods,
-    cost_by_delay,
-    delays,
-    fit_decay,
-    fit_reporting,
-    is_seen_arriving,
-)
 from reserving.data.panel import Panel
-from reserving.learners import Learner
+from reserving.learners import Column, Learner, Task
 from reserving.progress import stage
-
-LATE_CLAIM_SAMPLE = 30_000
-# A size of reserve is known to the model once this many claims have closed from it.
-PRECEDENTS = 3
 
 
 def typical_cost(panel: Panel, trend: Trend) -> float:
@@ -41,16 +29,21 @@ def typical_cost(panel: Panel, trend: Trend) -> float:
     return float(cost.mean()) or 1.0
 
 
-def fit_open_claims(
-    panel: Panel, learner: Learner, trend: Trend, rng: np.random.Generator
-) -> OpenClaims:
-    calendar = panel.calendar
-    with stage("Drawing training pairs"):
-        unit = typical_cost(panel, trend)
-        spells, adequacy = open_spells(panel), estimate_adequacy(panel)
-        pairs = draw_pairs(adequacy.restate(panel), spells, unit, rng)
-        states = states_at(panel, pairs.claim, pairs.period)
-        features = replace(Features.fit(states, pairs.claim, unit, trend), adequacy=adequacy)
+@dataclass(frozen=True, eq=False)
+class Training:
+    """Pairs as a learner takes them, with the recipe that made them so."""
+
+    features: Features
+    horizons: Horizons
+    scale: Scale
+    matrix: np.ndarray
+    columns: tuple[Column, ...]
+    tasks: dict[str, Task]
+
+    @classmethod
+    def of(cls, panel: Panel, pairs: Pairs, features: Features) -> "Training":
+        calendar, states = panel.calendar, states_at(panel, pairs.claim, pairs.period)
+        features = features.with_levels(states, pairs.claim)
         horizons = Horizons.up_to(int(pairs.horizon.max()), calendar.months)
         band, then = horizons.band(pairs.horizon), pairs.period + pairs.horizon
         matrix, columns = features.encode(states)
@@ -59,77 +52,73 @@ def fit_open_claims(
         held = amount["case_reserve"], amount["paid_to_date"]
         weight = pairs.weight * recency(then, calendar.per_year)
         scale = Scale.fit(*held, pairs.paid.clip(0) / money, weight, band)
-    with stage("Fitting status and amounts"):
+        # Revisions are learnt as under steady inflation, so that a shock is not projected twice.
+        shock = features.trend.shock(then) / features.trend.shock(then - 1)
+        pairs = replace(pairs, revision=pairs.revision - (shock - 1) * pairs.opening_reserve)
         tasks = status_task(pairs, weight) | amount_tasks(
             pairs, weight, scale.of(*held), money, revisions=panel.has_case_reserves
         )
-        seed = int(rng.integers(2**31 - 1))
-        model = learner.fit(matrix, columns, tasks, groups=pairs.claim, seed=seed)
-    oldest_age = calendar.as_of_month - int(panel.accident_month.min())
-    fitted = OpenClaims(
-        features=features,
-        scale=scale,
-        horizons=horizons,
-        tail=Tail(oldest_age, calendar.months),
+        return cls(features, horizons, scale, matrix, columns, tasks)
+
+
+def choose_attributes(panel: Panel, features: Features, lottery: Lottery) -> dict[str, float]:
+    """Each attribute's gain on held-out claims. The choice does not depend on the seed."""
+    gains = dict.fromkeys(panel.attributes, 0.0)
+    if gains:
+        restated = features.adequacy.restate(panel)
+        pairs = draw_pairs(
+            restated, open_spells(panel), features.unit, replace(lottery, seed=0), -2
+        )
+        pilot = Training.of(panel, pairs, features)
+        tasks = {name: task for name, task in pilot.tasks.items() if name != "recovered"}
+        names = list(pilot.features.levels)
+        found = weigh_attributes(pilot.matrix, pilot.columns, names, tasks, pairs.claim)
+        gains |= {name.removeprefix(ATTRIBUTE): gain for name, gain in found.items()}
+    return gains
+
+
+def fit_open_claims(
+    panel: Panel, learner: Learner, features: Features, lottery: Lottery
+) -> OpenClaims:
+    spells = open_spells(panel)
+    fitted = fit_rates(panel, spells, learner, features, lottery)
+    with stage("Calibrating on the claims held out"):
+        history = sample_past_states(panel, spells, fitted, lottery)
+        return replace(fitted, blend=calibrate(history, has_case_reserves=panel.has_case_reserves))
+
+
+def fit_rates(
+    panel: Panel, spells: Spells, learner: Learner, features: Features, lottery: Lottery
+) -> OpenClaims:
+    """Fit the classifier and the regressors once for each fold, on the other folds' claims."""
+    with stage("Drawing training pairs"):
+        restated, fold = features.adequacy.restate(panel), lottery.fold(spells.claim)
+        samples = [
+            draw_pairs(restated, spells.take(fold != left_out), features.unit, lottery, left_out)
+            for left_out in range(lottery.folds)
+        ]
+        pairs = Pairs.joined(samples)
+        training = Training.of(panel, pairs, features)
+    with stage("Fitting status and amounts"):
+        ends, members = np.cumsum([0, *(len(each.claim) for each in samples)]), []
+        seeds = np.random.default_rng(lottery.seed).integers(2**31 - 1, size=lottery.folds).tolist()
+        for rows, seed in zip(map(slice, ends[:-1], ends[1:]), seeds, strict=True):
+            tasks = {
+                name: replace(task, target=task.target[rows], weight=task.weight[rows])
+                for name, task in training.tasks.items()
+            }
+            matrix, groups = training.matrix[rows], pairs.claim[rows]
+            members.append(learner.fit(matrix, training.columns, tasks, groups=groups, seed=seed))
+    model, fold = CrossFit(tuple(members)), lottery.fold(pairs.claim)
+    return OpenClaims(
+        features=training.features,
+        scale=training.scale,
+        horizons=training.horizons,
+        tail=fit_tail(panel, features.trend),
         model=model,
-        balance=balance(model, matrix, tasks)
-        | {"revision": revision_credibility(pairs, weight, money)},
-        reopenings=fit_reopenings(panel, features),
+        balance=balance(
+            lambda task: model.predict_out_of_fold(task, training.matrix, fold), training.tasks
+        ),
+        reopenings=fit_reopenings(panel, training.features),
         has_case_reserves=panel.has_case_reserves,
-        largest_reserve=_largest_run_off(pairs, held[0]),
     )
-    with stage("Weighing the views"):
-        return calibrate(panel, spells, fitted, learner, rng)
-
-
-def _largest_run_off(pairs: Pairs, case_reserve: np.ndarray) -> float:
-    """The largest reserve that a few claims have held and gone on to close from."""
-    peaks = np.zeros(pairs.claim.max() + 1)
-    np.maximum.at(peaks, pairs.claim[pairs.closes], case_reserve[pairs.closes])
-    return float(np.sort(peaks)[-PRECEDENTS:][0])
-
-
-def fit_late_claims(
-    panel: Panel, fitted: OpenClaims, volume: np.ndarray | None, rng: np.random.Generator
-) -> LateClaims:
-    """Learn late claims from earlier ones, each completed with the cash that it is yet to pay."""
-    reported = fit_reporting(panel, volume)
-    decay = fit_decay(panel, volume, reported)
-    size, length = len(accident_periods(panel)), fitted.tail.length
-    per_year, features = panel.calendar.per_year, fitted.features
-    weight = recency(panel.known_from, per_year) * is_seen_arriving(panel)
-    stake = 1 + np.abs(panel.incurred[panel.last_row]) / features.unit
-    rate = inclusion(weight * stake * (0.2 + delays(panel)) + 1e-12, 1, LATE_CLAIM_SAMPLE)
-    keep = rng.random(len(rate)) < rate
-    panel, weight = panel.select(keep), (weight / rate)[keep]
-    delay, since = delays(panel), -panel.known_from
-    # Claims that came in at once shape the streams only where there are next to no others.
-    like_late = weight * (0.01 + delay)
-
-    def stream(lag: np.ndarray, amount: np.ndarray) -> np.ndarray:
-        return np.bincount(lag.clip(0, length - 1).ravel(), amount.ravel(), length)
-
-    index, lag = features.trend.index(panel.period), panel.period + since[panel.claim]
-    closed = panel.before(panel.is_open, True).astype(int) - panel.is_open
-    known = (panel.paid / index, panel.revision / index, closed)
-    streams = np.array([stream(lag, like_late[panel.claim] * amount) for amount in known])
-    cost = np.bincount(panel.claim, known[0], len(panel))
-    open_claims = np.flatnonzero(panel.is_open[panel.last_row])
-    states = states_at(panel, open_claims)
-    horizon = np.arange(1, length + 1)
-    index = features.trend.index(horizon)
-    for rows in fitted.batches(len(states)):
-        claim, paths = open_claims[rows], fitted.paths(states.iloc[rows])
-        cost[claim] += paths.cash @ (1 / index)
-        for place, amount in enumerate(
-            (paths.cash / index, paths.incurred / index, paths.closures)
-        ):
-            streams[place] += stream(since[claim, None] + horizon, like_late[claim, None] * amount)
-    claim, quiet, scale = fitted.reopenings.closed_claims(panel, features)
-    cost[claim] += features.unit * scale * fitted.reopenings.cash.sum(axis=1)[quiet]
-    paid, incurred, closures = (
-        tuple((amounts / amounts.sum() if amounts.sum() > 0 else np.eye(length)[0]).tolist())
-        for amounts in streams
-    )
-    costs = tuple(cost_by_delay(delay, cost, weight, size).tolist())
-    return LateClaims(tuple(reported.tolist()), decay, costs, paid, incurred, closures)

@@ -9,12 +9,19 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from reserving.cascade.adequacy import estimate_adequacy
+from reserving.cascade.attributes import STANDARD_ERRORS
 from reserving.cascade.diagonals import OpenClaims
-from reserving.cascade.fitting import fit_late_claims, fit_open_claims
+from reserving.cascade.features import Features
+from reserving.cascade.fitting import choose_attributes, fit_open_claims, typical_cost
+from reserving.cascade.folds import Lottery
+from reserving.cascade.format_1 import Format1Claims, upgrade
 from reserving.cascade.projection import Projection, project
-from reserving.cascade.stored import dump, restore
-from reserving.cascade.trend import Trend, estimate_trend
-from reserving.cascade.unreported import LateClaims, accident_periods, fit_decay, fit_reporting
+from reserving.cascade.states import states_at
+from reserving.cascade.stored import check_predictions, dump, record_predictions, restore
+from reserving.cascade.tail import first_accident_month
+from reserving.cascade.trend import fit_trend
+from reserving.cascade.unreported import LateClaims, fit_late_claims
 from reserving.data.exposure import Exposure
 from reserving.data.ledger import counted
 from reserving.data.panel import Panel
@@ -25,7 +32,9 @@ from reserving.progress import stage
 # With fewer claims, or fewer seen to close after a period's end, there is nothing to learn from.
 LEAST_CLAIMS = 150
 LEAST_CLOSURES = 40
-FILE = "cascade.json"
+FILE, FORMAT = "cascade.json", 2
+# The predictions of so many claims are stored with a model, and checked when it is read back.
+TEST_CLAIMS = 12
 
 
 def why_too_thin(panel: Panel, least_claims: int = LEAST_CLAIMS) -> str | None:
@@ -53,11 +62,15 @@ class Cascade(BaseEstimator):
         learner: A learner's name, or a scikit-learn estimator.
         options: The named learner's options.
         inflation: Claims inflation a year, past and future. By default it is estimated.
+        inflation_index: The past price level by year or month. `inflation` is then the future's.
         seed: Seeds the sampling and the learner.
 
     Attributes:
         open_claims_: The model of a reported claim.
         late_claims_: The model of unreported claims.
+        attribute_gains_: By attribute, how far it lowered the error on claims held out, in
+            standard errors. Those under `attributes.STANDARD_ERRORS` are not used.
+        predictions_: A few claims' states and unpaid, by which the stored model is checked.
     """
 
     def __init__(
@@ -66,11 +79,13 @@ class Cascade(BaseEstimator):
         *,
         options: Mapping[str, Any] | None = None,
         inflation: float | None = None,
+        inflation_index: Mapping[str, float] | None = None,
         seed: int = 0,
     ) -> None:
         self.learner = learner
         self.options = options
         self.inflation = inflation
+        self.inflation_index = inflation_index
         self.seed = seed
 
     def fit(self, panel: Panel, volume: np.ndarray | None = None) -> Self:
@@ -78,15 +93,20 @@ class Cascade(BaseEstimator):
         if reason := why_too_thin(panel):
             raise InputError(f"The cascade cannot be fitted to this book: {reason}.")
         learner = make_learner(self.learner, self.options)
-        rngs = np.random.default_rng(self.seed).spawn(3)
-        if self.inflation is None:
-            trend = estimate_trend(panel, rngs[0])
-        else:
-            trend = Trend(self.inflation, 0.0, panel.calendar.per_year)
-        self.open_claims_ = self._fit_open_claims(panel, volume, learner, trend, rngs[1])
+        trend = fit_trend(panel, self.inflation, self.inflation_index)
+        lottery = Lottery.of(panel.claim_id, self.seed)
+        features = Features(typical_cost(panel, trend), trend, adequacy=estimate_adequacy(panel))
+        with stage("Trying the attributes on claims held out"):
+            self.attribute_gains_ = choose_attributes(panel, features, lottery)
+        used = [name for name, gain in self.attribute_gains_.items() if gain >= STANDARD_ERRORS]
+        chosen = replace(panel, attributes=panel.attributes[used])
+        self.open_claims_ = self._fit_open_claims(chosen, volume, learner, features, lottery)
         with stage("Fitting unreported claims"):
-            self.late_claims_ = fit_late_claims(panel, self.open_claims_, volume, rngs[2])
+            self.late_claims_ = fit_late_claims(panel, self.open_claims_, volume, lottery)
         self.as_of_month_ = panel.calendar.as_of_month
+        claims = np.linspace(0, len(panel) - 1, TEST_CLAIMS).astype(int)
+        states = states_at(chosen, claims, panel.known_from[claims])
+        self.predictions_ = record_predictions(self.open_claims_, states)
         return self
 
     def _fit_open_claims(
@@ -94,11 +114,11 @@ class Cascade(BaseEstimator):
         panel: Panel,
         volume: np.ndarray | None,
         learner: Learner,
-        trend: Trend,
-        rng: np.random.Generator,
+        features: Features,
+        lottery: Lottery,
     ) -> OpenClaims:
         """The one step of the fit in which the rules differ."""
-        return fit_open_claims(panel, learner, trend, rng)
+        return fit_open_claims(panel, learner, features, lottery)
 
     def predict(
         self, panel: Panel, volume: np.ndarray | None = None, *, late_cost_factor: float = 1.0
@@ -111,13 +131,8 @@ class Cascade(BaseEstimator):
 
     def lent_to(self, panel: Panel, volume: np.ndarray | None) -> "Cascade":
         """This model for a part of its book, with that part's own flow of new claims."""
-        reported = np.array(self.late_claims_.reported)
-        if len(panel) >= LEAST_CLAIMS:
-            reported = fit_reporting(panel, volume)
-        decay, lent = fit_decay(panel, volume, reported), copy(self)
-        lent.late_claims_ = replace(
-            lent.late_claims_, reported=tuple(reported.tolist()), decay=decay
-        )
+        lent = copy(self)
+        lent.late_claims_ = self.late_claims_.for_part(panel, volume, LEAST_CLAIMS)
         return lent
 
     def moved_to(self, as_of_month: int) -> OpenClaims:
@@ -130,8 +145,9 @@ class Cascade(BaseEstimator):
         adequacy = replace(
             features.adequacy, changes=tuple(c - months for c in features.adequacy.changes)
         )
-        unit = features.unit * (1 + features.trend.rate) ** (months / 12)
-        return replace(fitted, features=replace(features, unit=unit, adequacy=adequacy))
+        unit = features.unit * float(features.trend.index(np.array(months / fitted.tail.months)))
+        moved = replace(features, unit=unit, trend=features.trend.moved(months), adequacy=adequacy)
+        return replace(fitted, features=moved)
 
     def files(self) -> dict[str, bytes] | None:
         """The fitted model in open formats; None if its learner has no such form."""
@@ -141,9 +157,9 @@ class Cascade(BaseEstimator):
     def load(cls, files: Mapping[str, bytes]) -> "Cascade":
         """Read back what `files` gave."""
         state = json.loads(files[FILE])
-        return cls(**{key: state[key] for key in cls().get_params()})._restore(
-            OpenClaims, state, files
-        )
+        self = cls(**{key: state[key] for key in cls().get_params() if key in state})
+        kind = Format1Claims if "views" in state["open_claims"] else OpenClaims
+        return self._restore(kind, state, files)
 
     def _parameters(self) -> dict[str, Any]:
         given = {"learner": self.open_claims_.model.name, "options": dict(self.options or {})}
@@ -152,7 +168,10 @@ class Cascade(BaseEstimator):
     def _files(self, name: str, state: dict[str, Any]) -> dict[str, bytes] | None:
         files: dict[str, Any] = {}
         fitted = {
+            "format": FORMAT,
             "as_of_month": self.as_of_month_,
+            "attribute_gains": self.attribute_gains_,
+            "predictions": self.predictions_,
             "open_claims": dump(self.open_claims_, files),
             "late_claims": dump(self.late_claims_, files),
         }
@@ -160,24 +179,38 @@ class Cascade(BaseEstimator):
             return None
         return files | {name: json.dumps(state | fitted).encode()}
 
-    def _restore(self, kind: type, state: Mapping[str, Any], files: Mapping[str, bytes]) -> Self:
+    def _restore(self, kind: type, state: dict[str, Any], files: Mapping[str, bytes]) -> Self:
+        if "format" not in state:
+            state = upgrade(state) | {"attribute_gains": {}, "predictions": None}
         self.open_claims_ = restore(kind, state["open_claims"], files, self.learner)
         self.late_claims_ = restore(LateClaims, state["late_claims"], files, self.learner)
-        self.as_of_month_ = state["as_of_month"]
+        self.as_of_month_, self.attribute_gains_ = state["as_of_month"], state["attribute_gains"]
+        self.predictions_ = state["predictions"]
+        if self.predictions_ is not None:
+            check_predictions(self.open_claims_, self.predictions_)
         return self
 
 
 def volume_of(
     panel: Panel, exposure: Exposure | None, segment: str | None = None
 ) -> np.ndarray | None:
-    """Exposure in each accident period, or None if it is unknown, or nil where there are claims."""
+    """Exposure in each accident period, or None if it is unknown, or nil where there are claims.
+
+    It may be NaN before the `first_accident_month`, where only stray claims lie.
+    """
     if exposure is None:
         return None
-    calendar, periods = panel.calendar, accident_periods(panel)
-    first = int(calendar.end_month(periods[0] - 1)) + 1
+    calendar, earliest = panel.calendar, int(panel.accident_month.min())
+    first = int(calendar.end_month(calendar.period(earliest) - 1)) + 1
     monthly = exposure.monthly(first, calendar.as_of_month, segment)["volume"].to_numpy().copy()
-    before_first_accident = monthly[: panel.accident_month.min() - first]
-    before_first_accident[np.isnan(before_first_accident)] = 0
+    start = first_accident_month(panel)
+    for month in (earliest, start):  # a period needs no exposure before its first accident
+        unneeded = monthly[(month - first) // calendar.months * calendar.months : month - first]
+        unneeded[np.isnan(unneeded)] = 0
     volume = monthly.reshape(-1, calendar.months).sum(axis=1)
-    with_claims = volume[np.unique(calendar.period(panel.accident_month)) - periods[0]]
-    return volume / volume.mean() if (volume >= 0).all() and (with_claims > 0).all() else None
+    has_claims = (
+        np.bincount((panel.accident_month - first) // calendar.months, minlength=len(volume)) > 0
+    )
+    volume[(volume < 0) | (has_claims & (volume == 0))] = np.nan
+    is_known = np.isfinite(volume[(start - first) // calendar.months :]).all()
+    return volume / np.nanmean(volume) if is_known else None

@@ -4,15 +4,19 @@ A claim gives a pair for each t + h up to the valuation date through which it ha
 An open claim thus teaches as much as it has shown, which is what handles censoring.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 
 import numpy as np
 
+from reserving.cascade.folds import Lottery
 from reserving.data.panel import Panel, count_within
 
-MOST_PAIRS = 40_000
+# Each fold's model learns from a sample of its own, of about this many pairs.
+MOST_PAIRS = 25_000
 # Before pairs are drawn, a large book's open spells are thinned to about this many periods.
-MOST_OPEN_PERIODS = 600_000
+MOST_OPEN_PERIODS = 300_000
+# Old experience counts for less, since handling and the mix of claims drift.
 HALF_LIFE_YEARS = 3.0
 
 
@@ -23,7 +27,14 @@ class Spells:
     claim: np.ndarray
     start: np.ndarray
     end: np.ndarray
-    weight: np.ndarray
+
+    def take(self, keep: np.ndarray) -> "Spells":
+        return Spells(self.claim[keep], self.start[keep], self.end[keep])
+
+    @property
+    def length(self) -> np.ndarray:
+        """How many of its period ends lie before the valuation date."""
+        return np.minimum(self.end, -1) - self.start + 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +48,12 @@ class Pairs:
     closes: np.ndarray
     paid: np.ndarray
     revision: np.ndarray
+    opening_reserve: np.ndarray
+
+    @classmethod
+    def joined(cls, parts: Sequence["Pairs"]) -> "Pairs":
+        names = [each.name for each in fields(cls)]
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
 
 
 def recency(period: np.ndarray, per_year: int) -> np.ndarray:
@@ -54,7 +71,7 @@ def open_spells(panel: Panel) -> Spells:
     end = np.where(is_last, 0, np.roll(period, -1) - 1)[ends]
     start = np.maximum(period[starts], panel.first_period)
     seen = start <= end
-    return Spells(claim[starts][seen], start[seen], end[seen], np.ones(seen.sum()))
+    return Spells(claim[starts][seen], start[seen], end[seen])
 
 
 def inclusion(importance: np.ndarray, size: np.ndarray | float, budget: float) -> np.ndarray:
@@ -69,22 +86,25 @@ def inclusion(importance: np.ndarray, size: np.ndarray | float, budget: float) -
 
 
 def draw_evenly(
-    length: np.ndarray, rate: np.ndarray, rng: np.random.Generator
+    length: np.ndarray, rate: np.ndarray, offset: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """A systematic sample of runs of these lengths: each draw's run, and its place from 0."""
-    offset = rng.random(len(rate))
     drawn = np.ceil(length * rate - offset).astype(np.int64)
     run = np.repeat(np.arange(len(drawn)), drawn)
     return run, ((count_within(drawn) + offset[run]) / rate[run]).astype(np.int64)
 
 
-def draw_pairs(panel: Panel, spells: Spells, unit: float, rng: np.random.Generator) -> Pairs:
-    """Sample the pairs, of which there are quadratically many, favouring those that move money."""
-    per_year = panel.calendar.per_year
-    length = np.minimum(spells.end, -1) - spells.start + 1
+def draw_pairs(
+    panel: Panel, spells: Spells, unit: float, lottery: Lottery, sample: int = 0
+) -> Pairs:
+    """Sample the pairs, of which there are quadratically many, favouring those that move money.
+
+    Each pair's weight is 1 over its chance of being drawn (Horvitz and Thompson, 1952).
+    """
+    per_year, length = panel.calendar.per_year, spells.length
     size = np.abs(panel.incurred[panel.last_row[spells.claim]]) / unit
     rate = inclusion((0.5 + size) * recency(spells.end, per_year), length, MOST_OPEN_PERIODS)
-    length = np.where(rng.random(len(rate)) < rate, length, 0)
+    length = np.where(lottery.uniform(spells.claim, sample) < rate, length, 0)
 
     spell = np.repeat(np.arange(len(length)), length)
     choices = count_within(length) + 1
@@ -103,7 +123,9 @@ def draw_pairs(panel: Panel, spells: Spells, unit: float, rng: np.random.Generat
     moved = np.abs(paid) + np.abs(revision) + stake / per_year / 2
     importance = (0.3 / per_year**0.5 + moved / unit) ** 0.75 * recency(period, per_year)
     share = inclusion(importance / rate[spell], choices, MOST_PAIRS)
-    pick, place = draw_evenly(choices, share, rng)
+    pick, place = draw_evenly(
+        choices, share, lottery.uniform(claim, sample, panel.calendar.end_month(period))
+    )
     horizon = 1 + place
     return Pairs(
         claim=claim[pick],
@@ -113,4 +135,5 @@ def draw_pairs(panel: Panel, spells: Spells, unit: float, rng: np.random.Generat
         closes=closes[pick],
         paid=paid[pick],
         revision=revision[pick],
+        opening_reserve=held[pick],
     )

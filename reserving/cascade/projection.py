@@ -38,7 +38,7 @@ def project(
     volume: np.ndarray | None,
     late_cost_factor: float = 1.0,
 ) -> Projection:
-    origins, shares = by_origin(panel)
+    origins = np.arange(panel.origin.min(), panel.calendar.as_of_month + 1, panel.calendar.months)
     place = (panel.origin - origins[0]) // panel.calendar.months
     horizon = np.arange(1, fitted.tail.length + 1)
     shape = (len(COMPONENTS), len(origins), len(horizon))
@@ -63,25 +63,34 @@ def project(
     cash *= fitted.features.money(horizon)
     unpaid[claim] = scale * cash.sum(axis=1)[quiet]
     scales = sparse.csr_array((scale, (place[claim], quiet)), shape=(len(origins), len(cash)))
-    cube["amount"][1] = cube["incurred"][1] = scales @ cash
-    # A reserve left on a closed claim is released at once.
+    # A reserve left on a closed claim is partly paid, and the rest released, in the first period.
+    left_over = fitted.reopenings.reserve_paid * panel.latest_reserve().clip(0) * ~is_open
+    unpaid += left_over
+    cube["amount"][1] = scales @ cash
+    cube["amount"][1, :, 0] += np.bincount(place, left_over, len(origins))
+    cube["incurred"][1] = cube["amount"][1]
     cube["incurred"][1, :, 0] -= np.bincount(place, panel.latest_reserve() * ~is_open, len(origins))
 
-    counts = late.counts(panel, volume)
-    period, delay = np.nonzero(counts)
-    arrival = np.minimum(delay - (len(counts) - period), len(horizon) - 1)
-    reports, cost = np.zeros((2, len(counts), len(horizon)))
-    np.add.at(reports, (period, arrival), counts[period, delay])
-    np.add.at(cost, (period, arrival), counts[period, delay] * np.array(late.cost)[delay])
-    reports, cost = shares @ reports, shares @ cost * late_cost_factor
     index = fitted.features.trend.index(horizon)
-    cube["reports"][2] = reports
-    cube["closures"][2] = _convolve(reports, late.closed)
-    cube["amount"][2] = _convolve(cost, late.paid) * index
-    incurred = _convolve(cost, late.incurred) * index
-    totals = cube["amount"][2].sum(axis=1), incurred.sum(axis=1)
-    ratio = np.divide(*totals, out=np.zeros(len(origins)), where=totals[1] != 0)
-    cube["incurred"][2] = incurred * ratio[:, None]
+    for group in late.groups:
+        counts = late.counts(group, panel, volume)
+        period, delay = np.nonzero(counts)
+        arrival = np.minimum(delay - (len(counts) - period), len(horizon) - 1)
+        each = late_cost_factor * np.take(group.cost, delay, mode="clip")
+        reports, cost = np.zeros((2, len(counts), len(horizon)))
+        np.add.at(reports, (period, arrival), counts[period, delay])
+        np.add.at(cost, (period, arrival), counts[period, delay] * each)
+        shares = by_origin(panel, len(counts))
+        reports, cost = shares @ reports, shares @ cost
+        cash, incurred = (
+            _convolve(cost, stream) * index for stream in (group.paid, group.incurred)
+        )
+        totals = cash.sum(axis=1), incurred.sum(axis=1)
+        ratio = np.divide(*totals, out=np.zeros(len(origins)), where=totals[1] != 0)
+        cube["reports"][2] += reports
+        cube["closures"][2] += _convolve(reports, group.closed)
+        cube["amount"][2] += cash
+        cube["incurred"][2] += incurred * ratio[:, None]
 
     is_past = fitted.tail.years_past(panel.calendar.as_of_month - origins) > 0
     cube["tail"][1:] = cube["amount"][1:] * is_past

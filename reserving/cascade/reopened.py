@@ -1,7 +1,8 @@
 """Step 8: cash on closed claims, whether or not their status changes.
 
-A closed claim stirs (pays, recovers or reopens) with a chance that depends on how long it has
-been quiet. From then on it pays a stream like those seen before, in proportion to its scale.
+A closed claim pays, recovers or reopens with a chance that depends on how long it has been quiet.
+From then on it pays a stream like those seen before, in proportion to its scale. A case reserve
+that is left on it is held at face value, unless enough such reserves have been seen to go unpaid.
 """
 
 from dataclasses import dataclass
@@ -16,15 +17,24 @@ from reserving.data.panel import Panel, count_within
 
 # A lag seen on few claims is shrunk toward nothing, as if this many more had paid nothing in it.
 CREDIBILITY_K = 1.0
+# What became of reserves left on closed claims is half believed when it rests on this many claims.
+RESERVE_CREDIBILITY_K = 5.0
 
 
 @dataclass(frozen=True)
 class Reopenings:
-    """`reopen_hazard[d]` applies after d quiet periods; `stream[j]` is the cash j periods later."""
+    """The model of a closed claim.
+
+    Attributes:
+        reopen_hazard: By the number of quiet periods so far, the chance of activity in the next.
+        stream: By period from then, the cash per unit of scale.
+        reserve_paid: The share that is paid of a case reserve left on a closed claim.
+    """
 
     scale: Scale
     reopen_hazard: tuple[float, ...]
     stream: tuple[float, ...]
+    reserve_paid: float = 0.0
 
     @cached_property
     def cash(self) -> np.ndarray:
@@ -63,11 +73,15 @@ def fit_reopenings(panel: Panel, features: Features) -> Reopenings:
     later = next_row[spell] + count_within(rows)
     cash = panel.paid[later] / features.money(panel.period[later])
     case_reserve, paid = _held(panel, row, features.money(period))
+    # What is paid out of a reserve that was left is counted there, and not again as a reopening.
+    net = np.bincount(spell, cash, len(row))
+    covered = np.minimum(net, case_reserve).clip(0)
+    cash = cash * (1 - covered / np.where(net > 0, net, 1))[spell]
     weight = recency(period, panel.calendar.per_year) ** 0.5
     outcome = np.bincount(spell, np.abs(cash), len(row))
     some = reopens | (np.arange(len(row)) % (step := 1 + len(row) // 100_000) == 0)
     sampled = np.where(reopens, weight, weight * step)
-    scale = Scale.fit(case_reserve[some], paid[some], outcome[some], sampled[some], -period[some])
+    scale = Scale.fit(0 * paid[some], paid[some], outcome[some], sampled[some], -period[some])
     exposure = weight * scale.of(case_reserve, paid)
 
     quiet = np.minimum(following, 0) - period - 1
@@ -75,9 +89,18 @@ def fit_reopenings(panel: Panel, features: Features) -> Reopenings:
     reopen_hazard = np.bincount(quiet, exposure * reopens, size) / (at_risk + CREDIBILITY_K)
     seen = np.bincount(-following[reopens], exposure[reopens], size)[::-1].cumsum()[::-1]
     stream = np.bincount(panel.period[later] - following[spell], weight[spell] * cash, size)
-    return Reopenings(
-        scale, tuple(reopen_hazard.tolist()), tuple((stream / (seen + CREDIBILITY_K)).tolist())
-    )
+    stream = stream / (seen + CREDIBILITY_K)
+    share = _reserve_paid(case_reserve.clip(0), covered)
+    return Reopenings(scale, tuple(reopen_hazard.tolist()), tuple(stream.tolist()), share)
+
+
+def _reserve_paid(reserve: np.ndarray, paid: np.ndarray) -> float:
+    """Z x paid / reserve + (1 - Z), with Z = n / (n + k) for the effective number of claims n."""
+    if not reserve.any():
+        return 1.0
+    claims = reserve.sum() ** 2 / (reserve @ reserve)
+    credibility = claims / (claims + RESERVE_CREDIBILITY_K)
+    return float(1 - credibility * (1 - paid.sum() / reserve.sum()))
 
 
 def _is_active(panel: Panel) -> np.ndarray:

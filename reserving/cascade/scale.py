@@ -1,27 +1,28 @@
-"""A claim's own scale: a share of its case reserve, a share of its paid, and a floor."""
+"""A claim's own scale. Amounts are learnt as multiples of it, since trees do not extrapolate."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-# Each part keeps at least this share of the book's total scale, so that none is ruled out.
-LEAST_SHARE = 0.03
-# Under 1, a claim twice the size is expected to pay less than twice as much.
-POWERS = (1.0, 0.85, 0.7, 0.55)
+# The powers of the case reserve and of paid in each term. No term grows faster than the claim, and
+# the roots let a claim twice the size pay less than twice as much.
+POWERS = ((0.0, 0.0), (1.0, 0.0), (0.5, 0.0), (0.0, 1.0), (0.0, 0.5), (0.5, 0.5))
+# The constant keeps at least this share of the book's total, so that no claim's scale is nil.
+LEAST_CONSTANT = 0.02
+# A term is left out if its total rests on fewer claims' worth of rows than this.
+LEAST_ROWS = 5.0
+ROUNDS = 60
 
 
 @dataclass(frozen=True)
 class Scale:
-    """All in units of a typical claim. Both amounts are first raised to `power`."""
+    """The sum of c x reserve^a x paid^b over `terms` (c, a, b), in units of a typical claim."""
 
-    case_reserve: float
-    paid: float
-    floor: float
-    power: float = 1.0
+    terms: tuple[tuple[float, float, float], ...] = ((1.0, 0.0, 0.0),)
 
     def of(self, case_reserve: np.ndarray, paid: np.ndarray) -> np.ndarray:
-        reserve_part = self.case_reserve * case_reserve.clip(0) ** self.power
-        return reserve_part + self.paid * paid.clip(0) ** self.power + self.floor
+        case_reserve, paid = case_reserve.clip(0), paid.clip(0)
+        return np.sum([c * case_reserve**a * paid**b for c, a, b in self.terms], axis=0)
 
     @classmethod
     def fit(
@@ -32,34 +33,29 @@ class Scale:
         weight: np.ndarray,
         band: np.ndarray,
     ) -> "Scale":
-        """The scale that best foretells an outcome, up to a factor for each band.
+        """The scale that best predicts an outcome, up to a factor for each band.
 
-        It is a quasi-Poisson fit by expectation-maximisation, so that case reserves which say
-        nothing get next to no share.
+        It maximises the Poisson quasi-likelihood by expectation-maximisation (Shepp and Vardi,
+        1982), which keeps each coefficient at 0 or more. Case reserves that say nothing thus get
+        next to no share.
         """
         actual = weight * outcome
         if not actual.sum() > 0:
-            return FLAT
-        band_actual, fits = np.bincount(band, actual), []
-        for power in POWERS:
-            parts = np.stack([case_reserve, paid, np.ones(len(paid))]).clip(0) ** power
-            means = parts @ weight / weight.sum()
-            is_present = means > 0
-            parts /= np.where(is_present, means, 1)[:, None]
-            # By band and part, the weighted total: all that the rows with no outcome add.
-            totals = np.column_stack([np.bincount(band, weight * part) for part in parts])
-            parts, shares = parts[:, actual > 0], is_present / is_present.sum()
-            for _ in range(30):
-                factor = band_actual / (totals @ shares).clip(1e-300)
-                claimed = parts @ (actual[actual > 0] / (shares @ parts))
-                shares = shares * claimed / (factor @ totals).clip(1e-300)
-                shares = np.maximum(shares / shares.sum(), LEAST_SHARE * is_present)
-            likelihood = actual[actual > 0] @ np.log(shares @ parts)
-            likelihood -= band_actual @ np.log((totals @ shares).clip(1e-300))
-            on_reserve, on_paid, floor = (shares / np.where(is_present, means, 1)).tolist()
-            scale = cls(on_reserve, on_paid, floor, power)
-            fits.append((round(likelihood / actual.sum(), 9), scale))
-        return max(fits, key=lambda fit: fit[0])[1]
-
-
-FLAT = Scale(0.0, 0.0, 1.0)
+            return cls()
+        parts = np.array([case_reserve.clip(0) ** a * paid.clip(0) ** b for a, b in POWERS])
+        is_used = parts.sum(axis=1) ** 2 > LEAST_ROWS * (parts**2).sum(axis=1)
+        is_used[0] = True
+        means = parts[is_used] @ weight / weight.sum()
+        parts = parts[is_used] / means[:, None]
+        # By band and term, the weighted total: all that the rows with no outcome add.
+        totals = np.column_stack([np.bincount(band, weight * part) for part in parts])
+        band_actual = np.bincount(band, actual)
+        parts, actual = parts[:, actual > 0], actual[actual > 0]
+        shares = np.full(len(parts), 1 / len(parts))
+        for _ in range(ROUNDS):
+            factor = band_actual / (totals @ shares).clip(1e-300)
+            shares *= parts @ (actual / (shares @ parts)) / (factor @ totals).clip(1e-300)
+            shares /= shares.sum()
+            shares[0] = max(shares[0], LEAST_CONSTANT)
+        terms = np.column_stack([shares / means, np.array(POWERS)[is_used]])
+        return cls(tuple(map(tuple, terms.tolist())))

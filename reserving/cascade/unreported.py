@@ -1,112 +1,144 @@
 """Step 8: claims not yet reported: how many, when they come in, and what each then pays.
 
-Accident periods here are cut back from the valuation date like calendar periods, so that none
-is partial; `by_origin` then shares them among the fiscal accident periods.
+The count comes from `reporting.py`, for each group of `delay_groups.py`. A late claim costs what
+earlier claims of its group and of like delay did, each completed with what it is yet to pay.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reserving.cascade.pairs import recency
+from reserving.cascade.delay_groups import Condition, find_groups, members
+from reserving.cascade.diagonals import Rule
+from reserving.cascade.folds import Lottery
+from reserving.cascade.pairs import inclusion, recency
+from reserving.cascade.reporting import (
+    Reports,
+    delays,
+    fit_decay,
+    fit_reporting,
+    is_seen_arriving,
+)
+from reserving.cascade.states import states_at
+from reserving.cascade.tail import first_accident_month
 from reserving.data.panel import Panel
 
 # The mean cost at a delay is trusted against the next shorter delay's as n is to n + this.
 CREDIBLE_CLAIMS = 40.0
-# Weights a year for earlier accident periods' frequency, from almost none to almost equal.
-DECAYS = (1e-8, 1e-4, 0.01, 0.1, 0.3, 0.6, 0.85)
+# Costs and payment patterns are learnt from a sample of about this many claims.
+MOST_CLAIMS = 30_000
 
 
 @dataclass(frozen=True)
-class LateClaims:
-    """What is known of late claims.
+class LateGroup:
+    """What is known of the late claims that meet some `conditions`.
 
     Attributes:
-        reported: The share of an accident period's claims that is known by each delay.
+        reported: By season of accident, the share of claims that is known by each delay.
         decay: The weight, a period, of earlier accident periods in the expected frequency.
-        cost: A claim's ultimate by delay, in the valuation date's money.
+        cost: A claim's ultimate by delay, in the valuation date's money. The last goes on.
         paid, incurred, closed: The share of each that comes in each period from the report.
     """
 
-    reported: tuple[float, ...]
+    conditions: tuple[Condition, ...]
+    reported: tuple[tuple[float, ...], ...]
     decay: float
     cost: tuple[float, ...]
     paid: tuple[float, ...]
     incurred: tuple[float, ...]
     closed: tuple[float, ...]
 
-    def counts(self, panel: Panel, volume: np.ndarray | None) -> np.ndarray:
-        """Expected reports by accident period (oldest first) and delay."""
-        known = _count_triangle(panel).sum(axis=1)
-        size = len(known)
-        share = np.append(self.reported, np.ones(size))
-        age = np.arange(size)[::-1]
-        volume = np.ones(size) if volume is None else volume
-        ultimate = volume * _frequency(known, volume * _seen(panel, share), self.decay)
-        ultimate[ultimate < 1e-9] = 0  # what smoothing leaves of a book that ended long ago
-        arriving = np.diff(self.reported, prepend=0)
-        return ultimate[:, None] * arriving * (np.arange(len(arriving)) > age[:, None])
+
+@dataclass(frozen=True)
+class LateClaims:
+    """The model of unreported claims. Accidents before `first_month` play no part in it."""
+
+    first_month: int
+    groups: tuple[LateGroup, ...]
+
+    def reports(self, group: LateGroup, panel: Panel, volume: np.ndarray | None) -> Reports:
+        return Reports.of(panel, self.first_month, volume, members(panel, group.conditions))
+
+    def counts(self, group: LateGroup, panel: Panel, volume: np.ndarray | None) -> np.ndarray:
+        """A group's expected reports, by accident period (oldest first) and delay."""
+        return self.reports(group, panel, volume).to_come(np.array(group.reported), group.decay)
+
+    def for_part(self, panel: Panel, volume: np.ndarray | None, least_claims: int) -> "LateClaims":
+        """For a part of the book. A group with so many claims there gets its own pattern."""
+        groups = []
+        for group in self.groups:
+            reports, reported = self.reports(group, panel, volume), np.array(group.reported)
+            if reports.counts.sum() >= least_claims:
+                reported = fit_reporting(reports)
+            decay = fit_decay(reports, reported)
+            groups.append(replace(group, reported=_rows(reported), decay=decay))
+        return replace(self, groups=tuple(groups))
 
 
-def delays(panel: Panel) -> np.ndarray:
-    """By claim: periods from its accident to its first row."""
-    return (panel.known_from - panel.calendar.period(panel.accident_month)).clip(0)
+def fit_late_claims(
+    panel: Panel, fitted: Rule, volume: np.ndarray | None, lottery: Lottery
+) -> LateClaims:
+    first_month = first_accident_month(panel)
+    weight = recency(panel.known_from, panel.calendar.per_year) * is_seen_arriving(panel)
+    weight = weight * (panel.accident_month >= first_month)
+    stake = 1 + np.abs(panel.incurred[panel.last_row]) / fitted.features.unit
+    rate = inclusion(weight * stake * (0.2 + delays(panel)) + 1e-12, 1, MOST_CLAIMS)
+    is_drawn = lottery.uniform(np.arange(len(panel)), -3) < rate
+    groups = []
+    for conditions in find_groups(panel, first_month):
+        member = members(panel, conditions)
+        reports = Reports.of(panel, first_month, volume, member)
+        reported = fit_reporting(reports)
+        drawn = np.flatnonzero(is_drawn & member)
+        sample, own = panel.select(is_drawn & member), weight[drawn] / rate[drawn]
+        cost, streams = _run_off(sample, fitted, own, lottery.fold(drawn))
+        costs = tuple(cost_by_delay(delays(sample), cost, own).tolist())
+        groups.append(
+            LateGroup(conditions, _rows(reported), fit_decay(reports, reported), costs, *streams)
+        )
+    return LateClaims(first_month, tuple(groups))
 
 
-def accident_periods(panel: Panel) -> np.ndarray:
-    return np.arange(int(panel.calendar.period(panel.accident_month.min())), 1).astype(int)
+def _run_off(
+    panel: Panel, fitted: Rule, weight: np.ndarray, fold: np.ndarray
+) -> tuple[np.ndarray, tuple[tuple[float, ...], ...]]:
+    """Each claim's ultimate at today's prices; and the patterns of paid, incurred and closures."""
+    length, features = fitted.tail.length, fitted.features
+    since = -panel.known_from
+    # Claims that came in at once shape the patterns only where there are next to no others.
+    like_late = weight * (0.01 + delays(panel))
+
+    def stream(lag: np.ndarray, amount: np.ndarray) -> np.ndarray:
+        return np.bincount(lag.clip(0, length - 1).ravel(), amount.ravel(), length)
+
+    index, lag = features.trend.index(panel.period), panel.period + since[panel.claim]
+    closed = panel.before(panel.is_open, True).astype(int) - panel.is_open
+    known = (panel.paid / index, panel.revision / index, closed)
+    streams = np.array([stream(lag, like_late[panel.claim] * amount) for amount in known])
+    cost = np.bincount(panel.claim, known[0], len(panel))
+    open_claims = np.flatnonzero(panel.is_open[panel.last_row])
+    states = states_at(panel, open_claims)
+    horizon = np.arange(1, length + 1)
+    index = features.trend.index(horizon)
+    for model, rows in fitted.out_of_fold(fold[open_claims]):
+        claim, paths = open_claims[rows], model.paths(states.iloc[rows])
+        cost[claim] += paths.cash @ (1 / index)
+        for place, amount in enumerate(
+            (paths.cash / index, paths.incurred / index, paths.closures)
+        ):
+            streams[place] += stream(since[claim, None] + horizon, like_late[claim, None] * amount)
+    claim, quiet, scale = fitted.reopenings.closed_claims(panel, features)
+    cost[claim] += features.unit * scale * fitted.reopenings.cash.sum(axis=1)[quiet]
+    shares = [each / each.sum() if each.sum() > 0 else np.eye(1, length)[0] for each in streams]
+    return cost, _rows(np.array(shares))
 
 
-def is_seen_arriving(panel: Panel) -> np.ndarray:
-    """By claim: false for one that the opening balances already held."""
-    return panel.is_movement[panel.first_row]
+def cost_by_delay(delay: np.ndarray, cost: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """The mean cost at each delay, in bands that double in width.
 
-
-def fit_reporting(panel: Panel, volume: np.ndarray | None) -> np.ndarray:
-    """The share of an accident period's claims that is reported by each delay."""
-    counts = _count_triangle(panel)
-    size, per_year = len(counts), panel.calendar.per_year
-    period = accident_periods(panel)[:, None] + np.arange(size)
-    is_seen = (period <= 0) & (period >= _first_seen(panel))
-    weight = np.where(is_seen, recency(period.clip(None, 0), per_year), 0)
-    if panel.opening_month is None:
-        known = counts.cumsum(axis=1)
-        before = (weight[:, 1:] * known[:, :-1]).sum(axis=0)
-        growth = (weight * counts)[:, 1:].sum(axis=0) / np.where(before > 0, before, np.inf)
-        reported = np.append(1, np.cumprod(1 + growth))
-        # Until the first delay at which any claim has come in, the share is nil.
-        return reported / reported[-1] * ((weight * known).sum(axis=0).cumsum() > 0)
-
-    # The same Poisson model, on a triangle that lacks its first cells. Those cells held nearly all
-    # that was known of an old period's level, so it is put at the level of the periods since.
-    volume = np.ones(size) if volume is None else volume
-    is_whole, arriving = is_seen[:, 0], np.full(size, 1 / size)
-    for _ in range(200):
-        known, exposed = (weight * counts).sum(axis=1), weight @ arriving
-        frequency = known[is_whole].sum() / ((volume * exposed)[is_whole].sum() + 1e-9)
-        level = np.where(is_whole, known / (exposed + 1e-9), frequency * volume)
-        arriving = (weight * counts).sum(axis=0) / (level @ weight + 1e-9)
-        arriving = arriving / arriving.sum() if arriving.any() else np.eye(size)[0]
-    return arriving.cumsum()
-
-
-def fit_decay(panel: Panel, volume: np.ndarray | None, reported: np.ndarray) -> float:
-    """The decay of the exponential smoothing that minimises one-step Poisson deviance."""
-    known, per_year = _count_triangle(panel).sum(axis=1), panel.calendar.per_year
-    exposed = _seen(panel, np.append(reported, np.ones(len(known))))
-    exposed = exposed * (1 if volume is None else volume)
-    recent = recency(accident_periods(panel)[1:], per_year)
-
-    def deviance(decay: float) -> float:
-        expected = exposed[1:] * _frequency(known, exposed, decay)[:-1] + 0.1
-        return float(recent @ (expected - known[1:] * np.log(expected)))
-
-    return min((decay ** (1 / per_year) for decay in DECAYS), key=deviance)
-
-
-def cost_by_delay(delay: np.ndarray, cost: np.ndarray, weight: np.ndarray, size: int) -> np.ndarray:
-    """The mean cost at each delay, leaning on shorter delays where claims are few."""
-    band = np.ceil(np.log2(np.arange(size) + 1)).astype(int)
+    Where claims are few, it is credibility-weighted with the band before.
+    """
+    band = np.ceil(np.log2(np.arange(delay.max() + 1) + 1)).astype(int)
     totals = [np.bincount(band[delay], w, band[-1] + 1) for w in (weight, weight**2, weight * cost)]
     mean, means = totals[2].sum() / max(totals[0].sum(), 1e-12), []
     for count, squares, total in zip(*totals, strict=True):
@@ -117,9 +149,9 @@ def cost_by_delay(delay: np.ndarray, cost: np.ndarray, weight: np.ndarray, size:
     return np.array(means)[band]
 
 
-def by_origin(panel: Panel) -> tuple[np.ndarray, np.ndarray]:
-    """The origins, and a matrix that shares each accident period's late claims among them."""
-    calendar, periods = panel.calendar, accident_periods(panel)
+def by_origin(panel: Panel, size: int) -> np.ndarray:
+    """A matrix that shares the last `size` accident periods among the fiscal origins."""
+    calendar, periods = panel.calendar, np.arange(1 - size, 1)
     months = calendar.end_month(periods)[:, None] - np.arange(calendar.months)
     place = (calendar.as_of_month - panel.accident_month) % calendar.months
     origins = np.arange(panel.origin.min(), calendar.as_of_month + 1, calendar.months)
@@ -132,30 +164,8 @@ def by_origin(panel: Panel) -> tuple[np.ndarray, np.ndarray]:
     np.add.at(
         shares, (target, np.arange(len(periods))[:, None]), later / later.sum(axis=1)[:, None]
     )
-    return origins, shares
+    return shares
 
 
-def _count_triangle(panel: Panel) -> np.ndarray:
-    periods = accident_periods(panel)
-    size = len(periods)
-    cell = (panel.calendar.period(panel.accident_month) - periods[0]) * size + delays(panel)
-    return np.bincount(cell, is_seen_arriving(panel), size * size).reshape(size, size)
-
-
-def _first_seen(panel: Panel) -> int:
-    return panel.first_period + (panel.opening_month is not None)
-
-
-def _seen(panel: Panel, reported: np.ndarray) -> np.ndarray:
-    """By accident period: the share of its claims that would have been seen coming in."""
-    periods = accident_periods(panel)
-    missed = np.append(0, reported)[(_first_seen(panel) - periods).clip(0)]
-    return reported[-periods] - missed
-
-
-def _frequency(known: np.ndarray, exposed: np.ndarray, decay: float) -> np.ndarray:
-    """Claims per unit of exposure, from each accident period and, fading, those before it."""
-    gap = np.subtract.outer(*[np.arange(len(known))] * 2)
-    weight = np.tril(decay ** gap.clip(0))
-    total = weight @ exposed
-    return weight @ known / np.where(total > 1e-200, total, np.inf)
+def _rows(table: np.ndarray) -> tuple[tuple[float, ...], ...]:
+    return tuple(map(tuple, table.tolist()))

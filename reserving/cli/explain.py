@@ -151,7 +151,7 @@ def _show_views(views: "pd.DataFrame", subject: str) -> None:
         title = f"What each view alone would reserve for {subject}"
         _show(_formatted(views, weight="{:.0%}"), title, left=views.shape[1] - 2)
         for name in views["view"].unique():
-            _say(f"{name.capitalize()}: {MEANINGS[name]}.")
+            _say(f"{_heading(name)}: {MEANINGS[name]}.")
 
 
 def _with_units(drivers: "pd.DataFrame") -> "pd.DataFrame":

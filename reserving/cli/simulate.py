@@ -14,7 +14,7 @@ CHOICES = {
         "shifting_mix",
         "stronger_reserving",
     ),
-    "case_reserves": ("biased", "exact", "useless", "none"),
+    "case_reserves": ("biased", "exact", "useless", "none", "lagging", "unindexed"),
 }
 NUMBERS = {
     "claims": (5000, "claims over all accident years"),

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from reserving.cascade.attributes import STANDARD_ERRORS
 from reserving.cascade.diagonals import OpenClaims
 from reserving.cascade.model import Cascade
 from reserving.data.ledger import Finding, counted
@@ -12,25 +13,59 @@ from reserving.data.periods import last_day
 
 USUAL_INFLATION = (-0.02, 0.10)
 YOUNG_MONTHS = 36
-# A reserve is named once it is this many times the largest that the model has precedents for.
-UNPRECEDENTED = 3.0
+# A claim is named if the model's credibility on it is under this, and its case reserve is over this
+# share of them all.
+UNPRECEDENTED, MATERIAL = 0.25, 0.01
+# A bend in the price index is reported once last year's inflation is this far from the long run.
+BEND = 0.015
 # No book goes this long before its first closure, unless its early closed claims are missing.
 FIRST_CLOSURE_MONTHS = 24
 
 
 def check_model(panel: Panel, model: Cascade) -> Iterator[Finding]:
     fitted = model.open_claims_
-    rate = fitted.features.trend.rate
-    if model.inflation is None and not USUAL_INFLATION[0] <= rate <= USUAL_INFLATION[1]:
-        message = (
-            f"Claims inflation is estimated at {rate:.1%} a year and projected at that rate. If it "
-            "comes from a change of mix or will not last, set it with --inflation or by judgement."
-        )
-        yield Finding("unusual_inflation", message)
+    yield from _inflation(model)
+    yield from _attributes(model)
     yield from _history(panel, fitted.tail.oldest_age + 1)
     if panel.has_case_reserves and isinstance(fitted, OpenClaims):
         yield from _reserve_strength(panel, fitted)
         yield from _unprecedented(panel, fitted)
+
+
+def _inflation(model: Cascade) -> Iterator[Finding]:
+    trend = model.open_claims_.features.trend
+    if model.inflation is not None:
+        return
+    if not USUAL_INFLATION[0] <= trend.rate <= USUAL_INFLATION[1]:
+        message = (
+            f"Claims inflation is estimated at {trend.rate:.1%} a year and projected at that rate. "
+            "If it comes from a change of mix or will not last, set it with --inflation or by "
+            "judgement."
+        )
+        yield Finding("unusual_inflation", message)
+    if abs(trend.yearly(0) - trend.rate) > BEND:
+        message = (
+            f"Claims inflation was {trend.yearly(0):.1%} in the last year, against "
+            f"{trend.rate:.1%} in the long run. The projection assumes {trend.yearly(1):.1%} next "
+            f"year and {trend.yearly(2):.1%} the year after, as the gap halves each year. If you "
+            "expect otherwise, set it by judgement."
+        )
+        yield Finding("inflation_has_changed", message)
+
+
+def _attributes(model: Cascade) -> Iterator[Finding]:
+    idle = [name for name, gain in model.attribute_gains_.items() if gain < STANDARD_ERRORS]
+    if idle:
+        message = (
+            "These attributes did not lower the error on claims held out, so they play no part in "
+            f"a reported claim's reserve: {', '.join(idle)}."
+        )
+        yield Finding("attributes_unused", message, "note", len(idle), sample=tuple(idle))
+    groups = model.late_claims_.groups
+    if len(groups) > 1:
+        names = "; ".join(" and ".join(map(str, group.conditions)) for group in groups)
+        message = f"These claims are reported at different speeds, and are counted apart: {names}."
+        yield Finding("reporting_groups", message, "note", len(groups))
 
 
 def _history(panel: Panel, months: int) -> Iterator[Finding]:
@@ -67,14 +102,14 @@ def _reserve_strength(panel: Panel, fitted: OpenClaims) -> Iterator[Finding]:
 
 def _unprecedented(panel: Panel, fitted: OpenClaims) -> Iterator[Finding]:
     held = panel.latest_reserve() * panel.is_open[panel.last_row]
-    largest = fitted.largest_reserve * fitted.features.unit
-    claims = np.flatnonzero(held > UNPRECEDENTED * largest)
+    unit, paid = fitted.features.unit, panel.paid_to_date[panel.last_row]
+    credibility = fitted.blend.like_claims.credibility(held / unit, paid / unit)
+    claims = np.flatnonzero((credibility < UNPRECEDENTED) & (held > MATERIAL * abs(held.sum())))
     if len(claims):
         names = tuple(panel.claim_id[claims[np.argsort(-held[claims])[:5]]])
         message = (
-            f"Few claims have closed from a case reserve above {largest:,.0f}, so the part of a "
-            f"reserve above that is carried about as it stands. Review the largest: "
-            f"{', '.join(names)}."
+            f"The history holds few claims like {counted(len(claims), 'open claim')}, so the model "
+            f"keeps close to the case reserve there. Review the largest: {', '.join(names)}."
         )
         yield Finding(
             "unprecedented", message, "warning", len(claims), float(held[claims].sum()), names

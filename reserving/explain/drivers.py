@@ -49,7 +49,8 @@ def drivers_of_claims(
         reference,
         groups=drivers_of(states),
         coalitions=coalitions,
-        differs=differs(states, reference) if len(reference) == 1 else None,
+        differs=model.is_used
+        & (differs(states, reference) if len(reference) == 1 else np.ones((len(states), 1), bool)),
         batch_rows=50_000,
         seed=seed,
     )

@@ -12,7 +12,7 @@ from reserving.errors import InputError, nearest
 from reserving.estimate import Estimate
 from reserving.explain import plots
 from reserving.explain.claim import Claim, compute_claim, find_claim
-from reserving.explain.driver_groups import BASE, described, drivers_of
+from reserving.explain.driver_groups import BASE, described
 from reserving.explain.drivers import COLUMNS, compute_drivers, compute_importance, compute_totals
 from reserving.explain.gap import compute_gap
 from reserving.explain.models import ClaimModel, claim_models, open_claims
@@ -100,7 +100,7 @@ class Explanation:
             return self._stored
         with stage("Explaining open claims"):
             coalitions = self._coalitions or COALITIONS_PER_DRIVER * max(
-                (len(drivers_of(model.states)) for model in self._models), default=1
+                (int(model.is_used.sum()) for model in self._models), default=1
             )
             states = PREDICTION_BUDGET * (len(self.estimate.panel) / REFERENCE_BOOK) ** (1 / 3)
             most = max(int(states / coalitions / (self._background or 1)), MIN_CLAIMS)

@@ -9,10 +9,10 @@ import pandas as pd
 
 from reserving.cascade.diagonals import OpenClaims
 from reserving.cascade.model import Cascade
-from reserving.cascade.states import states_at
+from reserving.cascade.states import ATTRIBUTE, states_at
 from reserving.data.panel import Panel
 from reserving.estimate import Estimate, Segment
-from reserving.explain.driver_groups import anchored, coherent, typical_claim
+from reserving.explain.driver_groups import anchored, coherent, drivers_of, typical_claim
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,13 @@ class ClaimModel:
     @cached_property
     def typical(self) -> pd.DataFrame:
         return typical_claim(self.states)
+
+    @cached_property
+    def is_used(self) -> np.ndarray:
+        """By driver: false for an attribute that the model leaves out."""
+        leads = [columns[0] for columns in drivers_of(self.states).values()]
+        used = self.fitted.features.levels
+        return np.array([name in used or not name.startswith(ATTRIBUTE) for name in leads])
 
     def unpaid(self, mixed: pd.DataFrame) -> np.ndarray:
         return self.fitted.unpaid(coherent(mixed))

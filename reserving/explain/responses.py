@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from reserving.cascade.folds import CrossFit
 from reserving.cascade.states import AMOUNTS, ATTRIBUTE
 from reserving.errors import InputError, nearest
 from reserving.explain.driver_groups import ANCHORS, REVISIONS, TIME, drivers_of
@@ -58,7 +59,9 @@ def _column(model: ClaimModel, feature: str) -> str:
 
 def compute_shapes(model: ClaimModel) -> pd.DataFrame:
     learner = model.fitted.model
-    # The direct view has a model of its own, which often carries most of the reserve.
+    if isinstance(learner, CrossFit):  # the folds' bins differ, so their shapes cannot be averaged
+        learner = learner.members[0]
+    # A run of version 0.1 has a second model, for its direct view.
     machines = [
         member
         for each in (learner, getattr(model.fitted, "direct_model", None))

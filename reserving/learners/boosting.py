@@ -14,18 +14,22 @@ from reserving.learners.base import Column, Task
 FEATURE_SHARE = 0.5
 # A leaf is shrunk as if it also held this many claims that need no correction.
 SHRINK_CLAIMS = 10.0
+# Finer bins would only tell apart values that differ by chance.
 BINS = 64
+# On few rows, a tree is cheap and depends most on the features that it happened to be offered.
+# Each round then averages several trees: as many as make up so many rows, up to a limit.
+ROWS_A_ROUND, MOST_PARALLEL_TREES = 16_000, 4
 
 
 @dataclass(frozen=True)
 class Boosting:
     """One booster for each task. `min_leaf` counts claims, each of which gives many rows."""
 
-    trees: int = 70
-    depth: int = 5
-    learning_rate: float = 0.09
-    min_leaf: float = 15.0
-    subsample: float = 0.7
+    trees: int = 60
+    depth: int = 4
+    learning_rate: float = 0.1
+    min_leaf: float = 30.0
+    subsample: float = 1.0
 
     def __post_init__(self) -> None:
         rates_fit = 0 < self.learning_rate <= 1 and 0 < self.subsample <= 1
@@ -47,6 +51,15 @@ class Boosting:
         import xgboost
 
         boosters, means = {}, {}
+        kinds = ["c" if column.levels else "q" for column in columns]
+        layout: dict[str, Any] = {
+            "feature_types": kinds,
+            "enable_categorical": True,
+            "max_bin": BINS,
+        }
+        # Cutting the features into bins is a third of the work, so every task shares the cuts.
+        bins = xgboost.QuantileDMatrix(features, **layout)
+        parallel_trees = int(np.clip(ROWS_A_ROUND // len(features), 1, MOST_PARALLEL_TREES))
         for name, task in tasks.items():
             rows = np.flatnonzero(task.weight > 0)
             target, weight = task.target[rows].astype(float), task.weight[rows]
@@ -58,12 +71,12 @@ class Boosting:
                 # On a mean of 1 the penalties mean the same in any currency.
                 target / mean if task.kind == "amount" else target,
                 weight=weight / weight.mean(),
-                feature_types=["c" if column.levels else "q" for column in columns],
-                enable_categorical=True,
-                max_bin=BINS,
+                ref=bins,
+                **layout,
             )
             settings = self._settings(task, mean, len(rows) / len(np.unique(groups[rows])))
-            boosters[name] = xgboost.train(settings | {"seed": seed}, data, self.trees)
+            settings |= {"seed": seed, "num_parallel_tree": parallel_trees}
+            boosters[name] = xgboost.train(settings, data, self.trees)
         return BoostedModel(boosters, means, {name: task.kind for name, task in tasks.items()})
 
     def _settings(self, task: Task, mean: float, rows_a_claim: float) -> dict[str, Any]:

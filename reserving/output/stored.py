@@ -31,7 +31,7 @@ from reserving.estimate.estimators import load_estimator
 from reserving.estimate.segments import segment_labels
 from reserving.triangles import run_methods
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RUN, MANIFEST, SUMMARY = "run", "run/manifest.json", "summary.json"
 # These are copies for people and other tools. Nothing is read back from them.
 COPIES = ("cashflows.csv", "claims.csv", "drivers.csv", "movement.csv")

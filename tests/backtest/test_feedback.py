@@ -8,6 +8,7 @@ import pytest
 
 from reserving.backtest import backtest
 from reserving.cascade.feedback.model import Feedback, _one_step_pairs
+from reserving.cascade.folds import Lottery
 from reserving.cascade.scale import Scale
 from reserving.cascade.states import states_at
 from reserving.cascade.trend import Trend
@@ -74,7 +75,7 @@ def test_each_open_period_is_learnt_once(ledger):
     panel = prepare(ledger, AS_OF, RULE)[1]
     frame = panel.to_frame()
     entered_open = frame.groupby("claim_id", observed=True)["status"].shift() == "open"
-    pairs = _one_step_pairs(panel, 10_000.0, np.random.default_rng(0))
+    pairs = _one_step_pairs(panel, 10_000.0, Lottery.of(panel.claim_id, 0))
     assert pairs.weight.sum() == pytest.approx(entered_open.sum())
     assert pairs.weight @ pairs.paid == pytest.approx(frame["paid"][entered_open].sum())
 

@@ -6,13 +6,14 @@ import pytest
 
 from reserving import read_claims, simulate
 from reserving.cascade.adequacy import estimate_adequacy
-from reserving.cascade.blend import spread_total
+from reserving.cascade.blend import rescale
 from reserving.cascade.diagonals import delayed
+from reserving.cascade.folds import Lottery
 from reserving.cascade.pairs import draw_pairs, open_spells
+from reserving.cascade.reporting import Reports, fit_reporting
 from reserving.cascade.scale import Scale
 from reserving.cascade.states import states_at
 from reserving.cascade.trend import estimate_trend
-from reserving.cascade.unreported import fit_reporting
 from reserving.data.panel import build_panel
 from reserving.data.periods import Calendar
 
@@ -73,7 +74,7 @@ def test_states_hold_the_history_up_to_their_period_only():
 
 def test_pairs_cover_each_open_period_from_each_earlier_one():
     panel = panel_of(LEDGER)
-    pairs = draw_pairs(panel, open_spells(panel), 100.0, np.random.default_rng(0))
+    pairs = draw_pairs(panel, open_spells(panel), 100.0, Lottery.of(panel.claim_id, 0))
     found = zip(
         pairs.claim, pairs.period, pairs.horizon, pairs.closes, pairs.paid, pairs.revision,
         strict=True,
@@ -92,26 +93,27 @@ def test_pairs_cover_each_open_period_from_each_earlier_one():
 def test_weights_undo_the_sampling_of_pairs():
     panel = simulated(claims=8000, seed=1)
     spells = open_spells(panel)
-    pairs = draw_pairs(panel, spells, 15_000.0, np.random.default_rng(0))
+    pairs = draw_pairs(panel, spells, 15_000.0, Lottery.of(panel.claim_id, 0))
     length = np.minimum(spells.end, -1) - spells.start + 1
     assert len(pairs.claim) < pairs.weight.sum() / 2
     assert pairs.weight.sum() == pytest.approx((length * (length + 1) / 2).sum(), rel=0.02)
 
 
-@pytest.mark.parametrize("power", [1.0, 0.7])
-def test_the_scale_finds_what_foretells_the_outcome(power):
+@pytest.mark.parametrize("power", [1.0, 0.7, 0.5])
+def test_the_scale_finds_what_predicts_the_outcome(power):
     rng = np.random.default_rng(0)
     reserve, paid = rng.lognormal(0, 1, (2, 20_000))
     outcome = reserve**power * rng.gamma(4, 0.25, 20_000)
     scale = Scale.fit(reserve, paid, outcome, np.ones(20_000), np.zeros(20_000, int))
-    assert scale.power == power
-    assert scale.case_reserve > 10 * scale.paid
+    usual, more_reserve, more_paid = scale.of(np.array([1.0, 4, 1]), np.array([1.0, 1, 4]))
+    assert more_reserve / usual == pytest.approx(4**power, rel=0.08)
+    assert more_paid / usual == pytest.approx(1, abs=0.12)
 
 
 @pytest.mark.parametrize("scenario", ["stable", "faster_settlement"])
 def test_the_trend_finds_the_simulators_inflation(scenario):
     panel = simulated(claims=20_000, scenario=scenario, seed=2)
-    assert estimate_trend(panel, np.random.default_rng(0)).rate == pytest.approx(0.03, abs=0.012)
+    assert estimate_trend(panel).rate == pytest.approx(0.03, abs=0.012)
 
 
 def test_costly_late_claims_are_not_taken_for_inflation():
@@ -122,7 +124,7 @@ def test_costly_late_claims_are_not_taken_for_inflation():
     paid = np.where(is_late, 20, 1) * rng.lognormal(8, 0.3, 6000)
     rows = dict(zip(COLUMNS, (np.arange(6000), accident, report, report, paid), strict=True))
     panel = panel_of(pd.DataFrame(rows).assign(status="closed"), "2021-12-31")
-    assert estimate_trend(panel, rng).rate == pytest.approx(0, abs=0.01)
+    assert estimate_trend(panel).rate == pytest.approx(0, abs=0.01)
 
 
 def test_stronger_reserving_is_found_and_nothing_else_is_taken_for_it():
@@ -140,18 +142,18 @@ def test_reporting_shares_on_a_regular_book():
         for n in range(count)
     ]
     panel = panel_of(pd.DataFrame(rows, columns=COLUMNS), "2019-12-31", "year")
-    assert fit_reporting(panel, None) == pytest.approx([0.6, 0.9, 1, 1, 1])
+    reports = Reports.of(panel, 0, None, np.ones(len(panel), bool))
+    assert fit_reporting(reports)[0] == pytest.approx([0.6, 0.9, 1, 1, 1])
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_a_new_total_is_met_with_no_negative_cash_and_the_first_period_moves_least(seed):
+def test_a_new_total_is_met_with_no_negative_cash(seed):
     rng = np.random.default_rng(seed)
     cash = rng.gamma(1, 1, (50, 12))
     total = cash.sum(axis=1) * rng.uniform(0, 3, 50)
-    bent = spread_total(cash, total, np.full(cash.shape, 1 / 12))
+    bent = rescale(cash, total, np.full(cash.shape, 1 / 12))
     assert bent.sum(axis=1) == pytest.approx(total)
     assert (bent >= -1e-12).all()
-    assert (np.abs(bent / cash - 1).argmin(axis=1) == 0).all()
 
 
 def test_a_delayed_stream_loses_nothing_at_the_end():

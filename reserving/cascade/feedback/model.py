@@ -8,18 +8,18 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from reserving.cascade.adequacy import Adequacy
 from reserving.cascade.amounts import balance
 from reserving.cascade.features import Features
 from reserving.cascade.feedback.projection import FeedbackClaims, State, premium_of
-from reserving.cascade.fitting import typical_cost
+from reserving.cascade.folds import Lottery
 from reserving.cascade.model import Cascade
 from reserving.cascade.pairs import Pairs, draw_pairs, inclusion, open_spells, recency
 from reserving.cascade.reopened import fit_reopenings
 from reserving.cascade.scale import Scale
 from reserving.cascade.states import states_at
 from reserving.cascade.status import status_task
-from reserving.cascade.tail import Tail
-from reserving.cascade.trend import Trend
+from reserving.cascade.tail import fit_tail
 from reserving.data.panel import Panel
 from reserving.errors import InputError
 from reserving.learners import Learner, Task
@@ -56,11 +56,18 @@ class Feedback(Cascade):
         *,
         options: Mapping[str, Any] | None = None,
         inflation: float | None = None,
+        inflation_index: Mapping[str, float] | None = None,
         seed: int = 0,
         target: Target = "paid",
         closing_threshold: float | None = None,
     ) -> None:
-        super().__init__(learner, options=options, inflation=inflation, seed=seed)
+        super().__init__(
+            learner,
+            options=options,
+            inflation=inflation,
+            inflation_index=inflation_index,
+            seed=seed,
+        )
         self.target = target
         self.closing_threshold = closing_threshold
 
@@ -69,18 +76,18 @@ class Feedback(Cascade):
         panel: Panel,
         volume: np.ndarray | None,
         learner: Learner,
-        trend: Trend,
-        rng: np.random.Generator,
+        features: Features,
+        lottery: Lottery,
     ) -> Any:
         if self.target == "incurred" and not panel.has_case_reserves:
             raise InputError(
                 'The target "incurred" needs a case_reserve column. Add one, or use --target paid.'
             )
         premium = _premium(panel, volume) if self.target == "loss_ratio" else (1.0,)
-        unit = typical_cost(panel, trend)
+        rng, features = np.random.default_rng(self.seed), replace(features, adequacy=Adequacy())
         with stage("Fitting status and amounts"):
-            pairs = _one_step_pairs(panel, unit, rng)
-            fitted = _fit_steps(panel, pairs, learner, trend, unit, self.target, premium, rng)
+            pairs = _one_step_pairs(panel, features.unit, lottery)
+            fitted = _fit_steps(panel, pairs, learner, features, self.target, premium, rng)
         with stage("Choosing the closing threshold"):
             tried = sorted({*THRESHOLDS, self.closing_threshold or THRESHOLDS[0]})
             errors = _hindsight_errors(panel, pairs, fitted, tried, rng)
@@ -153,13 +160,13 @@ def _premium(panel: Panel, volume: np.ndarray | None) -> tuple[float, ...]:
     calendar = panel.calendar
     monthly = np.repeat(volume[::-1], calendar.months)
     year = calendar.accident_year(calendar.as_of_month - np.arange(len(monthly)))
-    return tuple(pd.Series(monthly).groupby(year).transform("mean").tolist())
+    return tuple(pd.Series(monthly).groupby(year).transform("mean").ffill().tolist())
 
 
-def _one_step_pairs(panel: Panel, unit: float, rng: np.random.Generator) -> Pairs:
+def _one_step_pairs(panel: Panel, unit: float, lottery: Lottery) -> Pairs:
     """Each sampled period's outcome, beside the state just before it."""
     spells = open_spells(panel)
-    pairs = draw_pairs(panel, spells, unit, rng)
+    pairs = draw_pairs(panel, spells, unit, lottery)
     then = pairs.period + pairs.horizon
     key = (pairs.claim.astype(np.int64) << 20) + then
     _, first, place = np.unique(key, return_index=True, return_inverse=True)
@@ -175,14 +182,13 @@ def _fit_steps(
     panel: Panel,
     pairs: Pairs,
     learner: Learner,
-    trend: Trend,
-    unit: float,
+    features: Features,
     target: Target,
     premium: tuple[float, ...],
     rng: np.random.Generator,
 ) -> FeedbackClaims:
     calendar, states = panel.calendar, states_at(panel, pairs.claim, pairs.period)
-    features = Features.fit(states, pairs.claim, unit, trend)
+    features = features.with_levels(states, pairs.claim)
     own_premium = premium_of(states, premium, calendar.months)
     state, columns = State.of(states, features, own_premium)
     money = features.money(pairs.period + 1) * own_premium
@@ -207,10 +213,10 @@ def _fit_steps(
     fitted = FeedbackClaims(
         features=features,
         scale=scale,
-        tail=Tail(calendar.as_of_month - int(panel.accident_month.min()), calendar.months),
+        tail=fit_tail(panel, features.trend),
         model=model,
         classifier=model,
-        balance=balance(model, matrix, tasks),
+        balance=balance(lambda task: model.predict(task, matrix), tasks),
         reopenings=fit_reopenings(panel, features),
         revision_weight=float(target == "incurred") if panel.has_case_reserves else None,
         premium=premium,

@@ -166,7 +166,7 @@ class FeedbackClaims(Rule):
 
     def paths(self, states: pd.DataFrame, rates: Rates | None = None) -> Paths:
         rates = rates or self.rates(states)
-        money = self.money_ahead(states)
+        money = self.ahead(states, self.features.money)
         still_open = np.cumprod(1 - rates.closing, axis=1)
         closures = -np.diff(still_open, axis=1, prepend=1)
         units = still_open * rates.paid_if_open + closures * rates.paid_if_closing
@@ -180,7 +180,7 @@ class FeedbackClaims(Rule):
         paid = self.features.amounts(states)["paid_to_date"] + units.sum(axis=1)
         later = self.after_closure(paid, closures) * money
         in_tail = self.tail.years_past(states["age"].to_numpy()) > 0
-        return Paths(still_open, cash + later, incurred + later, in_tail, total, total)
+        return Paths(still_open, cash + later, incurred + later, in_tail)
 
     def paths_at(self, states: pd.DataFrame, walk: Walk, threshold: float) -> Paths:
         """The paths at another threshold, from a walk that went at least as far."""

@@ -13,7 +13,7 @@ SCENARIOS = (
     "shifting_mix",
     "stronger_reserving",
 )
-CASE_RESERVES = ("biased", "exact", "useless", "none")
+CASE_RESERVES = ("biased", "exact", "useless", "none", "lagging", "unindexed")
 
 DAYS_A_YEAR = 365.25
 INFLATION = 0.03
@@ -75,6 +75,12 @@ class World:
         if self.scenario == "inflation_shock":
             index *= (1.10 / (1 + INFLATION)) ** np.minimum(self.since_change(time), 4)
         return index
+
+    def prices_as_reserved(self, time: np.ndarray, kind: str) -> np.ndarray:
+        """The index as handlers see it. Some kinds of reserve miss a shock, or see it late."""
+        lag = {"lagging": 2.0, "unindexed": 1_000.0}.get(kind, 0.0)
+        lag = np.minimum(lag, time)
+        return self.prices(time - lag) * (1 + INFLATION) ** lag
 
     def volume(self, time: np.ndarray) -> np.ndarray:
         """The relative number of policies. Growth of 5% a year quickens to 20%."""

@@ -166,7 +166,7 @@ def set_case_reserves(
         error = misjudged[claim] * (1 - 0.7 * events.progress) + rng.normal(0, 0.25, len(claim))
         error -= 0.12 * (claims.grade[claim] - 2.0)
         time = np.arange(events.day.max() + 1) / DAYS_A_YEAR
-        level = world.prices(time) * world.adequacy(time)
+        level = world.prices_as_reserved(time, kind) * world.adequacy(time)
         reserve = events.outstanding * np.exp(error) * level[events.day]
     return np.ceil(reserve / 50) * 50 * events.is_open + 0.0
 
