@@ -33,21 +33,19 @@ from reserving.errors import InputError
 from reserving.estimate import Settings, estimate
 from reserving.learners import LEARNERS, is_installed
 from reserving.parallel import run_each, using
+from reserving.triangles.methods import CASCADE, LABELS
 
 TARGETS = ("paid", "incurred", "loss_ratio")
-# The stable scenario again, with one thing changed.
+# Books that differ in something other than their scenario.
 VARIANTS: dict[str, dict[str, Any]] = {
     "exact_reserves": {"case_reserves": "exact"},
     "useless_reserves": {"case_reserves": "useless"},
     "no_reserves": {"case_reserves": "none"},
+    "shock_reserved_late": {"scenario": "inflation_shock", "case_reserves": "lagging"},
+    "shock_never_reserved": {"scenario": "inflation_shock", "case_reserves": "unindexed"},
     "300_claims": {"claims": 300},
 }
-RIVALS = {
-    "chain_ladder": "Chain Ladder, paid",
-    "bornhuetter_ferguson": "Bornhuetter-Ferguson, paid",
-    "chain_ladder_incurred": "Chain Ladder, incurred",
-    "bornhuetter_ferguson_incurred": "Bornhuetter-Ferguson, incurred",
-}
+RIVALS = {key: label for key, label in LABELS.items() if key != CASCADE}
 # A whole run-off is scored this far ahead, so that cash predicted after its end counts too.
 RUN_OFF_YEARS = 40
 KEPT = ["actual", "predicted", "total_error", "by_year_error", "next_year_error"]

@@ -96,6 +96,9 @@ def _gain(
     score, information = np.bincount(cell, score), np.bincount(cell, information)
     if not information.sum() > 0:
         return 0.0, np.zeros(len(cell))
+    # A claim's rows err together, so a large or long-lived claim counts little more than others.
+    size = information + np.median(information) + 1e-300
+    score, information = score / size, information / size
     cap = np.quantile(np.abs(score), CAP_QUANTILE)
     kept = cap / np.maximum(np.abs(score), max(cap, 1e-300))
     score, information = score * kept, information * kept

@@ -12,13 +12,13 @@ from scipy.special import softmax
 PRIOR_CHANCES = (0.8, 0.14, 0.06)
 BEND_SPREAD = 0.06
 # A year's prices may stray from the index by this much without its being a change of trend.
-YEAR_SPREAD = 0.015
+YEAR_SPREAD = 0.01
 # A bend must leave this many years of history before it, and after it.
 YEARS_BEFORE, YEARS_AFTER = 2.0, 1.0
 
 
 def fit_bends(years: np.ndarray, score: np.ndarray, information: np.ndarray) -> np.ndarray:
-    """By period, the log index less the straight line through it.
+    """By period, the log index less the straight line that was fitted first.
 
     `score` and `information` are the first two derivatives of the log likelihood in each period's
     log index, at that line. `years` runs up to 0.
@@ -30,9 +30,8 @@ def fit_bends(years: np.ndarray, score: np.ndarray, information: np.ndarray) -> 
     # The line, which is free, and each year's own deviation are integrated out.
     others = np.column_stack([years, np.ceil(years)[:, None] == np.unique(np.ceil(years))])
     penalty = np.diag(np.append(1e-6, np.full(others.shape[1] - 1, YEAR_SPREAD**-2)))
-    taken = np.linalg.solve(
-        others.T @ information @ others + penalty, others.T @ information @ hinges
-    )
+    solved = np.linalg.solve(others.T @ information @ others + penalty, others.T)
+    taken = solved @ information @ hinges
     left = hinges - others @ taken
     gradient, curvature = left.T @ score, hinges.T @ information @ left
 
@@ -49,4 +48,4 @@ def fit_bends(years: np.ndarray, score: np.ndarray, information: np.ndarray) -> 
         sizes.append(np.zeros((len(chosen), len(dates))))
         np.put_along_axis(sizes[-1], chosen, size, axis=1)
     mean = softmax(np.concatenate(odds)) @ np.vstack(sizes)
-    return (hinges - years[:, None] * taken[0]) @ mean
+    return hinges @ mean + years * (solved[0] @ score - taken[0] @ mean)

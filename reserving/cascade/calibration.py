@@ -14,6 +14,7 @@ from reserving.cascade.credibility import LikeClaims
 from reserving.cascade.diagonals import OpenClaims
 from reserving.cascade.folds import Lottery
 from reserving.cascade.pairs import Spells, draw_evenly, inclusion, recency
+from reserving.cascade.scale import Scale
 from reserving.cascade.states import states_at
 from reserving.data.panel import Panel
 
@@ -111,13 +112,16 @@ def sample_past_states(
     )
 
 
-def calibrate(history: PastStates, *, has_case_reserves: bool) -> Blend:
+def calibrate(history: PastStates, scale: Scale, *, has_case_reserves: bool) -> Blend:
     """The factors, weights and timing under which the past states come out best."""
     past, credibility = history.past, np.ones(len(history.age))
     blend = Blend(timing=_timing(history))
     if has_case_reserves:
         reserve, paid = history.views[-1], history.paid_to_date
-        like = LikeClaims.fit(reserve[past], paid[past], history.claim, history.run_off)
+        whole, rest = (history.weight @ scale.of(each * reserve, paid)[past] for each in (1, 0))
+        like = LikeClaims.fit(
+            reserve[past], paid[past], history.claim, history.run_off, 1 - rest / whole
+        )
         blend = replace(blend, weights=(0.5, 0.5, 0.0), like_claims=like)
         own = np.pad(history.run_off, (0, len(paid) - len(history.run_off)))
         credibility = like.credibility(reserve, paid, own)

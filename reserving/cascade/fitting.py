@@ -84,7 +84,10 @@ def fit_open_claims(
     fitted = fit_rates(panel, spells, learner, features, lottery)
     with stage("Calibrating on the claims held out"):
         history = sample_past_states(panel, spells, fitted, lottery)
-        return replace(fitted, blend=calibrate(history, has_case_reserves=panel.has_case_reserves))
+        return replace(
+            fitted,
+            blend=calibrate(history, fitted.scale, has_case_reserves=panel.has_case_reserves),
+        )
 
 
 def fit_rates(

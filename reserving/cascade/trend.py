@@ -30,6 +30,9 @@ HALF_LIFE_YEARS = 20.0
 DELAY_DAYS = (182, 365, 730)
 # In the future, the gap between the latest rate and the long-run rate halves in this many years.
 REVERSION_YEARS = 1.0
+# After so many years next to nothing is left of that gap, and the long-run rate holds.
+FUTURE_YEARS = 8
+# Fewer payments than this give no slope worth having.
 LEAST_PAYMENTS = 30
 
 
@@ -106,7 +109,7 @@ def _through(levels: np.ndarray, error: float, per_year: int) -> Trend:
     """
     rates = np.diff(levels) * per_year
     long_run = float(np.median(rates))
-    past, ahead = np.arange(1 - len(levels), 1) / per_year, np.arange(1, 33) / 4
+    past, ahead = np.arange(1 - len(levels), 1) / per_year, np.arange(1, 4 * FUTURE_YEARS + 1) / 4
     speed = np.log(2) / REVERSION_YEARS
     to_come = (rates[-per_year:].mean() - long_run) * -np.expm1(-speed * ahead) / speed
     excess = np.append(levels - levels[-1] - long_run * past, to_come)

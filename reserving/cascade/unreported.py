@@ -157,7 +157,7 @@ def by_origin(panel: Panel, size: int) -> np.ndarray:
     origins = np.arange(panel.origin.min(), calendar.as_of_month + 1, calendar.months)
     target = ((calendar.origin(months) - origins[0]) // calendar.months).clip(0)
     # The later an accident falls in its period, the likelier it is to be unreported still.
-    cells = delays(panel) * calendar.months + place
+    cells = delays(panel).clip(0, size) * calendar.months + place
     counts = np.bincount(cells, minlength=months.size + calendar.months)
     later = counts.reshape(-1, calendar.months)[::-1].cumsum(axis=0)[::-1][1 - periods] + 1e-6
     shares = np.zeros((len(origins), len(periods)))

@@ -3,6 +3,7 @@
 import argparse
 from typing import Any
 
+from reserving import __version__
 from reserving.cli.terminal import print_findings, print_table
 from reserving.errors import InputError
 
@@ -18,6 +19,7 @@ def register(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
+    from reserving.closing.reproduce import is_of_another_version
     from reserving.closing.tables.provenance import versions
     from reserving.data.ledger import counted
     from reserving.output import load
@@ -37,3 +39,9 @@ def run(options: argparse.Namespace) -> None:
             + (remedy if others else "The versions are the same, so try the machine that made it.")
         )
     print(f"\nAll {len(table)} figures reproduce.")
+    if is_of_another_version(close):
+        print(
+            f"They come from the run's stored models, which reserving "
+            f"{close.provenance['versions']['reserving']} fitted. A refit with {__version__} would "
+            "differ."
+        )

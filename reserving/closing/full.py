@@ -11,6 +11,7 @@ from reserving.closing.look_back import look_back
 from reserving.closing.tables.schema import CloseTables
 from reserving.closing.tables.summaries import KEYS
 from reserving.data.ledger import Finding
+from reserving.estimate.fit_noise import compute_fit_noise
 from reserving.estimate.thresholds import threshold_sensitivity
 from reserving.progress import stage
 from reserving.uncertainty import ranges
@@ -61,7 +62,11 @@ def with_details(result: CloseTables) -> CloseTables:
         result,
         is_quick=False,
         thresholds=None if thresholds.empty else thresholds,
-        totals=result.totals | {"median_duration_months": duration.median},
+        totals=result.totals
+        | {
+            "median_duration_months": duration.median,
+            "fit_noise": compute_fit_noise(result.estimate),
+        },
         duration=duration.survival,
         drivers=explain(result.estimate).drivers,
         findings=(*result.findings, *duration.findings),

@@ -50,6 +50,7 @@ def tabulate(estimate: Estimate, ledger: Ledger) -> CloseTables:
             by_size=summaries.compute_by_size(estimate, claims),
             large_evidence=proposed.mean_excess.merge(proposed.hill),
             checks=_checks(estimate),
+            attributes=summaries.compute_attributes(estimate),
             reconciliation=reconcile(ledger, calendar.as_of),
             assumptions=provenance.compute_assumptions(estimate, threshold, []),
             factors=pd.DataFrame(),

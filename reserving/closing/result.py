@@ -141,6 +141,7 @@ class Close(CloseTables):
     def reproduce(self) -> pd.DataFrame:
         """Refit from the close's own ledger, settings and seed, and compare.
 
+        A close of another version is not refitted: its stored models are run on its stored ledger.
         The columns are `figure`, `stored`, `recomputed`, `difference` and `agrees`.
         """
         return reproduce(self)

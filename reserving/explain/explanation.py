@@ -30,7 +30,7 @@ from reserving.progress import stage
 
 # The drivers of a book of REFERENCE_BOOK claims may take this many predictions, a few seconds'
 # work. The budget grows with the cube root of the book's size.
-PREDICTION_BUDGET, REFERENCE_BOOK = 65_000, 60_000
+PREDICTION_BUDGET, REFERENCE_BOOK = 24_000, 60_000
 # Kernel SHAP fits one coefficient for each driver, and needs several coalitions for each.
 COALITIONS_PER_DRIVER = 5
 # Fewer explained claims than this would give totals that are too noisy to read.

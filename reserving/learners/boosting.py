@@ -80,8 +80,9 @@ class Boosting:
         return BoostedModel(boosters, means, {name: task.kind for name, task in tasks.items()})
 
     def _settings(self, task: Task, mean: float, rows_a_claim: float) -> dict[str, Any]:
-        # XGBoost measures a leaf by its Hessian, which for a probability is p(1 - p) a row.
-        claim = rows_a_claim * (mean * (1 - mean) if task.kind == "probability" else 1)
+        # XGBoost measures a leaf by its Hessian, which for a probability is p(1 - p) a row. That
+        # falls as a leaf grows sure, so it is taken at half its value at the mean.
+        claim = rows_a_claim * (mean * (1 - mean) / 2 if task.kind == "probability" else 1)
         objectives: dict[str, dict[str, Any]] = {
             "probability": {"objective": "binary:logistic", "base_score": mean},
             "change": {"objective": "reg:squarederror", "base_score": mean},

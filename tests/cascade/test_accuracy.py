@@ -95,7 +95,8 @@ def test_a_transformer_adds_an_attribute():
         lambda rows: pd.DataFrame({"zone": np.where(rows["region"] == "south", "hot", "cold")})
     )
     best = reserve(book.ledger, book.as_of, grain="year", transformers=(south,))
-    assert best.segments[0].model.open_claims_.features.levels["attribute:zone"] == ("cold", "hot")
+    assert "zone" in best.segments[0].model.attribute_gains_
+    assert list(best.panel.attributes["zone"].cat.categories) == ["cold", "hot"]
     with pytest.raises(InputError, match="must return a DataFrame"):
         reserve(book.ledger, book.as_of, transformers=(FunctionTransformer(np.asarray),))
 

@@ -1,5 +1,6 @@
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,9 @@ from pytest import approx
 
 import reserving
 from reserving import InputError
+from reserving.cli.main import main
 from reserving.csv_files import read_csv
+from reserving.learners.boosting import BoostedModel
 
 
 @pytest.fixture
@@ -19,7 +22,7 @@ def copy(stored, tmp_path):
 
 def test_the_files_keep_the_contract(stored):
     summary = json.loads((stored / "summary.json").read_text())
-    assert (summary["format_version"], summary["as_of"]) == (1, "2024-12-31")
+    assert (summary["format_version"], summary["as_of"]) == (2, "2024-12-31")
     assert list(summary["percentiles"]) == ["5", "25", "50", "75", "95", "99.5"]
     flows, claims, movement, drivers = (
         pd.read_csv(stored / f"{name}.csv")
@@ -54,8 +57,9 @@ def test_a_run_reopens_whole_and_reproduces(full, stored):
     assert {"percentiles.95", "booked.unpaid", "finance.booked.total"} < set(table.index)
 
 
-def test_a_run_of_format_1_still_opens_and_rolls_forward(run, tmp_path):
-    shutil.unpack_archive(Path(__file__).with_name("format_1.zip"), tmp_path)
+@pytest.mark.parametrize("number", [1])
+def test_a_run_of_each_format_still_opens_and_rolls_forward(run, tmp_path, number):
+    shutil.unpack_archive(Path(__file__).with_name(f"format_{number}.zip"), tmp_path)
     old = reserving.load(tmp_path)
     assert old.unpaid == json.loads((tmp_path / "summary.json").read_text())["unpaid"]
     assert old.triangle_table().iloc[:, -1].sum() == approx(old.totals["ultimate"])
@@ -63,6 +67,28 @@ def test_a_run_of_format_1_still_opens_and_rolls_forward(run, tmp_path):
     amount = close.movement.set_index("item")["amount"]
     assert amount["opening"] == approx(old.unpaid)
     assert amount[:-1].sum() == approx(close.unpaid)
+    assert "not_reproduced" not in amount
+    largest = old.explain().claim(old.claims["claim_id"][old.claims["unpaid"].idxmax()])
+    assert largest.drivers["amount"].sum() == approx(old.claims["unpaid"].max())
+    assert largest.views["weight"] @ largest.views["unpaid"] == approx(largest.unpaid, rel=0.01)
+
+
+def test_a_run_of_an_earlier_version_reproduces_on_its_stored_models(tmp_path, capsys):
+    shutil.unpack_archive(Path(__file__).with_name("format_1.zip"), tmp_path / "old")
+    reserving.save(reserving.load(tmp_path / "old"), tmp_path / "saved again")
+    for folder in ("old", "saved again"):
+        assert main(["reproduce", str(tmp_path / folder)]) == 0
+        assert f"A refit with {reserving.__version__} would differ" in capsys.readouterr().out
+    old = reserving.load(tmp_path / "old")
+    wrong = replace(old, totals=old.totals | {"unpaid": 1.01 * old.unpaid}).reproduce()
+    assert wrong["figure"][~wrong["agrees"]].tolist() == ["unpaid"]
+
+
+def test_a_model_that_its_library_reads_differently_is_refused(stored, monkeypatch):
+    predict = BoostedModel.predict
+    monkeypatch.setattr(BoostedModel, "predict", lambda *given: 0.7 * predict(*given))
+    with pytest.raises(InputError, match="with the libraries now installed"):
+        reserving.load(stored).explain()
 
 
 @pytest.mark.parametrize(
@@ -84,8 +110,8 @@ def test_an_edited_copy_is_reported_and_not_believed(copy, full):
 
 
 def test_newer_quick_and_absent_runs_get_clear_messages(copy, quick, tmp_path):
-    (copy / "summary.json").write_text('{"format_version": 2}')
-    with pytest.raises(InputError, match="format 2, which is newer"):
+    (copy / "summary.json").write_text('{"format_version": 3}')
+    with pytest.raises(InputError, match="format 3, which is newer"):
         reserving.load(copy)
     folder = reserving.save(quick, tmp_path / "quick")
     assert {p.name for p in folder.iterdir()} == {"summary.json", "cashflows.csv", "claims.csv"}

@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from reserving.closing.judgement.amounts import paid_to_paid
 from reserving.closing.judgement.entries import Entry
 from reserving.closing.judgement.inputs import Inputs
@@ -62,7 +60,7 @@ def check_effect(
         message = f"{where}: the {override.tail} gives a tail factor of {', '.join(tails)}."
         yield Finding("fitted_tail", message, "note")
     if isinstance(override, Inflation) and (
-        names := [each.segment.name for each in states if np.isnan(each.segment.inflation)]
+        names := [each.segment.name for each in states if each.segment.prices is None]
     ):
         message = (
             f"{where} is not applied to {', '.join(names)}: with no cascade fitted, there is no "

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from reserving.cascade.trend import FUTURE_YEARS
 from reserving.closing.judgement.entries import read_judgement
 from reserving.closing.judgement.overrides import Claim
 from reserving.closing.tables.schema import CloseTables
@@ -29,7 +30,7 @@ class SegmentInputs:
 
     Attributes:
         cascade, cascade_tail: Grids of the cascade's cash, and of its part past the oldest age.
-        inflation: The yearly rate in that cash; NaN if no cascade was fitted.
+        prices: By period ahead, the price index in that cash; None if no cascade was fitted.
         paid, case_reserves, on_claims: By accident year. The last is the cascade's unpaid on
             reported claims.
     """
@@ -38,7 +39,7 @@ class SegmentInputs:
     triangles: Triangles
     cascade: np.ndarray
     cascade_tail: np.ndarray
-    inflation: float
+    prices: np.ndarray | None
     paid: np.ndarray
     case_reserves: np.ndarray
     on_claims: np.ndarray
@@ -78,7 +79,7 @@ class Inputs:
 
 
 def compute_input_tables(estimate: Estimate) -> dict[str, pd.DataFrame | None]:
-    """`observed`, `run_off` and `exposure` of a close."""
+    """`observed`, `run_off`, `price_index` and `exposure` of a close."""
     parts = []
     for segment in estimate.segments:
         both = segment.aggregate.observed, like_for_like(segment.panel)
@@ -91,6 +92,7 @@ def compute_input_tables(estimate: Estimate) -> dict[str, pd.DataFrame | None]:
     exposure = estimate.exposure
     return {
         "observed": pd.concat(parts, ignore_index=True),
+        "price_index": _price_index(estimate),
         "run_off": run_off.assign(origin=first_day(run_off["origin"])),
         "exposure": exposure
         and exposure.table.assign(is_premium=exposure.is_premium, source=exposure.source),
@@ -140,13 +142,45 @@ def read_inputs(close: CloseTables) -> Inputs:
         np.add.at(tail, cell, flows["tail"].to_numpy(float))
         years = np.unique(close.calendar.accident_year(observed.origins))
         by_year = sums.loc[name].reindex(years, fill_value=0.0).to_numpy().T
-        inflation = float(close.segments["inflation"][name])
-        segments.append(SegmentInputs(name, triangles, cascade, tail, inflation, *by_year))
+        prices = _prices(close, name, cascade.shape[1])
+        segments.append(SegmentInputs(name, triangles, cascade, tail, prices, *by_year))
     exposure = None
     if (rows := close.exposure) is not None:
         table = rows.drop(columns=["is_premium", "source"])
         exposure = Exposure(table, bool(rows["is_premium"].iloc[0]), rows["source"].iloc[0])
     return Inputs(close, exposure, tuple(segments))
+
+
+def _prices(close: CloseTables, segment: str, periods: int) -> np.ndarray | None:
+    """The cascade's index ahead. Past the stored years, it grows at the long-run rate."""
+    assert close.price_index is not None
+    rows, per_year = (
+        close.price_index[close.price_index["segment"] == segment],
+        close.calendar.per_year,
+    )
+    if rows.empty:
+        return None
+    period = np.arange(1, periods + 1)
+    beyond = (period - rows["period"].max()).clip(0) / per_year
+    return (
+        np.interp(period, rows["period"], rows["index"])
+        * (1 + close.segments["inflation"][segment]) ** beyond
+    )
+
+
+def _price_index(estimate: Estimate) -> pd.DataFrame:
+    calendar = estimate.calendar
+    period = np.arange(estimate.panel.period.min(), FUTURE_YEARS * calendar.per_year + 1)
+    rows = [
+        (segment.name, *pair)
+        for segment in estimate.segments
+        if segment.trend is not None
+        for pair in zip(period, segment.trend.index(period), strict=True)
+    ]
+    table = pd.DataFrame(rows, columns=["segment", "period", "index"]).astype(
+        {"period": int, "index": float}
+    )
+    return table.assign(period_end=calendar.end_date(table["period"]))
 
 
 def read_triangles(close: CloseTables) -> dict[str, Triangles]:

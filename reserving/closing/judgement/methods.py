@@ -98,10 +98,10 @@ def blend(segment: SegmentInputs, overrides: tuple[Override, ...], projected: Pr
             weight * _cash_of(name, segment, projected, cascade)[rows]
             for name, weight in choice.weights.items()
         )
-    if isinstance(inflation, Inflation) and np.isfinite(segment.inflation):
+    if isinstance(inflation, Inflation) and segment.prices is not None:
         per_year, period = segment.observed.calendar.per_year, np.arange(cash.shape[1])
         rates = inflation.rates[np.minimum(period // per_year, len(inflation.rates) - 1)]
-        cash *= np.cumprod(((1 + rates) / (1 + segment.inflation)) ** (1 / per_year))
+        cash *= np.cumprod((1 + rates) ** (1 / per_year)) / segment.prices
     before, after = segment.by_year(segment.cascade), segment.by_year(cash)
     multiple = np.divide(after, before, out=np.ones(len(before)), where=before != 0)
     nothing = np.zeros(len(before))

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from reserving import __version__
+from reserving.cascade.trend import Trend
 from reserving.estimate import Estimate, Settings
 
 LIBRARIES = ("numpy", "pandas", "scipy", "scikit-learn", "xgboost", "xgboost-cpu", "chainladder")
@@ -107,7 +108,7 @@ def compute_assumptions(
     for name, value in settings.items():
         is_default = value == defaults[name]
         is_shown = not is_default or name in ("grain", "fiscal_year_end", "learner", "seed")
-        if is_shown and name not in ("inflation", "large_threshold"):
+        if is_shown and name not in ("inflation", "inflation_index", "large_threshold"):
             label = "Segments by" if name == "by" else name.replace("_", " ").capitalize()
             rows.append((label, str(value), "default" if is_default else "given"))
 
@@ -115,12 +116,28 @@ def compute_assumptions(
         return "estimated" if settings[name] is None else "given"
 
     for segment in estimate.segments:
-        if trend := segment.trend:
-            error = f" ± {trend.standard_error:.1%}" if trend.standard_error else ""
-            label = "Claims inflation" + (f", {segment.name}" if settings["by"] else "")
-            rows.append((label, f"{trend.rate:.1%}{error} a year", source("inflation")))
+        if segment.model is None:
+            continue
+        where = f", {segment.name}" if settings["by"] else ""
+        trend, ends = segment.model.open_claims_.features.trend, segment.model.open_claims_.tail
+        origin = "given" if settings["inflation_index"] else source("inflation")
+        rows.append((f"Claims inflation{where}", _inflation(trend), origin))
+        rule = (
+            f"from {ends.oldest_age + 1} months, at least {ends.closure_rate:.0%} of open claims "
+            f"close a year, and real payments fall by {-np.expm1(-ends.decline):.0%} a year"
+        )
+        rows.append((f"Tail rates{where}", rule, "estimated"))
     tail = round(estimate.flows["tail"].sum())
     rows.append(("Paid past the oldest age seen", f"{tail:,}", "estimated"))
     large = "none" if threshold is None else f"{threshold:,.0f}"
     rows.append(("Large-claim threshold", large, source("large_threshold")))
     return pd.DataFrame(rows + others, columns=["assumption", "value", "source"])
+
+
+def _inflation(trend: Trend) -> str:
+    """The long-run rate, and the way back to it if the latest rate is another."""
+    error = f" ± {trend.standard_error:.1%}" if trend.standard_error else ""
+    usual, years = f"{trend.rate:.1%}{error} a year", [f"{trend.yearly(y):.1%}" for y in (0, 1, 2)]
+    if set(years) == {f"{trend.rate:.1%}"}:
+        return usual
+    return f"{usual} in the long run; {years[0]} last year, then {years[1]} and {years[2]}"

@@ -35,7 +35,7 @@ class CloseTables:
             `booked`, then each aggregate method's unpaid under its name. With exposure, `premium`
             and `loss_ratio`, or `exposure` and `loss_cost`. `case_reserves` and `ibnr` are absent
             without case reserves.
-        segments: The same, indexed by `segment`, with `basis` and the `inflation` estimated.
+        segments: The same, indexed by `segment`, with `basis` and the long-run `inflation`.
         cashflows: `method`, `segment`, `component`, `origin`, `payment_date`, `amount`. The
             method `booked` is there only where judgement was given, and a `margin` is its own
             component of it.
@@ -50,6 +50,10 @@ class CloseTables:
             `open_claims`, `paid_to_date`, `case_reserves`, `unpaid`, `ultimate`.
         large_evidence: `threshold`, `claims`, `mean_excess`, `tail_index`, `standard_error`.
         factors, checks: Those of `triangles.Aggregate`, after a `segment` column.
+        price_index: The cascade's claims prices, past and assumed: `segment`, `period`, `index` (1
+            at the valuation date), `period_end`.
+        attributes: `segment`, `attribute`, its `gain` on claims held out (in standard errors), and
+            whether it `is_used` for reported claims. None if the model was offered none.
         reconciliation: `item`, `rows`, `amount`, from the input down to paid to date.
         assumptions: `assumption`, `value` (text), `source` (default, estimated, given, judgement).
         booked: `segment`, `accident_year`, `method` (text; a blend shows its weights), `cascade`,
@@ -122,6 +126,8 @@ class CloseTables:
     large_evidence: pd.DataFrame
     factors: pd.DataFrame
     checks: pd.DataFrame
+    price_index: pd.DataFrame | None = None
+    attributes: pd.DataFrame | None = None
     reconciliation: pd.DataFrame
     assumptions: pd.DataFrame
     booked: pd.DataFrame

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from reserving.cascade.attributes import STANDARD_ERRORS
 from reserving.cascade.large import Threshold, propose_threshold
 from reserving.cascade.projection import COMPONENTS
 from reserving.closing.tables.triangles import WHOLE_BOOK
@@ -104,6 +105,17 @@ def with_methods(
     table = table.drop(columns=["booked", *METHODS], errors="ignore")
     place = table.columns.get_loc("ultimate") + 1
     return pd.concat([table.iloc[:, :place], added, table.iloc[:, place:]], axis=1)
+
+
+def compute_attributes(estimate: Estimate) -> pd.DataFrame | None:
+    """`Close.attributes`."""
+    rows = [
+        (segment.name, name, gain, gain >= STANDARD_ERRORS)
+        for segment in estimate.segments
+        if segment.model is not None
+        for name, gain in segment.model.attribute_gains_.items()
+    ]
+    return pd.DataFrame(rows, columns=["segment", "attribute", "gain", "is_used"]) if rows else None
 
 
 def compute_by_size(estimate: Estimate, claims: pd.DataFrame) -> pd.DataFrame:

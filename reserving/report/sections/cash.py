@@ -176,8 +176,20 @@ def outcomes(close: Close) -> Section | None:
         by("accident_year"),
         by("segment") if shared.is_segmented(close) else None,
         _sources(sources),
+        _fit_noise(close),
     ]
     return Section("Range", blocks)
+
+
+def _fit_noise(close: Close) -> str:
+    noise = close.totals.get("fit_noise")
+    if noise is None or not close.unpaid > 0:
+        return ""
+    return (
+        f"The fit's own noise is about {short(noise)}, or {PERCENT(noise / close.unpaid)} of "
+        "unpaid. That is the standard error of the mean of several models, each fitted without a "
+        "part of the claims. A refitting step of that size in the movement is no news."
+    )
 
 
 def _caveats(close: Close) -> str:

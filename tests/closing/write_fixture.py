@@ -1,6 +1,6 @@
-"""Rewrites format_1.zip, a small stored run: python tests/closing/write_format_1.py
+"""Writes a small stored run in the present format: python tests/closing/write_fixture.py
 
-Once format 1 is released, never run it again. A later format gets a fixture of its own.
+A format's fixture is written once. It stands for what users have stored, and is never rewritten.
 """
 
 import tempfile
@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import reserving
-from reserving.output.stored import COPIES
+from reserving.output.stored import COPIES, FORMAT_VERSION
 
 
 def main():
@@ -23,13 +23,13 @@ def main():
         config={"judgement": {"tail": {"factor": 1.05, "reason": "Market tail"}}},
     )
     close = replace(close, draws=close.draws.head(100))  # they would be a third of the fixture
-    target = Path(__file__).with_name("format_1.zip")
+    target = Path(__file__).with_name(f"format_{FORMAT_VERSION}.zip")
     with tempfile.TemporaryDirectory() as temporary:
         folder = reserving.save(close, Path(temporary) / "close")
         kept = [folder / name for name in ("summary.json", *COPIES)] + sorted(
             folder.glob("run/**/*")
         )
-        with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as archive:
+        with zipfile.ZipFile(target, "x", zipfile.ZIP_DEFLATED) as archive:
             for path in filter(Path.is_file, kept):
                 archive.write(path, path.relative_to(folder))
     print(f"Wrote {target}, {target.stat().st_size:,} bytes")
