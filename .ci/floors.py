@@ -9,6 +9,7 @@ project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text
 ]
 extras = project["optional-dependencies"]
 # torch is left at the release that the tests pin: on Linux, an older one brings gigabytes of CUDA.
-for requirement in (*project["dependencies"], *extras["ebm"], *extras["postgres"], *extras["dask"]):
+optional = [each for name in ("ebm", "postgres", "dask", "serve") for each in extras[name]]
+for requirement in (*project["dependencies"], *optional):
     name, floor = re.match(r"([\w-]+).*?>=([\d.]+)", requirement).groups()
     print(f"{name}=={floor}")

@@ -1,15 +1,17 @@
 """What the engine raises and warns of."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import PurePath
 
-# As in pyproject.toml; a test keeps the two alike.
+# As in pyproject.toml, with a space between requirements; a test keeps the two alike.
 EXTRAS = {
     "neural": "torch>=2.4",
     "ebm": "interpret-core>=0.7",
     "postgres": "psycopg[binary]>=3.2.1",
     "dask": "dask[distributed]>=2024.8",
+    "serve": "fastapi>=0.115 uvicorn>=0.30",
 }
 
 
@@ -54,4 +56,16 @@ def install_advice(extra: str) -> str:
     >>> install_advice("dask")
     'Run: pip install "dask[distributed]>=2024.8"'
     """
-    return f'Run: pip install "{EXTRAS[extra]}"'
+    return "Run: pip install " + " ".join(f'"{each}"' for each in EXTRAS[extra].split())
+
+
+def quoted(argument: object) -> str:
+    """An argument for a suggested command, in double quotes if it needs any.
+
+    cmd.exe does not take single quotes; PowerShell and the Unix shells take both kinds.
+
+    >>> print(quoted("prior/exposure.csv"), quoted("Q4 prior/exposure.csv"))
+    prior/exposure.csv "Q4 prior/exposure.csv"
+    """
+    text = str(argument)
+    return text if re.fullmatch(r"[\w./\\:-]+", text) else f'"{text}"'

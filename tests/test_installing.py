@@ -23,7 +23,7 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
 
 def test_the_advice_names_what_each_extra_holds():
     extras = PROJECT["optional-dependencies"]
-    assert {name: [each] for name, each in EXTRAS.items()} == {
+    assert {name: each.split() for name, each in EXTRAS.items()} == {
         name: extras[name] for name in extras.keys() - {"test", "lint"}
     }
 

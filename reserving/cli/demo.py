@@ -6,7 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from reserving.cli.close import say_where, show
+from reserving.cli.serve import is_installed
 from reserving.cli.terminal import print_findings, print_table
+from reserving.errors import install_advice, quoted
 
 DATES = ("2024-09-30", "2024-12-31")
 CONFIG = {"finance": {"rate": 0.03, "confidence": 0.75}}
@@ -53,3 +55,6 @@ def run(options: argparse.Namespace) -> None:
     print_table(table, f"The simulator knows the future: {truth:,.0f} will really be paid")
     print_findings(second.findings)
     say_where(second, folder / DATES[1])
+    if not is_installed():
+        print(f"The browser's page needs two more libraries. {install_advice('serve')}")
+    print(f"Review both closes in the browser with: reserving serve {quoted(folder)}")

@@ -23,6 +23,7 @@ from reserving.errors import InputError, ReservingWarning
 COMMANDS = (
     "close",
     "rebook",
+    "serve",
     "backtest",
     "explain",
     "inspect",

@@ -4,7 +4,8 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 from reserving.cli.options import add_csv_argument
-from reserving.cli.terminal import note_accents, print_findings, print_table, quoted
+from reserving.cli.terminal import note_accents, print_findings, print_table
+from reserving.errors import quoted
 
 if TYPE_CHECKING:
     from reserving.prior import Prior

@@ -1,7 +1,6 @@
 """Progress, tables and findings, as the commands show them."""
 
 import codecs
-import re
 import shutil
 import sys
 import textwrap
@@ -95,18 +94,6 @@ def note_accents(folder: Path) -> None:
                 file=sys.stderr,
             )
             return
-
-
-def quoted(argument: object) -> str:
-    """An argument for a suggested command, in double quotes if it needs any.
-
-    cmd.exe does not take single quotes; PowerShell and the Unix shells take both kinds.
-
-    >>> print(quoted("prior/exposure.csv"), quoted("Q4 prior/exposure.csv"))
-    prior/exposure.csv "Q4 prior/exposure.csv"
-    """
-    text = str(argument)
-    return text if re.fullmatch(r"[\w./\\:-]+", text) else f'"{text}"'
 
 
 def printable(text: str) -> str:

@@ -1,0 +1,115 @@
+"""What the page shows and does not edit, drawn with the report's parts, which escape all text."""
+
+from typing import Any
+
+import pandas as pd
+
+from reserving.closing import Close
+from reserving.explain.claim import Claim
+from reserving.explain.driver_groups import BASE
+from reserving.report.kit import (
+    DATE,
+    PERCENT,
+    PROSE,
+    SIGNED,
+    TEXT,
+    Block,
+    Column,
+    Fold,
+    HeatMap,
+    Row,
+    Table,
+    columns,
+    intervals,
+    waterfall,
+)
+from reserving.report.kit.blocks import render
+from reserving.report.kit.formats import MONEY, short
+from reserving.report.sections.selections import SHARES
+from reserving.report.wording import sentence
+from reserving.triangles.diagnostics import DIAGNOSTICS, Diagnostic
+
+# The waterfall names so many drivers, and the table beneath it has them all.
+MOST_DRIVERS = 6
+# The columns of the ledger that are no attribute.
+HISTORY = (
+    Column("transaction_date", "Date", DATE),
+    Column("status", "Status", TEXT),
+    Column("paid", "Paid"),
+    Column("paid_to_date", "Paid to date"),
+    Column("case_reserve", "Case reserve"),
+)
+
+
+def draw_diagnostic(table: pd.DataFrame, name: Diagnostic) -> str:
+    heading = "Accident year" if table.index.name == "accident_year" else "Accidents from"
+    frame = table.rename(index=lambda origin: str(origin)[:10]).rename_axis(heading)
+    title = f"{DIAGNOSTICS[name]}, by age in months"
+    return str(render([HeatMap(title, frame, PERCENT if name in SHARES else MONEY)]))
+
+
+def draw_claim(close: Close, claim: Claim, row: dict[str, Any]) -> str:
+    """A claim's history, range, expected payments, drivers and like claims."""
+    latest = claim.history.iloc[-1].drop(["claim_id", *(c.name for c in HISTORY)], errors="ignore")
+    facts = pd.DataFrame({"name": latest.index, "value": [_text(each) for each in latest]})
+    blocks = [
+        Row(Table("History", claim.history, HISTORY), _range(row), _path(claim)),
+        *_drivers(claim),
+        Fold(
+            "Dates and attributes, as last known",
+            [Table("", facts, [Column("name", "Column", TEXT), Column("value", "Value", PROSE)])],
+        ),
+    ]
+    return str(render(blocks))
+
+
+def _range(row: dict[str, Any]) -> Block:
+    low, middle, high = (row.get(name) for name in ("p10", "p50", "p90"))
+    if low is None or middle is None or high is None or low == high:
+        return None
+    return intervals(
+        "Range of its unpaid",
+        ["10% to 90%"],
+        [low, low, middle, high, high],
+        note=f"The mark is the median, {short(middle)}. The range is the cascade's own.",
+    )
+
+
+def _path(claim: Claim) -> Block:
+    if claim.path.empty or not claim.path["cash"].any():
+        return None
+    cash = claim.path.groupby(claim.path["period_end"].dt.year)["cash"].sum()
+    return columns("Expected payments, by the cascade", cash.index, {"Payments": cash.to_numpy()})
+
+
+def _drivers(claim: Claim) -> list[Block]:
+    is_base = claim.drivers["driver"] == BASE
+    rows = claim.drivers[~is_base & (claim.drivers["amount"] != 0)]
+    if rows.empty:
+        return [claim.note]
+    named, rest = rows.iloc[:MOST_DRIVERS], rows["amount"].iloc[MOST_DRIVERS:]
+    steps = list(zip(named["driver"].map(sentence), named["amount"], strict=True))
+    steps += [("All others", rest.sum())] * (len(rest) > 0)
+    bars = [("Base", claim.drivers["amount"][is_base].sum()), *steps, ("Unpaid", claim.unpaid)]
+    shown = [
+        Column("driver", "Driver", TEXT),
+        Column("value", "This claim", TEXT),
+        Column("typical", "Typical claim", TEXT),
+        Column("amount", "Effect", SIGNED),
+    ]
+    chart = waterfall(
+        "What drives the cascade's unpaid",
+        [name for name, _ in bars],
+        [amount for _, amount in bars],
+        [True, *[False] * len(steps), True],
+        note=claim.note,
+    )
+    return [Row(chart, Table("Drivers", rows.assign(driver=rows["driver"].map(sentence)), shown))]
+
+
+def _text(value: Any) -> str:
+    if pd.isna(value):
+        return ""
+    if isinstance(value, pd.Timestamp):
+        return DATE(value)
+    return value if isinstance(value, str) else f"{value:,.6g}"
