@@ -54,7 +54,8 @@ class ClaimList:
         page = found[offset : offset + limit]
         rows = self.table.iloc[page].assign(is_overridden=self._is_overridden[page])
         totals = {name: cell(self.table[name][is_kept].sum(min_count=1)) for name in SUMMED}
-        return {"count": len(found), "totals": totals, "rows": records(rows)}
+        columns = list(self.table)
+        return {"count": len(found), "columns": columns, "totals": totals, "rows": records(rows)}
 
     def row(self, claim_id: str) -> dict[str, Any] | None:
         place = pc.index(self._ids, claim_id).as_py()

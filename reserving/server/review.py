@@ -1,21 +1,26 @@
 """What the review shows of a draft, taken from the close's own tables."""
 
 from dataclasses import asdict
+from itertools import product
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from reserving.closing import Close
-from reserving.closing.judgement.entries import KINDS
+from reserving.closing.judgement.entries import KINDS, read_judgement
+from reserving.closing.judgement.overrides import Book
+from reserving.closing.judgement.tables import SET_BY
 from reserving.errors import InputError, nearest
 from reserving.report.wording import in_words, label, sentence, spelt_out
 from reserving.server.drafts import Draft
 from reserving.server.tables import cell, grid, records
 from reserving.triangles import USUAL_AVERAGES
 from reserving.triangles.diagnostics import DIAGNOSTICS, NEED_CASE_RESERVES
-from reserving.triangles.methods import METHODS
+from reserving.triangles.methods import AGGREGATE, CASCADE, METHODS
 
 AMOUNTS = ["paid_to_date", "case_reserves", "booked", "booked_ibnr", "booked_ultimate", "margin"]
+MIXED = "By segment"
 
 
 def describe_draft(draft: Draft) -> dict[str, Any]:
@@ -86,7 +91,7 @@ def describe_methods(close: Close, segment: str | None) -> dict[str, Any]:
     years = booked.groupby("accident_year")
     table = years[[name for name in AMOUNTS if name in booked]].sum(min_count=1)
     table["method"] = years["method"].agg(
-        lambda each: sentence(in_words(each.iloc[0])) if each.nunique() == 1 else "By segment"
+        lambda each: sentence(in_words(each.iloc[0])) if each.nunique() == 1 else MIXED
     )
     if (development := _development(close)) is not None:
         table["development"] = own(development).groupby("accident_year")["change"].sum()
@@ -102,6 +107,12 @@ def describe_methods(close: Close, segment: str | None) -> dict[str, Any]:
         for row, values in zip(rows, records(wide.reset_index(drop=True)), strict=True):
             row[measure] = values
         totals[measure] = records(wide.sum(skipna=False).to_frame().T)[0]
+    weights = _weights(close, list(booked["segment"].unique()), table.index.to_numpy())
+    for row, own_weights in zip(rows, weights, strict=True):
+        booked_methods = {name for each in own_weights for name in each if each[name]}
+        row["weighs_bases"] = sorted({m.basis for m in AGGREGATE if m.key in booked_methods})
+        is_typed = row["method"].casefold() in map(str.casefold, (*SET_BY.values(), MIXED))
+        row["weights"] = None if is_typed else own_weights[0]
     return {"methods": {name: label(name) for name in names}, "years": rows, "total": totals}
 
 
@@ -123,6 +134,16 @@ def describe_link_ratios(
         ],
         "selected": None if found.selected is None else records(found.selected),
     }
+
+
+def _weights(close: Close, segments: list[str], years: np.ndarray) -> list[list[dict[str, float]]]:
+    """By year and segment, the weights of the last `book` entry that covers it."""
+    weights = {(year, name): {CASCADE: 1.0} for year in years for name in segments}
+    for each in (entry.override for entry in read_judgement(close.config)):
+        if isinstance(each, Book):
+            covered = product(years[each.covers(years)], filter(each.holds_for, segments))
+            weights |= dict.fromkeys(covered, each.weights)
+    return [[weights[year, name] for name in segments] for year in years]
 
 
 def _entries(judgement: dict[str, Any]) -> list[dict[str, Any]]:

@@ -114,7 +114,7 @@ def start(
     command = _command(kind, name, source, options)
     heading = ["In this folder, this command gives the same figures:", f"  {command}", *comments]
     order = Order(kind, name, source, to_toml(config, heading), options)
-    return _described(server.jobs.start(order, when_done)) | {"command": command}
+    return _described(server.jobs.start(order, when_done))
 
 
 def _start(server: Server, kind: str, body: NewRun, source: str) -> dict[str, Any]:
@@ -136,4 +136,6 @@ def _listed(value: Any) -> list[Any]:
 
 
 def _described(job: Job) -> dict[str, Any]:
-    return job.describe() | {"setting": setting_named_in(job.error or "")}
+    order = job.order
+    command = _command(order.kind, order.name, order.source, order.options)
+    return job.describe() | {"command": command, "setting": setting_named_in(job.error or "")}
