@@ -17,8 +17,9 @@ SHRINK_CLAIMS = 10.0
 # Finer bins would only tell apart values that differ by chance.
 BINS = 64
 # On few rows, a tree is cheap and depends most on the features that it happened to be offered.
-# Each round then averages several trees: as many as make up so many rows, up to a limit.
-ROWS_A_ROUND, MOST_PARALLEL_TREES = 16_000, 4
+# Each round then averages several trees: as many as make up so many rows, up to a limit. The limit
+# is lower where the user asks for few rounds, and so for speed.
+ROWS_A_ROUND, MOST_PARALLEL_TREES, ROUNDS_A_PARALLEL_TREE = 16_000, 4, 15
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,8 @@ class Boosting:
         }
         # Cutting the features into bins is a third of the work, so every task shares the cuts.
         bins = xgboost.QuantileDMatrix(features, **layout)
-        parallel_trees = int(np.clip(ROWS_A_ROUND // len(features), 1, MOST_PARALLEL_TREES))
+        limits = ROWS_A_ROUND // max(len(features), 1), self.trees // ROUNDS_A_PARALLEL_TREE
+        parallel_trees = int(np.clip(min(limits), 1, MOST_PARALLEL_TREES))
         for name, task in tasks.items():
             rows = np.flatnonzero(task.weight > 0)
             target, weight = task.target[rows].astype(float), task.weight[rows]

@@ -57,7 +57,7 @@ def test_a_walk_worked_by_hand(fits, target, threshold, cash):
     rule = replace(
         fitted,
         features=replace(fitted.features, trend=Trend(0.0, 0.0, 4)),
-        scale=Scale(1.0, 0.0, 0.0),
+        scale=Scale(((1.0, 1.0, 0.0),)),
         model=Constant(**amounts, revision=0.0),
         classifier=Constant(closes=0.3),
         balance=dict.fromkeys(amounts, 1.0),

@@ -65,10 +65,11 @@ def test_a_tail_factor_replaces_the_cascades_own(quick):
 
 
 def test_future_inflation_replaces_the_estimated_rate(quick):
-    rate, cash = quick.segments["inflation"].iloc[0], quick.diagonals["paid"]
-    assert judge(quick, inflation=why(rate=rate)).booked["booked"].sum() == approx(quick.unpaid)
-    shocked = judge(quick, inflation=why(rate=[0.2, rate])).booked["booked"].sum()
-    assert shocked == approx(cash.sum() * 1.2 / (1 + rate))
+    prices = quick.price_index.query("period >= 0")["index"].to_numpy()
+    rates = [*(prices[1:] / prices[:-1] - 1), quick.segments["inflation"].iloc[0]]
+    assert judge(quick, inflation=why(rate=rates)).booked["booked"].sum() == approx(quick.unpaid)
+    shocked = judge(quick, inflation=why(rate=[0.2, *rates[1:]])).booked["booked"].sum()
+    assert shocked == approx(quick.diagonals["paid"].sum() * 1.2 / (1 + rates[0]))
 
 
 def test_one_claims_reserve_and_its_date(quick):

@@ -28,3 +28,9 @@ def book():
 @pytest.fixture(scope="session")
 def explained(book, reserve):
     return explain(reserve(book.ledger), claims=250)
+
+
+@pytest.fixture
+def every_attribute(monkeypatch):
+    """Have the model use each attribute, though the book is too small for it to earn its place."""
+    monkeypatch.setattr("reserving.cascade.model.STANDARD_ERRORS", -float("inf"))

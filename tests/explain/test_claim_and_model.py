@@ -133,12 +133,13 @@ def test_actual_against_expected_finds_an_attribute_that_was_kept_out(book, rese
     draw(explaining.plot_actual_expected(table))
 
 
+@pytest.mark.usefixtures("every_attribute")
 def test_shape_functions_are_in_the_ledgers_terms(small_ledger, reserve):
     pytest.importorskip("interpret")
     options = {"rounds": 10, "interactions": 0, "bins": 6}
     estimate = reserve(small_ledger, learner="ebm", options=options)
     table = explain(estimate).shapes()
-    assert {"closes", "unpaid"} <= set(table["task"])
+    assert {"closes", "revision"} <= set(table["task"])
     sector = table.query("task == 'closes' and feature == 'sector'")
     assert set(small_ledger["sector"]) <= set(sector["bin"])
     draw(explaining.plot_shape(sector))
@@ -168,7 +169,7 @@ def test_the_command_works_from_a_stored_run(small_ledger, tmp_path, capsys):
 
 def test_the_views_weigh_up_to_the_unpaid(explained):
     views = explained.views
-    assert list(views["view"]) == ["payment", "revision", "direct"]
+    assert list(views["view"]) == ["payment", "revision", "case_reserve"]
     assert views["weight"].sum() == pytest.approx(1)
     assert views["unpaid"].nunique() == 3
     unpaid = explained.estimate.flows.query("component == 'open'")["amount"].sum()

@@ -109,6 +109,7 @@ def test_a_driver_at_the_typical_level_gets_exactly_nothing(explained):
     assert len(rows) > 100 and not rows["amount"].any()
 
 
+@pytest.mark.usefixtures("every_attribute")
 def test_only_a_driver_of_closing_rates_keeps_claims_open(small_ledger, reserve):
     estimate = reserve(small_ledger)
     fitted = estimate.segments[0].model.open_claims_
