@@ -33,6 +33,7 @@ def register(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from reserving.closing import close
+    from reserving.closing.attention import compute_attention
     from reserving.data.periods import month_end
     from reserving.output import load, save
     from reserving.output.close import check_folder
@@ -52,12 +53,15 @@ def run(options: argparse.Namespace) -> None:
         )
     folder = save(result, options.out, overwrite=options.overwrite, csv_bom=options.csv_bom)
     show(result)
-    print_findings(result.findings)
+    print_findings(compute_attention(result))
     note_accents(folder)
     say_where(result, folder)
 
 
 def show(result: "Close") -> None:
+    import pandas as pd
+
+    from reserving.closing.movement.development import CAUSES
     from reserving.closing.tables.display import headlines, overview
 
     print("\n".join(headlines(result)))
@@ -69,6 +73,10 @@ def show(result: "Close") -> None:
         columns = {"kind": "Entry", "scope": "Applies to", "value": "Value", "effect": "Effect"}
         columns |= {"ulae": "ULAE"} if result.totals["booked"].get("ulae") else {}
         print_table(result.overrides[list(columns)].rename(columns=columns), "Judgement", left=3)
+    if development := result.totals.get("development"):
+        rows = [(name, development[key]) for key, name in CAUSES.items() if round(development[key])]
+        table = pd.DataFrame([*rows, ("Total", development["change"])], columns=["Cause", "Change"])
+        print_table(table, "Change in booked ultimate on earlier accidents")
     if result.movement is not None and result.previous_as_of is not None:
         columns = {"description": "Step", "amount": "Unpaid"}
         if not result.movement["booked"].equals(result.movement["amount"]):

@@ -22,10 +22,12 @@ HEADINGS = {
     "amount": "Unpaid",
     "chain_ladder": "Chain Ladder",
     "claim_id": "Claim",
-    "ibnr": "IBNR",
+    "ibner": "IBNER",
+    "ibnr": "IBNER",
+    "like_claim_id": "Claim",
+    "past_share": "In the past",
     "main_driver_amount": "Its amount",
     "standard_error": "Std error",
-    "stays_open": "Stays open longer",
     "transaction_date": "Date",
 }
 HISTORY_ROWS, PATH_ROWS = 24, 12
@@ -52,6 +54,7 @@ def register(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
+    from reserving.closing.tables.display import describe_booked_claim, describe_booking
     from reserving.errors import InputError
     from reserving.output import load
 
@@ -61,7 +64,8 @@ def run(options: argparse.Namespace) -> None:
         close = load(options.folder)
         explanation = close.explain()
         if options.claim is not None:
-            show_claim(explanation.claim(options.claim))
+            claim = explanation.claim(options.claim)
+            show_claim(claim, describe_booked_claim(close, claim.claim_id))
         elif options.attribute is not None:
             table = explanation.actual_vs_expected(options.attribute, ledger=options.ledger)
             _show(
@@ -69,35 +73,53 @@ def run(options: argparse.Namespace) -> None:
                 "Last year's payments on claims open at its start, against a model fitted then",
             )
         else:
-            show_portfolio(explanation)
+            show_portfolio(explanation, describe_booking(close))
     print_findings(each for each in close.findings if each.check == "altered_file")
 
 
-def show_portfolio(explanation: "Explanation") -> None:
-    from reserving.explain.gap import MEANINGS
+def show_portfolio(explanation: "Explanation", booked: str = "") -> None:
+    import pandas as pd
+
+    from reserving.explain.gap import MEANINGS, reason_names
 
     estimate = explanation.estimate
     print(f"Unpaid at {estimate.calendar.as_of.date()}, explained")
+    for sentence in filter(None, [booked, *explanation.summary]):
+        _say(sentence)
+    if len(groups := explanation.ibner):
+        groups = _formatted(
+            groups.drop(columns="past_claims"), share="{:+.0%}", past_share="{:+.0%}"
+        )
+        _show(
+            groups.drop(columns="grouping").rename(columns={"group": "Open claims"}),
+            "IBNER, and how such reserves have developed",
+        )
     steps = explanation.waterfall[["label", "amount", "count", "average"]]
     names = {"label": "Step", "amount": "Amount", "count": "Claims", "average": "Each"}
     _show(steps.rename(columns=names), "How it builds up")
-    if not estimate.panel.has_case_reserves:
-        print("There are no case reserves, so IBNER is unknown.")
 
     gap = explanation.gap.astype({"accident_year": str})
     gap.loc[len(gap)] = ["Total", *gap.iloc[:, 1:].sum()]
     gap = gap.drop(columns=[name for name in MEANINGS if not gap[name].any()])
-    _show(gap, "From paid Chain Ladder to the cascade")
-    for name in filter(gap.__contains__, MEANINGS):
-        _say(f"{_heading(name)}: {MEANINGS[name]}.")
+    names = reason_names(has_case_reserves=estimate.panel.has_case_reserves)
+    reasons = [key for key in MEANINGS if key in gap]
+    totals = pd.DataFrame({"reason": [names[key] for key in reasons]})
+    _show(
+        gap[["accident_year", "chain_ladder", "cascade", "gap"]],
+        "From paid Chain Ladder to the cascade",
+    )
+    _show(totals.assign(Amount=gap[reasons].iloc[-1].to_numpy(float)), "Why they differ")
+    for key in reasons:
+        _say(f"{names[key]}: {MEANINGS[key]}.")
 
     views = explanation.views
     _show_views(views.drop(columns=["segment"] * (len(estimate.segments) == 1)), "the open claims")
     if len(explanation.importance):
-        totals = explanation.totals()
-        if not totals["standard_error"].any():
-            totals = totals.drop(columns="standard_error")
-        _show(totals, "Drivers of the open claims")
+        measure = "ibnr_importance" if estimate.panel.has_case_reserves else "importance"
+        weights = explanation.importance.sort_values(measure, ascending=False)
+        weights = weights[weights[measure] > 0][["driver", measure]]
+        title = "Drivers: what sets one open claim apart from another"
+        _show(weights.rename(columns={measure: "Mean effect, up or down"}), title)
     print()
     _say(explanation.note)
     if len(largest := explanation.largest()):
@@ -107,14 +129,14 @@ def show_portfolio(explanation: "Explanation") -> None:
         print("\nAdd --claim ID to see one of them.")
 
 
-def show_claim(claim: "Claim") -> None:
+def show_claim(claim: "Claim", booked: str = "") -> None:
     from reserving.closing.tables.display import money
 
     figures = {
         "Paid": claim.paid_to_date,
         "case reserve": claim.case_reserve,
         "unpaid": claim.unpaid,
-        "IBNR": claim.ibnr,
+        "IBNER": claim.ibnr,
     }
     last = claim.history.iloc[-1]
     _say(
@@ -122,6 +144,8 @@ def show_claim(claim: "Claim") -> None:
         f"reported {last['report_date'].date()}."
     )
     _say(", ".join(f"{name} {money(x)}" for name, x in figures.items() if money(x)) + ".")
+    if booked:
+        _say(booked)
     shown = ["transaction_date", "paid", "paid_to_date", "case_reserve", "status"]
     history = claim.history.filter(shown).astype({"transaction_date": str})
     cut = f", the last {HISTORY_ROWS} of {len(history):,} rows" * (len(history) > HISTORY_ROWS)
@@ -133,15 +157,38 @@ def show_claim(claim: "Claim") -> None:
         _show(_formatted(path, still_open="{:.0%}"), "Expected")
     _show_views(claim.views, "this claim")
     if len(claim.drivers) > 1:
-        _show(_with_units(claim.drivers), "Drivers")
+        _show_drivers(claim)
     print()
     _say(claim.note)
+    _show_like_claims(claim.like_claims)
     if (surrogate := claim.surrogate) is not None:
         _show(surrogate.effects, "What a small change would do, by a local linear model", left=2)
         _say(
             f"Its R-squared on nearby claims is {surrogate.r2:.2f}, and it puts this claim at "
             f"{money(surrogate.prediction)}."
         )
+
+
+def _show_drivers(claim: "Claim") -> None:
+    """With a case reserve, the drivers are those of the departure from it."""
+    import pandas as pd
+
+    measure = "amount" if pd.isna(claim.case_reserve) else "ibnr"
+    rows = claim.drivers[["driver", "value", "typical", measure]]
+    rows = _with_units(rows[(rows[measure] != 0) | (rows.index == 0)])
+    _show(rows, "Drivers" + " of its departure from the case reserve" * (measure == "ibnr"))
+
+
+def _show_like_claims(like: "pd.DataFrame") -> None:
+    from reserving.explain.like_claims import CAUTION
+
+    if like.empty:
+        return
+    table = like.drop(columns=["claim_id", "is_near"]).astype({"date": str})
+    _show(_formatted(table, multiple="{:.2f}"), "The closed claims that were most like it")
+    if far := int((~like["is_near"]).sum()):
+        _say(f"{far} of these {len(like)} were under half or over twice its size.")
+    _say(CAUTION)
 
 
 def _show_views(views: "pd.DataFrame", subject: str) -> None:

@@ -31,6 +31,7 @@ def register(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
+    from reserving.closing.attention import compute_attention
     from reserving.output import load, save
     from reserving.output.close import check_folder
 
@@ -44,7 +45,7 @@ def run(options: argparse.Namespace) -> None:
     folder = save(result, options.out, overwrite=options.overwrite)
     show(result)
     _show_difference(result)
-    print_findings(result.findings)
+    print_findings(compute_attention(result))
     say_where(result, folder)
 
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from reserving.closing.attention import ranked
 from reserving.closing.checks import check_booking
 from reserving.closing.finance import ASSUMPTIONS, Finance, read_finance, with_finance
 from reserving.closing.judgement import tables
@@ -18,6 +19,9 @@ from reserving.closing.judgement.booking import book
 from reserving.closing.judgement.entries import Entry, read_judgement
 from reserving.closing.judgement.inputs import read_inputs
 from reserving.closing.movement.booked import with_booked_movement
+from reserving.closing.movement.development import compute_new_cash, with_development
+from reserving.closing.movement.present_value import with_finance_movement
+from reserving.closing.statement import check_reinsurance, read_statement
 from reserving.closing.tables.provenance import plain
 from reserving.closing.tables.schema import CloseTables
 from reserving.closing.tables.summaries import with_methods
@@ -33,13 +37,15 @@ class BookingConfig:
     entries: tuple[Entry, ...]
     judgement: Mapping[str, Any]
     finance: Finance | None
+    statement: Mapping[str, str]
 
 
 def read_booking_config(source: ConfigSource) -> BookingConfig:
     config = read_config(source)
     folder = Path(source).parent if isinstance(source, str | Path) else Path()
     entries = read_judgement(config)
-    return BookingConfig(entries, config.get("judgement", {}), read_finance(config, folder))
+    finance = read_finance(config, folder)
+    return BookingConfig(entries, config.get("judgement", {}), finance, read_statement(config))
 
 
 def with_booking(
@@ -49,6 +55,7 @@ def with_booking(
 
     `findings` are the caller's own about this config, which the next booking will replace too.
     """
+    check_reinsurance(config.statement, close.provenance.get("read_as"))
     booking = book(read_inputs(close), config.entries)
     booked = tables.compute_booked(booking, has_case_reserves=close.has_case_reserves)
     booked_cash = tables.compute_booked_cashflows(booking)
@@ -66,13 +73,17 @@ def with_booking(
         claims=close.claims.assign(booked=tables.compute_booked_claims(booking, close.claims)),
         factors=tables.compute_factors(booking),
         indications=tables.compute_indications(booking),
+        priors=tables.compute_priors(booking),
         booked=booked,
         overrides=booking.overrides,
         assumptions=_assumptions(close.assumptions, booking.overrides, config.finance),
     )
-    result = with_finance(result, _joined([cascade_cash, booked_cash]), config.finance)
+    both = _joined([cascade_cash, booked_cash])
+    result = with_finance(result, both, config.finance)
     result = with_booked_movement(result)
     result = replace(result, provenance=_provenance(close.provenance, config))
+    new_cash = compute_new_cash(result, both)
+    result = with_finance_movement(with_development(result, both, new_cash), both, new_cash)
     checks = check_booking(result, config.finance)
     return _with_findings(result, (*booking.findings, *checks, *findings))
 
@@ -113,6 +124,7 @@ def _provenance(provenance: dict[str, Any], config: BookingConfig) -> dict[str, 
     digests = finance.digests if finance else {}
     added = {name + " (curve)" * (name in inputs): each for name, each in digests.items()}
     applied = {"judgement": config.judgement, "finance": finance.config if finance else {}}
+    applied |= {"statement": config.statement} if config.statement else {}
     return provenance | {
         "inputs": inputs | added,
         "config": plain(applied),
@@ -121,13 +133,13 @@ def _provenance(provenance: dict[str, Any], config: BookingConfig) -> dict[str, 
 
 
 def _with_findings(close: CloseTables, found: Iterable[Finding]) -> CloseTables:
-    """Put these in the place of an earlier booking's findings, and the warnings first."""
+    """Put these in the place of an earlier booking's findings, and rank them all."""
     earlier = set() if close.booking_findings is None else set(close.booking_findings["message"])
     kept = dict.fromkeys(each for each in close.findings if each.message not in earlier)
     added = [each for each in dict.fromkeys(found) if each not in kept]
     rows = [(each.check, each.level, each.message) for each in added]
     return replace(
         close,
-        findings=tuple(sorted([*kept, *added], key=lambda each: each.level != "warning")),
+        findings=tuple(ranked([*kept, *added], close.unpaid)),
         booking_findings=pd.DataFrame(rows, columns=["check", "level", "message"]),
     )

@@ -11,11 +11,13 @@ from reserving.closing.tables.schema import CloseTables
 from reserving.data.ledger import Finding
 from reserving.data.reading.record import quoted
 from reserving.estimate import Estimate
-from reserving.triangles.methods import CASCADE, METHODS, ON_REQUEST
+from reserving.triangles.methods import CASCADE, METHODS, ON_REQUEST, PHRASES
 
 # A segment is warned of if its gap to the nearest aggregate method is over FAR of the smaller of
 # the two figures, which sound methods seldom are, and over MATERIAL of the whole book's unpaid.
 FAR, MATERIAL = 0.5, 0.05
+# A back-test's bias beyond this is more than a few valuations' luck, and more than a usual margin.
+BIASED = 0.2
 
 
 def _far_from_the_triangles(result: CloseTables) -> Iterator[Finding]:
@@ -52,6 +54,7 @@ def check_booking(result: CloseTables, finance: Finance | None) -> Iterator[Find
     """What was asked for and could not be done, or has had an effect that may not be meant."""
     yield from _far_from_the_triangles(result)
     yield from _advice(result)
+    yield from _biased(result)
     if len(result.overrides):
         yield from _booked_low(result)
     if finance is None or finance.confidence is None:
@@ -80,7 +83,9 @@ def _booked_low(result: CloseTables) -> Iterator[Finding]:
         if is_lower.any():
             names = ", ".join(map(str, years.index[is_lower]))
             message = f"Judgement takes the booked unpaid below case reserves in {names}."
-            yield Finding("booked_below_case_reserves", message, count=int(is_lower.sum()))
+            short = float((years["case_reserves"] - years["booked"])[is_lower].sum())
+            count = int(is_lower.sum())
+            yield Finding("booked_below_case_reserves", message, count=count, amount=short)
     low = cells[(cells["booked"] < -HALF_CENT) & (cells["difference"] < -HALF_CENT)]
     if len(low):
         where = " (" + low["segment"] + ")" if len(result.segments) > 1 else ""
@@ -90,6 +95,32 @@ def _booked_low(result: CloseTables) -> Iterator[Finding]:
             f"{-low['booked'].sum():,.0f} in all. Check that recoveries are expected."
         )
         yield Finding("booked_below_paid", message, count=len(low), amount=low["booked"].sum())
+
+
+def _biased(result: CloseTables) -> Iterator[Finding]:
+    """A method that is advised, or booked for a whole segment, though its back-test was biased.
+
+    The amount at stake is the bias x that method's unpaid today.
+    """
+    if result.advice is None:
+        return
+    for row in result.advice[result.advice["bias"].abs() > BIASED].itertuples():
+        methods = result.booked["method"][result.booked["segment"] == row.segment]
+        is_booked = bool((methods == row.method).all())
+        roles = ["advised"] * bool(row.is_advised) + ["booked"] * is_booked
+        if not roles:
+            continue
+        column = "unpaid" if row.method == CASCADE else row.method
+        unpaid = result.segments[column][row.segment] if column in result.segments else None
+        where = f" in {row.segment}" if len(result.segments) > 1 else ""
+        name = PHRASES[row.method]
+        message = (
+            f"{name[0].upper()}{name[1:]} is {' and '.join(roles)}{where}, but in the back-test it "
+            f"was {abs(row.bias):.0%} too {'high' if row.bias > 0 else 'low'}. Allow for that "
+            "before relying on it."
+        )
+        amount = None if unpaid is None else float(abs(row.bias * unpaid))
+        yield Finding("biased_method", message, amount=amount)
 
 
 def _advice(result: CloseTables) -> Iterator[Finding]:

@@ -53,6 +53,9 @@ class Finance:
         terms, within = np.array(self.terms), np.clip(years, self.terms[0], self.terms[-1])
         return np.expm1(np.interp(within, terms, terms * np.log1p(self.rates)) / within)
 
+    def factor(self, years: np.ndarray) -> np.ndarray:
+        return (1 + self.spot(years)) ** -years
+
     @property
     def config(self) -> dict[str, Any]:
         """A `[finance]` table that gives the same figures without the curve's file."""
@@ -121,6 +124,11 @@ class _Points:
     rate: tuple[float, ...]
 
 
+def years_to_cash(payment_dates: pd.Series, calendar: Calendar) -> np.ndarray:
+    """From the valuation date to the middle of each period."""
+    return (calendar.period(month_of(payment_dates)) - 0.5) / calendar.per_year
+
+
 def discount(
     cashflows: pd.DataFrame, calendar: Calendar, finance: Finance
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -129,9 +137,8 @@ def discount(
     Present value = cash x (1 + spot(t)) ^ -t, for the years t to the middle of its period.
     """
     rows = with_year(cashflows[cashflows["method"].isin(BASES)], calendar)
-    years = (calendar.period(month_of(rows["payment_date"])) - 0.5) / calendar.per_year
-    rate = finance.spot(years)
-    rows = rows.assign(years=years, rate=rate, factor=(1 + rate) ** -years)
+    years = years_to_cash(rows["payment_date"], calendar)
+    rows = rows.assign(years=years, rate=finance.spot(years), factor=finance.factor(years))
     amounts = []
     for basis in BASES:
         rows[basis] = rows["amount"].where(rows["method"] == basis, 0.0)

@@ -13,6 +13,8 @@ from reserving.closing.judgement.inputs import compute_previous_tables, read_inp
 from reserving.closing.judgement.scope import check_entries
 from reserving.closing.judgement.tables import compute_booked
 from reserving.closing.movement.booked import ADDED
+from reserving.closing.movement.development import with_earlier_ultimates
+from reserving.closing.movement.present_value import compute_previous_finance
 from reserving.closing.movement.steps import check_previous, compute_movement
 from reserving.closing.quick import tabulate
 from reserving.closing.rebook import reading_digest
@@ -78,14 +80,19 @@ def close(
         settings, trials = _tuned(ledger, date, exposure, settings)
         current = estimate(ledger, date, exposure, settings)
         result = tabulate(current, ledger)
-        provenance = result.provenance | {"reading": reading_digest(table)}
+        provenance = result.provenance | {
+            "reading": reading_digest(table),
+            "read_as": "net" if ledger.settings.get("basis") == "net" else None,
+        }
         result = replace(result, trials=trials, provenance=provenance)
         if trials is not None and trials.empty:
             message = "The history is too short or thin to tune on, so the options are those given."
             result = replace(result, findings=(*result.findings, Finding("not_tuned", message)))
         if previous is not None:
             earlier: dict[str, Any] = compute_previous_tables(previous)
+            earlier |= compute_previous_finance(previous)
             result = replace(result, previous_as_of=previous.as_of, **earlier)
+            result = with_earlier_ultimates(result, previous)
         if booking.entries and (previous is not None or not quick):
             book(read_inputs(result), booking.entries)  # refuses a bad entry before the long work
         if previous is not None:

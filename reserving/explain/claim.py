@@ -1,6 +1,6 @@
 """One claim: its history, its future by period, its drivers and a local surrogate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,15 @@ import pandas as pd
 from reserving.errors import InputError, nearest
 from reserving.estimate import Estimate
 from reserving.explain import plots
-from reserving.explain.driver_groups import BASE, coherent, described
+from reserving.explain.driver_groups import BASE, coherent
 from reserving.explain.drivers import MONEY, drivers_of_claims
+from reserving.explain.like_claims import LIKE_CLAIMS, compute_like_claims
 from reserving.explain.models import ClaimModel
 from reserving.explain.surrogate import Surrogate, compute_surrogate
 from reserving.explain.views import COLUMNS as VIEW_COLUMNS
 from reserving.explain.views import views_of
 
-# Enough to try every set of 12 drivers, which makes the values exact.
+# 2^12: with up to 12 drivers every coalition is evaluated, so the Shapley values are exact.
 COALITIONS = 4_096
 # Matching a mistyped id against every claim of a large book would take minutes.
 NEIGHBOURING_IDS = 5_000
@@ -36,6 +37,7 @@ class Claim:
         drivers: `base` first, then each `driver` by size: its `value`, the `typical` claim's,
             and the money columns of `Explanation.drivers`.
         views: Each `view`, its `weight` and the `unpaid` by it alone. Empty for a closed claim.
+        like_claims: Its rows of `Explanation.like_claims`. Empty for a closed claim.
         surrogate: None unless the claim is open and has a model.
         note: What the figures rest on.
     """
@@ -53,6 +55,7 @@ class Claim:
     views: pd.DataFrame
     surrogate: Surrogate | None
     note: str
+    like_claims: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def plot(self, kind: str = "drivers", *, axes: Any = None) -> Any:
         """A matplotlib figure: "drivers", "path" or "surrogate"."""
@@ -94,7 +97,7 @@ def compute_claim(
     background: int | None,
     stored: pd.DataFrame | None,
 ) -> Claim:
-    """Explain a claim, given the `open_claims` and its model if it is among them."""
+    """Explain one claim. `claims` is `open_claims`; `model` is None if none reserves it."""
     panel, seed = estimate.panel, estimate.settings.seed
     claim_id, row, unpaid = panel.claim_id[number], panel.last_row[number], estimate.unpaid[number]
     held = panel.latest_reserve(np.nan)[number]
@@ -113,12 +116,12 @@ def compute_claim(
         rows = drivers_of_claims(
             model, claims.loc[[number]], coalitions=COALITIONS, background=background, seed=seed
         )
-        typical = {} if background else described(model.typical).iloc[0].to_dict()
+        typical = {} if background else model.typical_values
         rows = rows.assign(typical=[typical.get(driver, "") for driver in rows["driver"]])
         surrogate = compute_surrogate(model, number, seed)
         base = "the mean of other open claims" if background else "a typical open claim"
         note = (
-            f"The base is {base}. These drivers are worked out more closely than those of "
+            f"The base is {base}. These drivers use more coalitions than those of "
             "drivers.csv, so the two can differ a little."
         )
     elif segment.is_fallback:
@@ -128,15 +131,15 @@ def compute_claim(
         )
     elif not panel.is_open[row]:
         note = (
-            "The claim is closed. Its unpaid is what claims of its size that have been quiet for "
-            "as long go on to pay, net of recoveries, whether or not they reopen."
+            "The claim is closed. Its unpaid is the expected later payment, net of recoveries, on "
+            "closed claims of its size and time since closure, whether or not they reopen."
         )
         if segment.model is not None:
             alone = panel.select(np.arange(len(panel)) == number)
             flows = segment.model.predict(alone).flows.query("component == 'reopened'")
             cash = np.bincount(flows["period"], flows["amount"])[1:].astype(float)
     else:
-        note = "The model was not stored, so only what the close wrote of this claim is known."
+        note = "The model was not stored, so only the claim's history and stored drivers are shown."
         if stored is not None and (is_own := stored["claim_id"] == claim_id).any():
             rows = stored[is_own].assign(typical="")
 
@@ -156,4 +159,5 @@ def compute_claim(
         views=views,
         surrogate=surrogate,
         note=note,
+        like_claims=compute_like_claims(estimate, [number], LIKE_CLAIMS),
     )

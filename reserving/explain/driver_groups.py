@@ -55,6 +55,8 @@ FORMATS = {
     DELAY: "{:,.0f} days",
 }
 DAYS_A_MONTH = 365.25 / 12
+# A number with fewer distinct values is a count or a code, in which 0 is a value like any other.
+CONTINUOUS_VALUES = 10
 
 
 def anchored(states: pd.DataFrame) -> pd.DataFrame:
@@ -137,11 +139,24 @@ def typical_claim(states: pd.DataFrame) -> pd.DataFrame:
             codes = pd.factorize(main_column, sort=True, use_na_sentinel=False)[0]
             rows = np.flatnonzero(codes == np.bincount(codes).argmax())
         else:
-            rows = np.flatnonzero(main_column == main_column.quantile(0.5, interpolation="lower"))
+            known = _without_placeholder(main_column)
+            rows = np.flatnonzero(main_column == known.quantile(0.5, interpolation="lower"))
         ranks = states[columns].iloc[rows].select_dtypes("number").rank(pct=True, na_option="top")
         row = rows[(ranks - 0.5).abs().sum(axis=1).to_numpy().argmin()]
         parts |= {name: states[name].array.take([row]) for name in columns}
     return anchored(coherent(pd.DataFrame(parts)[states.columns]))[states.columns]
+
+
+def _without_placeholder(values: pd.Series) -> pd.Series:
+    """An attribute without its zeros, if they stand for "none" or "unknown", as an age of 0 does.
+
+    They do if the other values are many, and start further from 0 than a fifth of their range.
+    """
+    others = values[values != 0].dropna()
+    if not str(values.name).startswith(ATTRIBUTE) or others.nunique() < CONTINUOUS_VALUES:
+        return values
+    low, high = others.quantile([0.05, 0.95])
+    return others if low > (high - low) / 5 else values
 
 
 def differs(states: pd.DataFrame, reference: pd.DataFrame) -> np.ndarray:

@@ -44,7 +44,7 @@ def drivers_of_claims(
     states, reference = model.states.loc[claims.index], background_of(model, background, seed)
     closing = model.fitted.rates(coherent(reference)).closing.mean(axis=0)
     shares = shapley_values(
-        lambda mixed: model.unpaid_and_pace(mixed, closing),
+        lambda mixed: model.unpaid_and_closure_effect(mixed, closing),
         states,
         reference,
         groups=drivers_of(states),

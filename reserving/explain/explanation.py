@@ -12,9 +12,11 @@ from reserving.errors import InputError, nearest
 from reserving.estimate import Estimate
 from reserving.explain import plots
 from reserving.explain.claim import Claim, compute_claim, find_claim
-from reserving.explain.driver_groups import BASE, described
+from reserving.explain.driver_groups import BASE
 from reserving.explain.drivers import COLUMNS, compute_drivers, compute_importance, compute_totals
 from reserving.explain.gap import compute_gap
+from reserving.explain.ibner import compute_ibner, describe_ibner
+from reserving.explain.like_claims import LIKE_CLAIMS, compute_like_claims
 from reserving.explain.models import ClaimModel, claim_models, open_claims
 from reserving.explain.out_of_time import (
     Holdout,
@@ -52,6 +54,22 @@ class Explanation:
     _holdouts: dict[int, Holdout] = field(default_factory=dict)
 
     @cached_property
+    def summary(self) -> list[str]:
+        """IBNER in three sentences: how much, on which claims, and on what evidence."""
+        return describe_ibner(self.estimate, self.ibner)
+
+    @cached_property
+    def ibner(self) -> pd.DataFrame:
+        """The open claims' departure from their case reserves. It is empty without those.
+
+        Each `grouping` parts all the open claims, so its rows sum to their IBNER. By `group`:
+        `claims`, `case_reserve`, `ibner` and its `share` of the reserves. `past_share` is how far
+        incurred has since moved, as a share of their reserves, on the `past_claims` that were in
+        that group a whole number of years ago.
+        """
+        return compute_ibner(self.estimate)
+
+    @cached_property
     def waterfall(self) -> pd.DataFrame:
         """From case reserves to unpaid. The rows above the last sum to it; the steps are IBNR.
 
@@ -70,7 +88,7 @@ class Explanation:
           paid Chain Ladder), or without them, how many more claims are open than is usual.
         - `reported`, `unreported`: the cascade less that Chain Ladder, on each kind of claim.
         - `tail`: development past the oldest age seen, of which that Chain Ladder has none. With
-          case reserves it is the change in incurred, so it is not the waterfall's tail of cash.
+          case reserves it is the change in incurred, which is shown as "Late revisions".
         - `fallback`: the whole gap of segments that have no model.
         """
         return compute_gap(self.estimate)
@@ -80,7 +98,7 @@ class Explanation:
         """By `segment` and `view`: its `weight`, and the open claims' `unpaid` by that view alone.
 
         The weighted sum is their unpaid, but for a little of the cash that follows closure.
-        Segments that share a model share its rows. It is empty under the feedback rule.
+        Segments that share a model are on one row. It is empty under the feedback rule.
         """
         return compute_views(self._models)
 
@@ -147,7 +165,7 @@ class Explanation:
         rows = [
             (segment, *pair)
             for model in self._models
-            for pair in described(model.typical).iloc[0].items()
+            for pair in model.typical_values.items()
             for segment in model.segments
         ]
         table = pd.DataFrame(rows, columns=["segment", "driver", "value"])
@@ -207,6 +225,19 @@ class Explanation:
             stored=self._stored,
         )
 
+    def like_claims(self, *claim_ids: object, most: int = LIKE_CLAIMS) -> pd.DataFrame:
+        """For each open claim named, the closed claims of its segment that were most like it.
+
+        By `claim_id` and `like_claim_id`, nearest first: the `date` on which it was most alike, its
+        `age` in months, `paid_to_date` and `case_reserve` then, what it has `paid_since`, that as a
+        `multiple` of its reserve, and the `months_to_close`. `is_near` is false if its reserve (or
+        without one, its paid) was under half or over twice the open claim's, at today's prices.
+        """
+        if not (isinstance(most, int | np.integer) and most > 0):
+            raise InputError(f"most is {most!r}. Give a whole number, 1 or more.")
+        numbers = [find_claim(self.estimate.panel.claim_id, each) for each in claim_ids]
+        return compute_like_claims(self.estimate, numbers, most)
+
     def local_effects(self, feature: str, *, segment: str | None = None) -> pd.DataFrame:
         """Accumulated local effects on unpaid: `feature`, `value`, `effect`, `weight`.
 
@@ -224,11 +255,11 @@ class Explanation:
         return compute_dependence(self._model(segment), feature, self._seed)
 
     def shapes(self, *, segment: str | None = None) -> pd.DataFrame:
-        """The Explainable Boosting Machine's own shape functions.
+        """The Explainable Boosting Machine's own shape functions, from the first fold's model.
 
         By `task`, `feature` and `bin` (and `second_feature` and `second_bin` of an interaction):
-        the `effect` on the log odds of closing, the log of a payment, or a revision. The task
-        "unpaid" is the direct view's. Amounts are learnt as multiples of the claim's scale.
+        the `effect` on the log odds of closing, the log of a payment, or a revision. Amounts are
+        learnt as multiples of the claim's scale. A run of version 0.1 also has the task "unpaid".
         """
         return compute_shapes(self._model(segment))
 

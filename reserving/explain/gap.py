@@ -11,9 +11,9 @@ from reserving.triangles.observed import Measure
 
 REASONS = {
     "open_claims": "Case reserves, or open counts",
-    "reported": "Reported claims, one by one",
-    "unreported": "Unreported claims",
-    "tail": "Tail",
+    "reported": "Difference on reported claims",
+    "unreported": "Difference on unreported claims",
+    "tail": "Development past the oldest age",
     "fallback": "Aggregate method, for want of a model",
 }
 MEANINGS = {
@@ -25,6 +25,16 @@ MEANINGS = {
 }
 # With fewer open claims than this expected, the ratio of actual to expected is mostly noise.
 MIN_EXPECTED_OPEN = 10
+
+
+def reason_names(*, has_case_reserves: bool) -> dict[str, str]:
+    """Only cash past the oldest age is called the tail. A change in incurred there is not."""
+    if has_case_reserves:
+        return REASONS | {
+            "open_claims": "Incurred less paid Chain Ladder",
+            "tail": "Late revisions",
+        }
+    return REASONS | {"open_claims": "Open counts", "tail": "Tail"}
 
 
 def compute_gap(estimate: Estimate) -> pd.DataFrame:

@@ -12,12 +12,12 @@ from reserving.cascade.model import Cascade
 from reserving.cascade.states import ATTRIBUTE, states_at
 from reserving.data.panel import Panel
 from reserving.estimate import Estimate, Segment
-from reserving.explain.driver_groups import anchored, coherent, drivers_of, typical_claim
+from reserving.explain.driver_groups import anchored, coherent, described, drivers_of, typical_claim
 
 
 @dataclass(frozen=True, eq=False)
 class ClaimModel:
-    """One model. Segments that borrow the whole book's share one.
+    """One fitted model and its open claims. Segments that borrow the book's model share one.
 
     Attributes:
         claims: Its open claims' numbers in the whole book's `panel`, ascending.
@@ -30,31 +30,39 @@ class ClaimModel:
 
     @cached_property
     def states(self) -> pd.DataFrame:
-        """The anchored state of each open claim, indexed by its number."""
+        """Each open claim's state, with the anchors of `driver_groups`, by claim number."""
         return anchored(states_at(self.panel, self.claims)).set_axis(self.claims)
 
     @cached_property
     def typical(self) -> pd.DataFrame:
+        """The base claim of the Shapley values."""
         return typical_claim(self.states)
+
+    @cached_property
+    def typical_values(self) -> dict[str, str]:
+        """By driver, the base claim's value as text. It is blank if the model leaves it out."""
+        values = described(self.typical).iloc[0]
+        return values.where(self.is_used, "").to_dict()
 
     @cached_property
     def is_used(self) -> np.ndarray:
         """By driver: false for an attribute that the model leaves out."""
-        leads = [columns[0] for columns in drivers_of(self.states).values()]
+        main_columns = [columns[0] for columns in drivers_of(self.states).values()]
         used = self.fitted.features.levels
-        return np.array([name in used or not name.startswith(ATTRIBUTE) for name in leads])
+        return np.array([name in used or not name.startswith(ATTRIBUTE) for name in main_columns])
 
     def unpaid(self, mixed: pd.DataFrame) -> np.ndarray:
+        """The unpaid of states that may mix the drivers of several claims."""
         return self.fitted.unpaid(coherent(mixed))
 
-    def unpaid_and_pace(self, mixed: pd.DataFrame, closing: np.ndarray) -> np.ndarray:
-        """Two columns: unpaid, and how much of it would go if `closing` were the closing rates."""
+    def unpaid_and_closure_effect(self, mixed: pd.DataFrame, closing: np.ndarray) -> np.ndarray:
+        """Two columns: unpaid, and that less the unpaid at the `closing` rates given."""
         states, parts = coherent(mixed), []
         for rows in self.fitted.batches(len(states)):
             batch = states.iloc[rows]
             rates = self.fitted.rates(batch)
-            paced = replace(rates, closing=np.tile(closing, (len(batch), 1)))
-            own, usual = (self.fitted.paths(batch, each).unpaid for each in (rates, paced))
+            at_given_rates = replace(rates, closing=np.tile(closing, (len(batch), 1)))
+            own, usual = (self.fitted.paths(batch, each).unpaid for each in (rates, at_given_rates))
             parts.append(np.column_stack([own, own - usual]))
         return np.concatenate(parts)
 

@@ -13,17 +13,20 @@ from reserving.explain.effects import accumulated_local_effects, partial_depende
 from reserving.explain.models import ClaimModel
 from reserving.learners.additive import AdditiveModel
 
-# Curves settle down on this many claims; each claim is predicted at every point of the curve.
+# Samples of this size give stable curves. Partial dependence predicts each claim at every point of
+# its curve, and so can afford fewer claims than accumulated local effects.
 DEPENDENCE_CLAIMS, EFFECT_CLAIMS = 500, 5_000
 
 
 def compute_local_effects(model: ClaimModel, feature: str, seed: int) -> pd.DataFrame:
+    """Accumulated local effects (Apley and Zhu, 2020) on a sample of the open claims."""
     column, states = _column(model, feature), _sample(model, EFFECT_CLAIMS, seed)
     table = accumulated_local_effects(lambda moved: _unpaid(model, moved), states, column)
     return table.assign(feature=feature)
 
 
 def compute_dependence(model: ClaimModel, feature: str, seed: int) -> pd.DataFrame:
+    """Partial dependence (Friedman, 2001) on a sample of the open claims."""
     column, states = _column(model, feature), _sample(model, DEPENDENCE_CLAIMS, seed)
     table = partial_dependence(lambda moved: _unpaid(model, moved), states, column, seed=seed)
     ids = np.append(model.panel.claim_id[states.index], "")
@@ -36,7 +39,7 @@ def _sample(model: ClaimModel, most: int, seed: int) -> pd.DataFrame:
 
 
 def _unpaid(model: ClaimModel, moved: pd.DataFrame) -> np.ndarray:
-    """A claim's two clocks move together, whichever of them was set."""
+    """Unpaid, with age and time since report moved together, whichever of them was set."""
     older, longer = moved["age"] - moved["own_age"], moved["since_report"] - moved["own_time"]
     time = (moved["since_report"] + older).clip(lower=np.minimum(moved["since_report"], 0))
     states = moved.assign(age=moved["age"] + longer, since_report=time)
@@ -86,7 +89,7 @@ def compute_shapes(model: ClaimModel) -> pd.DataFrame:
 
 
 def _readable(model: ClaimModel, feature: str | None, label: str | None) -> str | None:
-    """A bin with its category's name for a code, and money for the learner's measure of size."""
+    """A bin's label, with category codes turned into names and transformed sizes into money."""
     if feature is None or label is None:
         return None
     features = model.fitted.features

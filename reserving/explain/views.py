@@ -1,4 +1,4 @@
-"""What each view of the cascade would reserve on its own, and the weight that it is given."""
+"""The estimates that the cascade blends (its views): each one's weight, and its own unpaid."""
 
 from collections.abc import Sequence
 
@@ -11,8 +11,8 @@ COLUMNS = ["view", "weight", "unpaid"]
 MEANINGS = {
     "payment": "the chance of being open times the payment expected, period by period",
     "revision": "the case reserve plus expected revisions",
-    "case_reserve": "the case reserve, times what such reserves have come to",
-    "direct": "what like claims went on to pay, learnt in one step (in runs of version 0.1)",
+    "case_reserve": "the case reserve, times the ratio of outcome to reserve on claims held out",
+    "direct": "a regression of all later payments on the claim's state (in runs of version 0.1)",
 }
 
 
@@ -27,7 +27,7 @@ def compute_views(models: Sequence[ClaimModel]) -> pd.DataFrame:
 
 
 def views_of(model: ClaimModel, states: pd.DataFrame) -> pd.DataFrame:
-    """The views of some of a model's states together. The feedback rule has none."""
+    """Each view's weight and total unpaid on these states. The feedback rule has no views."""
     fitted, alone = model.fitted, model.fitted.views_alone()
     unpaid, states = dict.fromkeys(alone, 0.0), coherent(states)
     for rows in fitted.batches(len(states) if alone else 0):

@@ -3,13 +3,14 @@
 import numpy as np
 import pandas as pd
 
+from reserving.cascade.projection import COMPONENTS
 from reserving.estimate import Estimate
 from reserving.explain.driver_groups import BASE
 
 COLUMNS = ["item", "label", "kind", "amount", "count", "average"]
 LABELS = {
     "case_reserves": "Case reserves",
-    "open": "Development on open claims",
+    "open": "Open claims over their reserves",
     "released": "Reserves left on closed claims",
     "reopened": "Reopenings",
     "unreported": "Unreported claims",
@@ -53,6 +54,8 @@ def compute_waterfall(estimate: Estimate) -> pd.DataFrame:
         "unpaid": True,
     }
     labels = LABELS if panel.has_case_reserves else LABELS | {"open": "Open claims"}
+    # These three leave out inflation and the tail, so they differ from the close's components.
+    labels = labels | {item: f"{labels[item]}, before inflation and tail" for item in COMPONENTS}
     table = pd.DataFrame(
         [(item, labels[item], *steps[item]) for item in LABELS if is_shown[item]],
         columns=["item", "label", "amount", "count"],

@@ -10,6 +10,7 @@ import pandas as pd
 
 from reserving.atomic import atomic_folder, check_target
 from reserving.closing import Close
+from reserving.closing.statement import compute_statement
 from reserving.closing.tables.provenance import plain
 from reserving.csv_files import write_csv
 from reserving.output.files import write_json
@@ -24,6 +25,9 @@ CONTRACT_COLUMNS = ["claim_id", "status", "paid_to_date", "case_reserve", "unpai
 TABLES = (
     "drivers",
     "movement",
+    "development",
+    "ultimates",
+    "finance_movement",
     "actual_vs_expected",
     "movers",
     "range",
@@ -96,6 +100,7 @@ def summarise(close: Close) -> dict[str, Any]:
         "overrides": _records(close.overrides),
         **({} if close.advice is None else {"advice": _records(close.advice)}),
         "assumptions": _records(close.assumptions),
+        "statement": _records(compute_statement(close)),
         "reconciliation": _records(close.reconciliation),
         "findings": _records(pd.DataFrame(map(asdict, close.findings))),
         "provenance": close.provenance,

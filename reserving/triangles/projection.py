@@ -10,7 +10,7 @@ from reserving.data.exposure import Exposure
 from reserving.data.ledger import Finding
 from reserving.triangles import findings as found
 from reserving.triangles.development import ToDate
-from reserving.triangles.expected import LossRatio, earn, implausible, prior_ultimate
+from reserving.triangles.expected import Earned, LossRatio, earn, implausible, prior_ultimate
 from reserving.triangles.methods import AGGREGATE, EXPECTED_LOSS_RATIO
 from reserving.triangles.observed import Measure, Observed, Triangles, latest
 from reserving.triangles.selection import Pattern, Selection, select
@@ -24,12 +24,14 @@ class Projected:
     Attributes:
         cash: The expected loss ratio method's is NaN for an origin that was given no ratio.
         incurred_movements: The incurred methods' expected change in incurred.
+        priors: By basis, the exposure and the expected loss of each of its pattern's origins.
     """
 
     cash: dict[str, np.ndarray]
     incurred_movements: dict[str, np.ndarray]
     patterns: dict[Measure, Pattern]
     findings: tuple[Finding, ...]
+    priors: dict[Measure, tuple[Earned, np.ndarray]]
 
     def factors(self) -> pd.DataFrame:
         """`Aggregate.factors`."""
@@ -52,6 +54,7 @@ def project(
     observed = triangles.whole
     earned, findings = earn(observed, exposure, segment, loss_ratio)
     patterns: dict[Measure, Pattern] = {}
+    priors: dict[Measure, tuple[Earned, np.ndarray]] = {}
     emerging: dict[Measure, dict[str, np.ndarray]] = {"paid": {}, "incurred": {}}
     for basis in observed.bases:
         paid_tail = patterns["paid"].tail if patterns else 1.0
@@ -64,6 +67,7 @@ def project(
         to_date, developed = pattern.whole.latest, pattern.shares[:, 0]
         if own is not None:
             prior = prior_ultimate(own, to_date, developed, pattern.observed.calendar.per_year)
+            priors[basis] = own, prior
             if basis == observed.bases[-1]:
                 findings += implausible(own, to_date, developed)
             findings += found.of_prior(basis, prior, developed)
@@ -85,7 +89,7 @@ def project(
     if earned is not None and np.isfinite(earned.expected_loss).any():
         cash[EXPECTED_LOSS_RATIO] = (earned.expected_ultimate(observed) - paid)[:, None] * payout
     findings += found.of_history(observed)
-    return Projected(cash, emerging["incurred"], patterns, tuple(findings))
+    return Projected(cash, emerging["incurred"], patterns, tuple(findings), priors)
 
 
 @dataclass(frozen=True, eq=False)

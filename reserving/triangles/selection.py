@@ -47,7 +47,7 @@ class Pattern:
         whole, last: Its volume-weighted development, and that of the like-for-like triangle.
         factors, last_factors: As selected, with the tail. The last origin follows the second.
         sources: In words, where each factor comes from.
-        is_used: By origin and step, whether a cell enters its average.
+        is_used, last_is_used: By origin and step, whether a cell enters its average.
         emptied: The ages at which the selected cells give no factor, so that 1 is used.
     """
 
@@ -58,6 +58,7 @@ class Pattern:
     last_factors: np.ndarray
     sources: np.ndarray
     is_used: np.ndarray
+    last_is_used: np.ndarray
     emptied: np.ndarray
     tail: float
 
@@ -92,7 +93,9 @@ def select(
     last = whole if part is None else develop(part, basis)
     excluded = excluded_cells(observed, selection)
     factors, is_used, sources = _averaged(whole, observed, selection, excluded)
-    last_factors = factors if part is None else _averaged(last, observed, selection, excluded)[0]
+    last_factors, last_is_used = factors, is_used
+    if part is not None:
+        last_factors, last_is_used, _ = _averaged(last, observed, selection, excluded)
     is_emptied = np.isnan(factors) & whole.is_estimated
     is_emptied |= np.isnan(last_factors) & last.is_estimated
 
@@ -131,6 +134,7 @@ def select(
         last_factors=np.append(last_factors, steps),
         sources=np.append(sources, np.full(len(steps), name, object)),
         is_used=is_used,
+        last_is_used=last_is_used,
         emptied=observed.ages[:-1][is_emptied],
         tail=float(steps.prod()),
     )

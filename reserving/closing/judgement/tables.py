@@ -112,6 +112,33 @@ def compute_indications(booking: Booking) -> pd.DataFrame:
     return pd.concat(tables).dropna().reset_index(drop=True)
 
 
+def compute_priors(booking: Booking) -> pd.DataFrame | None:
+    """Bornhuetter-Ferguson's expected losses, over the accident periods that have exposure."""
+    tables = []
+    for state in booking.segments:
+        for basis, (earned, prior) in state.projected.priors.items():
+            pattern = state.projected.patterns[basis]
+            columns = {
+                "segment": state.segment.name,
+                "basis": basis,
+                "accident_year": pattern.observed.calendar.accident_year(pattern.observed.origins),
+                "volume": earned.volume,
+                "prior": prior,
+                "emerged": prior * pattern.shares[:, 0],
+                "is_given": np.isfinite(earned.expected_loss),
+            }
+            tables.append(pd.DataFrame(columns).dropna())
+    if not tables:
+        return None
+    years = pd.concat(tables).groupby(["segment", "basis", "accident_year"], sort=False)
+    table = years[["volume", "prior"]].sum()
+    return table.assign(
+        rate=table["prior"] / table["volume"],
+        developed=years["emerged"].sum() / table["prior"].where(table["prior"] != 0),
+        source=years["is_given"].mean().map({1.0: "given", 0.0: "Cape Cod"}).fillna("both"),
+    ).reset_index()
+
+
 def compute_factors(booking: Booking) -> pd.DataFrame:
     parts = {state.segment.name: state.projected.factors() for state in booking.segments}
     filled = {name: part for name, part in parts.items() if len(part)} or parts

@@ -33,18 +33,18 @@ def compute_actual_vs_expected(
     opening: Valuation, claims: pd.DataFrame, months: int
 ) -> pd.DataFrame:
     flows, claims = opening.flows, claims[claims["was"] != "new"]
-    share = opening.elapsed(flows["period"], months)
     measures = {
-        "payments": (flows["amount"], claims["actual_paid"]),
-        "closures": (flows["closures"], (claims["was"] != "closed") & ~claims["is_open"]),
-        "new_claims": (flows["reports"], claims["was"] == "unreported"),
+        "payments": ("amount", claims["actual_paid"]),
+        "closures": ("closures", (claims["was"] != "closed") & ~claims["is_open"]),
+        "new_claims": ("reports", claims["was"] == "unreported"),
     }
     # An aggregate method predicts no counts, so actual counts have nothing to be compared with.
     uncounted = [part.name for part in opening.parts if part.model is None]
     parts = []
-    for measure, (expected, actual) in measures.items():
+    for measure, (column, actual) in measures.items():
+        expected = flows[column] * opening.elapsed(months, column)
         sums = {
-            "expected": (expected * share).groupby([flows[key] for key in KEYS]).sum(),
+            "expected": expected.groupby([flows[key] for key in KEYS]).sum(),
             "actual": actual.astype(float).groupby([claims[key] for key in KEYS]).sum(),
         }
         table = pd.DataFrame(sums).fillna(0.0).reset_index()

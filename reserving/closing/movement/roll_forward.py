@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from reserving.cascade.model import Cascade, volume_of
-from reserving.cascade.projection import Projection
+from reserving.cascade.projection import COMPONENTS, Projection
 from reserving.cascade.states import states_at
+from reserving.closing.movement.timing import Timing
 from reserving.data.exposure import Exposure
 from reserving.data.ledger import Ledger
 from reserving.data.panel import Panel, build_panel
@@ -63,9 +64,11 @@ class Valuation:
             }
         )
 
-    def elapsed(self, period: np.ndarray, months: int) -> np.ndarray:
-        """The share of each future period that falls within so many months."""
-        return np.clip(months / self.panel.calendar.months - (np.asarray(period) - 1), 0, 1)
+    def elapsed(self, months: int, measure: str = "amount") -> np.ndarray:
+        """By row of `flows`, the share of a measure that falls within so many months."""
+        return np.concatenate(
+            [Timing(p.panel, months).of_flows(p.projection.flows, measure) for p in self.parts]
+        )
 
     def expected_paid(self, months: int) -> np.ndarray:
         """By claim, the cash expected within so many months.
@@ -76,7 +79,8 @@ class Valuation:
         expected = np.zeros(len(self.panel))
         for part in self.parts:
             flows, panel = part.projection.flows, part.panel
-            soon = flows.assign(soon=flows["amount"] * self.elapsed(flows["period"], months))
+            timing = Timing(panel, months)
+            soon = flows.assign(soon=flows["amount"] * timing.of_flows(flows, "amount"))
             is_open, pace = panel.is_open[panel.last_row], np.zeros(len(panel))
             for component, member in (("open", is_open), ("reopened", ~is_open)):
                 rows = soon[soon["component"] == component].groupby("origin")
@@ -85,10 +89,14 @@ class Valuation:
             cash = part.projection.unpaid * pace
             if part.model is not None and is_open.any():
                 fitted = part.model.moved_to(panel.calendar.as_of_month)
-                share = self.elapsed(np.arange(fitted.tail.length) + 1, months)
-                cash[is_open] = fitted.expected_cash(
-                    states_at(panel, np.flatnonzero(is_open)), share
-                )
+                periods = np.arange(fitted.tail.length) + 1
+                shares = timing.part_shares("amount")[COMPONENTS.index("open")]
+                by_claim = shares[timing.age(panel.origin)]
+                for share in np.unique(by_claim[is_open]):
+                    claims = np.flatnonzero(is_open & (by_claim == share))
+                    cash[claims] = fitted.expected_cash(
+                        states_at(panel, claims), timing.by_period(periods, share)
+                    )
             expected[part.claims] = cash
         return expected
 

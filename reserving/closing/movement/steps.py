@@ -7,20 +7,28 @@ balancing item. docs/movement.md lists them.
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from reserving.closing.movement import experience
+from reserving.closing.movement.development import CAUSES
+from reserving.closing.movement.earlier_accidents import (
+    compute_new_accidents,
+    new_unpaid,
+    unreported_since,
+)
 from reserving.closing.movement.roll_forward import (
-    Valuation,
     as_valued,
     estimate_again,
     roll_forward,
     screened_like,
 )
+from reserving.closing.tables.exhibits import HALF_CENT
 from reserving.closing.tables.provenance import plain_settings, runnable
 from reserving.closing.tables.schema import CloseTables
 from reserving.closing.tables.summaries import KEYS
 from reserving.data.ledger import Finding, Ledger
+from reserving.data.periods import Calendar
 from reserving.errors import InputError
 from reserving.estimate import Estimate, estimate
 
@@ -29,7 +37,7 @@ STEPS = {
     "not_reproduced": "Previous close not reproduced",
     "restated_history": "Restated history",
     "expected_payments": "Expected payments",
-    "known_claims": "Experience on known claims",
+    "known_claims": "Unpaid on known claims",
     "late_reports": "Pure IBNR emergence",
     "new_accident_periods": "New accident periods",
     "refitting": "Refitting the model",
@@ -103,16 +111,20 @@ def compute_movement(previous: CloseTables, ledger: Ledger, current: Estimate) -
 
     # The step from `opening` to `rolled` is split by what each claim was at the previous date.
     flows, claims = opening.flows, experience.since(opening, rolled)
-    due = flows["amount"] * opening.elapsed(flows["period"], months)
+    due = flows["amount"] * opening.elapsed(months)
     left, is_unreported = flows["amount"] - due, flows["component"] == "unreported"
     now = {was: _sum(claims[claims["was"] == was], "unpaid") for was in ("unreported", "new")}
     known = _sum(claims[claims["place"] >= 0], "unpaid")
     unreported = _sum(rolled.flows[rolled.flows["component"] == "unreported"])
-    new_unreported = _unreported_of_new_accidents(rolled, earlier, screened, current)
+    since = start.as_of_month
+    new_unreported = _sum(
+        unreported_since(since, rolled, earlier, screened, current.exposure, current)
+    )
     expected_known, expected_unreported = (
         _sum(flows.assign(amount=left)[is_unreported == x]) for x in (False, True)
     )
-    valuations = (signed, reproduced, opening, rolled, as_valued(refitted), as_valued(current))
+    today = as_valued(current)
+    valuations = (signed, reproduced, opening, rolled, as_valued(refitted), today)
     stored, again, restated, before_refit, refit, closing = (_sum(v.flows) for v in valuations)
     steps: dict[str, list[pd.Series]] = {
         "opening": [stored],
@@ -142,7 +154,22 @@ def compute_movement(previous: CloseTables, ledger: Ledger, current: Estimate) -
     detail = _detail(steps)
     table = _total(detail, changes)
 
-    today = valuations[-1]
+    # A change in ultimate is those steps without the new accidents, plus what was paid.
+    moved = experience.since(opening, today)
+    new_claims, old = today.panel.claim_id[moved["was"] == "new"], moved[moved["was"] != "new"]
+    new_today = _new_unpaid(current, since, new_claims)
+    new_refitted = _sum(_new_unpaid(refitted, since, new_claims) if changes else new_today)
+    paid_since, paid_now = _sum(old, "actual_paid"), _sum(old, "paid")
+    causes = {name: steps[name] for name in CAUSES if name in steps} | {
+        "payments": [paid_since, *steps["expected_payments"]],
+        "restated_history": [
+            *steps["restated_history"],
+            *(paid_now, -paid_since, -_sum(signed.claims, "paid")),
+        ],
+        "refitting": [*steps["refitting"], -new_refitted, *steps["new_accident_periods"]],
+        "changed_assumptions": [*steps["changed_assumptions"], -_sum(new_today), new_refitted],
+        "paid_to_date": [paid_now],
+    }
     paid = claims["actual_paid"].groupby(claims["was"] == "new").sum()
     paid_earlier, amount = float(paid.get(False, 0.0)), table.set_index("item")["amount"]
     return Movement(
@@ -152,9 +179,14 @@ def compute_movement(previous: CloseTables, ledger: Ledger, current: Estimate) -
             "movement_detail": detail,
             "actual_vs_expected": experience.compute_actual_vs_expected(opening, claims, months),
             "movers": experience.compute_movers(signed, opening, today, claims, months),
+            "cascade_development": _by_cause(causes, start),
+            "new_accidents": compute_new_accidents(since, today, new_today),
+            "new_claims": pd.DataFrame({"claim_id": new_claims}),
+            "expected_cash": _expected_cash(due.groupby(flows["period"]).sum(), start, months),
         },
         totals={
             "previous_as_of": str(start.as_of.date()),
+            "previous_version": previous.provenance["versions"]["reserving"],
             "steps": amount.to_dict(),
             "paid_on_earlier_accidents": paid_earlier,
             "paid_on_new_accidents": float(paid.get(True, 0.0)),
@@ -182,26 +214,27 @@ def _changed_settings(earlier: Estimate, current: Estimate) -> list[str]:
     return [name for name in new if old[name] != new[name] and name not in tuned]
 
 
-def _unreported_of_new_accidents(
-    rolled: Valuation, earlier: Estimate, ledger: Ledger, current: Estimate
-) -> pd.Series:
-    """The part of the unreported reserve that is for accidents after the previous date."""
-    start = earlier.calendar
+def _new_unpaid(fitted: Estimate, since: int, new_claims: pd.Index) -> pd.DataFrame:
+    valued = as_valued(fitted)
+    unreported = unreported_since(since, valued, fitted, fitted.ledger, fitted.exposure, fitted)
+    return new_unpaid(valued, unreported, new_claims)
 
-    def late(valued: Valuation) -> pd.DataFrame:
-        flows = valued.flows
-        return flows[(flows["component"] == "unreported") & (flows["origin"] > start.as_of_month)]
 
-    whole = late(rolled)
-    if not start.is_partial:
-        return _sum(whole)
-    # The previous date cuts an accident period. To find the part of it that came after that date,
-    # the book is valued again on accident periods that start at that date.
-    broken = replace(rolled.panel.calendar, fiscal_year_end=start.as_of.month)
-    every = late(roll_forward(earlier, ledger, broken, current.exposure, current=current))
-    rest = pd.concat([every, whole.assign(amount=-whole["amount"])])
-    rest["accident_year"] = start.accident_year(start.as_of_month)
-    return _sum(pd.concat([whole, rest]))
+def _by_cause(causes: dict[str, list[pd.Series]], start: Calendar) -> pd.DataFrame:
+    """`Close.cascade_development`. A year that began since the previous close has no row."""
+    table = _detail(causes).pivot(index=KEYS, columns="item", values="amount")
+    table = table.rename_axis(columns=None).reset_index()
+    is_earlier = table["accident_year"] <= start.accident_year(start.as_of_month)
+    # A later year has amounts only if a known claim's accident date was moved into it.
+    is_moved = table.drop(columns=KEYS).abs().max(axis=1) >= HALF_CENT
+    return table[is_earlier | is_moved].reset_index(drop=True)
+
+
+def _expected_cash(by_period: pd.Series, start: Calendar, months: int) -> pd.DataFrame:
+    """The expected payments, each at the middle of the part of its period that has passed."""
+    begins = (by_period.index.to_numpy() - 1) * start.months
+    years = (begins + np.minimum(begins + start.months, months)) / 2 / 12
+    return pd.DataFrame({"years": years, "amount": by_period.to_numpy()})[begins < months]
 
 
 def _detail(steps: dict[str, list[pd.Series]]) -> pd.DataFrame:

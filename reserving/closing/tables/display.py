@@ -4,18 +4,24 @@ from html import escape
 
 import pandas as pd
 
+from reserving.closing.tables.exhibits import HALF_CENT, compute_booked_summary, compute_total_ratio
 from reserving.closing.tables.schema import CloseTables
 from reserving.data.ledger import counted
 
 HEADINGS = {
     "paid_to_date": "Paid",
     "case_reserves": "Case reserves",
-    "ibnr": "IBNR",
-    "unpaid": "Unpaid",
-    "ultimate": "Ultimate",
-    "booked": "Booked",
+    "booked_ibnr": "IBNR",
+    "booked": "Unpaid",
+    "booked_ultimate": "Ultimate",
+    "unpaid": "Cascade",
     "chain_ladder": "Chain Ladder",
     "bornhuetter_ferguson": "BF",
+}
+BOOKED_HEADINGS = {
+    "booked_ibnr": "Booked IBNR",
+    "booked": "Booked",
+    "booked_ultimate": "Booked ult.",
 }
 
 
@@ -27,7 +33,9 @@ def headlines(close: CloseTables) -> list[str]:
     """How much, and how sure, in a few sentences."""
     totals = close.totals
     parts = ", ".join(f"{name} {money(amount)}" for name, amount in totals["components"].items())
-    lines = [f"Unpaid at {close.as_of.date()}: {money(close.unpaid)} ({parts})"]
+    lines = _booked_lines(close) if len(close.overrides) else []
+    name = "Before judgement, unpaid" if lines else "Unpaid"
+    lines.append(f"{name} at {close.as_of.date()}: {money(close.unpaid)} ({parts})")
     if close.has_case_reserves:
         lines.append(
             f"Case reserves {money(totals['case_reserves'])} + IBNR {money(totals['ibnr'])} "
@@ -40,15 +48,11 @@ def headlines(close: CloseTables) -> list[str]:
             f"90% range {money(band['5'])} to {money(band['95'])}; "
             f"99.5th percentile {money(band['99.5'])}"
         )
-    if len(close.overrides):
-        count = counted(len(close.overrides), "judgement")
-        lines.append(f"Booked {money(totals['booked']['unpaid'])}, after {count}")
-        booked = totals["booked"]
-        if booked.get("margin"):
-            best, margin = money(booked["best_estimate"]), money(booked["margin"])
-            lines[-1] += f": best estimate {best} + margin {margin}"
-        if booked.get("ulae"):
-            lines.append(f"Claims handling expense (ULAE) {money(booked['ulae'])}, in addition")
+    if (development := totals.get("development")) and close.previous_as_of is not None:
+        lines.append(
+            f"Change in ultimate on accidents up to {close.previous_as_of.date()}: "
+            f"{round(development['change']):+,}"
+        )
     if rebooking := totals.get("rebooking"):
         before, after, change = (round(rebooking[key]) for key in ("before", "after", "change"))
         lines.append(f"Rebooked from {before:,} to {after:,} ({change:+,})")
@@ -58,14 +62,57 @@ def headlines(close: CloseTables) -> list[str]:
     return lines
 
 
-def overview(close: CloseTables, table: pd.DataFrame) -> pd.DataFrame:
-    """The main columns of `summary` or `segments` as text, with a total."""
-    names = [name for name in HEADINGS if name in table]
+def _booked_lines(close: CloseTables) -> list[str]:
+    booked, count = close.totals["booked"], counted(len(close.overrides), "judgement")
+    lines = [f"Booked {money(booked['unpaid'])}, after {count}"]
+    if booked.get("margin"):
+        best, margin = money(booked["best_estimate"]), money(booked["margin"])
+        lines[0] += f": best estimate {best} + margin {margin}"
+    ibnr = f"IBNR {money(booked['ibnr'])}, " if close.has_case_reserves else ""
+    lines.append(f"Booked {ibnr}ultimate {money(close.totals['paid_to_date'] + booked['unpaid'])}")
+    if booked.get("ulae"):
+        lines.append(f"Claims handling expense (ULAE) {money(booked['ulae'])}, in addition")
+    return lines
+
+
+def describe_booking(close: CloseTables) -> str:
+    """What is booked, ahead of an explanation of the cascade's figure. Blank without judgement."""
     if close.overrides.empty:
-        names.remove("booked")
+        return ""
+    return f"{'. '.join(_booked_lines(close))}. What follows is before judgement."
+
+
+def describe_booked_claim(close: CloseTables, claim_id: str) -> str:
+    """How judgement changes one claim's unpaid. Blank if it does not."""
+    claim = close.claims[close.claims["claim_id"] == claim_id].iloc[0]
+    entries = close.overrides
+    own = entries[(entries["kind"] == "claim") & (entries["scope"] == f"claim {claim_id}")]
+    after = f"What follows explains the cascade's {money(claim['unpaid'])}."
+    if len(own):
+        reason = own["reason"].iloc[0].rstrip(". ")
+        return f"Booked unpaid {money(claim['booked'])}, by an override of this claim: {reason}. {after}"
+    if abs(claim["booked"] - claim["unpaid"]) < HALF_CENT:
+        return ""
+    return (
+        f"Booked unpaid {money(claim['booked'])}: its share of what judgement books for "
+        f"{claim['accident_year']}. {after}"
+    )
+
+
+def overview(close: CloseTables, table: pd.DataFrame) -> pd.DataFrame:
+    """The main columns of `summary` or `segments` as text, with a total. Booked figures lead."""
+    table, headings = compute_booked_summary(close, table), HEADINGS | BOOKED_HEADINGS
+    if close.overrides.empty:
+        table, headings = table.drop(columns="unpaid"), HEADINGS
+    names = [name for name in headings if name in table]
     shown = pd.concat([table[names].rename(index=str), table[names].sum().to_frame("Total").T])
+    shown = shown.map(money).rename(columns=headings)
+    if "booked_loss_ratio" in table and table["booked_loss_ratio"].notna().any():
+        ratios = [*table["booked_loss_ratio"], compute_total_ratio(table)["booked_loss_ratio"]]
+        texts = ["" if pd.isna(each) else f"{each:.1%}" for each in ratios]
+        shown.insert(names.index("booked_ultimate") + 1, "Loss ratio", texts)
     heading = "Year" if table.index.name == "accident_year" else "Segment"
-    return shown.map(money).rename(columns=HEADINGS).rename_axis(heading).reset_index()
+    return shown.rename_axis(heading).reset_index()
 
 
 def as_text(close: CloseTables) -> str:

@@ -15,6 +15,8 @@ MOSTLY_PAID = 0.995
 RUN_OFF = 0.0005
 # An amount under this is rounding error.
 HALF_CENT = 0.005
+# Each ratio, and what it is a ratio to.
+VOLUMES = {"loss_ratio": "premium", "loss_cost": "exposure"}
 
 
 def ratio(amount: pd.Series, base: pd.Series | float) -> pd.Series:
@@ -34,13 +36,51 @@ def compute_methods(close: CloseTables) -> pd.DataFrame:
     return table.assign(relative=ratio(table["difference"], close.unpaid))
 
 
+def compute_booked_summary(close: CloseTables, table: pd.DataFrame) -> pd.DataFrame:
+    """`summary` or `segments`, with what is booked and the `judgement` that is in it.
+
+    The columns added are `booked_ibnr`, `booked_ultimate`, `booked_loss_ratio` or
+    `booked_loss_cost`, and the `change` in ultimate on earlier accidents, where each is known.
+    """
+    table = table.assign(
+        booked_ultimate=table["paid_to_date"] + table["booked"],
+        judgement=table["booked"] - table["unpaid"],
+    )
+    if close.has_case_reserves:
+        table["booked_ibnr"] = table["booked"] - table["case_reserves"]
+    for name, volume in VOLUMES.items():
+        if name in table:
+            table[f"booked_{name}"] = ratio(table["booked_ultimate"], table[volume])
+    if close.development is not None:
+        change = close.development.groupby(table.index.name)["change"].sum()
+        if change.index.isin(table.index).all():  # or else it would not sum to the whole change
+            table["change"] = change
+    return table
+
+
 def compute_total_ratio(table: pd.DataFrame) -> dict[str, float]:
-    """The loss ratio or loss cost of all rows of a summary; NaN if one has no exposure."""
+    """The loss ratios or loss costs of all rows of a summary; NaN if one has no exposure."""
     return {
-        name: table["ultimate"].sum() / (table[volume].sum(skipna=False) or np.nan)
-        for name, volume in (("loss_ratio", "premium"), ("loss_cost", "exposure"))
-        if name in table
+        side + name: table[f"{side}ultimate"].sum() / (table[volume].sum(skipna=False) or np.nan)
+        for name, volume in VOLUMES.items()
+        for side in ("", "booked_")
+        if side + name in table
     }
+
+
+def compute_history(close: CloseTables, most: int | None = None) -> pd.DataFrame:
+    """Booked ultimates by accident year and valuation date, then `paid_to_date` and `booked`.
+
+    Of more than `most` dates, the latest year ends are kept, with the last two closes.
+    """
+    assert close.ultimates is not None
+    table = close.ultimates.pivot_table("booked_ultimate", "accident_year", "as_of", "sum")
+    if most is not None and table.shape[1] > most:
+        is_kept = table.columns.month == close.calendar.fiscal_year_end
+        is_kept[-2:] = True
+        table = table.loc[:, is_kept].iloc[:, -most:]
+    table.columns = table.columns.strftime("%Y-%m-%d")
+    return table.join(close.summary[["paid_to_date", "booked"]]).reset_index()
 
 
 def compute_square(

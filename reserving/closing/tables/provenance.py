@@ -128,7 +128,7 @@ def compute_assumptions(
         )
         rows.append((f"Tail rates{where}", rule, "estimated"))
     tail = round(estimate.flows["tail"].sum())
-    rows.append(("Paid past the oldest age seen", f"{tail:,}", "estimated"))
+    rows.append(("Tail: paid past the oldest age seen", f"{tail:,}", "estimated"))
     large = "none" if threshold is None else f"{threshold:,.0f}"
     rows.append(("Large-claim threshold", large, source("large_threshold")))
     return pd.DataFrame(rows + others, columns=["assumption", "value", "source"])

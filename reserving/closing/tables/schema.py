@@ -27,9 +27,10 @@ class CloseTables:
             `percentiles`, `median_duration_months` and the back-test's `verdict` on the whole book.
             After a rebooking, `rebooking` holds the sums of that table.
             With a previous close, `movement` {`previous_as_of`, `steps`, `restated_paid`,
-            `paid_on_earlier_accidents`, `paid_on_new_accidents`} and `booked` {`movement`}.
+            `paid_on_earlier_accidents`, `paid_on_new_accidents`} and `booked` {`movement`};
+            `development` holds that table's sums, and `finance_movement` its steps.
         provenance: `source`, `inputs` (SHA-256 by name), `settings`, `config`, `versions`.
-        findings: What needs attention, warnings first.
+        findings: What needs attention: warnings by the money at stake, then notes.
         summary: Indexed by `accident_year`: `reported_claims`, `open_claims`, `paid_to_date`,
             `case_reserves`, `open`, `reopened`, `unreported`, `unpaid`, `ibnr`, `ultimate`,
             `booked`, then each aggregate method's unpaid under its name. With exposure, `premium`
@@ -90,6 +91,14 @@ class CloseTables:
         movers: The claims that moved most: `claim_id`, `segment`, `accident_year`, `was` and
             `status` (open, closed, unreported, removed), `expected_paid`, `actual_paid`,
             `opening_unpaid`, `closing_unpaid`, `restated_paid`, `change` (in ultimate).
+        development: On accidents up to the previous date, by `segment` and `accident_year`: booked
+            `opening_ultimate`, `closing_ultimate` and `change`, and the causes that sum to it.
+        ultimates: Of this close and each before it: `as_of`, `segment`, `accident_year`,
+            `paid_to_date`, `booked_ultimate`.
+        finance_movement: The roll-forward of the `total` of `finance`: `item`, `cascade`,
+            `booked`, `description`; first `opening`, last `closing`.
+        priors: Bornhuetter-Ferguson's, by `segment`, `basis` and `accident_year`: the earned
+            `volume`, the `prior`, their `rate`, the share `developed`, and the `source`.
         indications: `segment`, `accident_year`, `method`, `unpaid`, `ultimate`: every method that
             can be run there, Benktander and the expected loss ratio included, as selected.
         rebooking: After `rebook`, by `segment` and `accident_year`: booked unpaid `before` and
@@ -107,6 +116,13 @@ class CloseTables:
             `booked_ultimate`, by `segment` and `accident_year`.
         previous_claims: `claim_id`, `paid_to_date` and `unpaid` of its entries of a claim's unpaid.
         carried_booked: `difference`, `margin` and `ulae` of its judgement on today's estimate.
+        cascade_development: The cascade's causes of `development`, and its `paid_to_date` today.
+        new_accidents: By `segment` and `origin`, the cascade's `unpaid` on accidents since the
+            previous date, and the `share_of_months` that came after it.
+        new_claims: The `claim_id` of those accidents.
+        expected_cash: The `amount` of the expected payments, by `years` from the previous date.
+        previous_ultimates, previous_finance: The previous close's `ultimates` and `finance`.
+        previous_curve: Its spot `rate` by `term`.
         booking_findings: `check`, `level` and `message` of the findings that depend on the booking.
     """
 
@@ -149,6 +165,10 @@ class CloseTables:
     movement_detail: pd.DataFrame | None = None
     actual_vs_expected: pd.DataFrame | None = None
     movers: pd.DataFrame | None = None
+    development: pd.DataFrame | None = None
+    ultimates: pd.DataFrame | None = None
+    finance_movement: pd.DataFrame | None = None
+    priors: pd.DataFrame | None = None
     indications: pd.DataFrame | None = None
     rebooking: pd.DataFrame | None = None
     observed: pd.DataFrame | None = None
@@ -158,6 +178,13 @@ class CloseTables:
     previous_booked: pd.DataFrame | None = None
     previous_claims: pd.DataFrame | None = None
     carried_booked: pd.DataFrame | None = None
+    cascade_development: pd.DataFrame | None = None
+    new_accidents: pd.DataFrame | None = None
+    new_claims: pd.DataFrame | None = None
+    expected_cash: pd.DataFrame | None = None
+    previous_ultimates: pd.DataFrame | None = None
+    previous_finance: pd.DataFrame | None = None
+    previous_curve: pd.DataFrame | None = None
     booking_findings: pd.DataFrame | None = None
     # A stored run rebuilds its estimate only when it is asked for.
     _get_estimate: Callable[[], Estimate]

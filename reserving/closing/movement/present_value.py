@@ -1,0 +1,95 @@
+"""The roll-forward of the present value and its risk adjustment, in the manner of IFRS 17."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from reserving.closing.finance import BASES, Finance, read_finance, years_to_cash
+from reserving.closing.tables.schema import CloseTables
+
+STEPS = {
+    "opening": "Opening",
+    "expected_payments": "Expected payments",
+    "unwinding": "Unwinding of the discount",
+    "earlier_accidents": "Changed estimates on earlier accidents",
+    "new_accident_periods": "New accident periods",
+    "changed_rates": "Change of rates",
+    "risk_adjustment": "Change in risk adjustment",
+    "closing": "Closing",
+}
+
+
+def compute_previous_finance(previous: CloseTables) -> dict[str, pd.DataFrame | None]:
+    """`previous_finance` and `previous_curve` of the close that follows this one."""
+    finance = read_finance(previous.provenance["config"], Path()) or Finance()
+    curve = pd.DataFrame({"term": finance.terms, "rate": finance.rates}, dtype=float)
+    return {"previous_finance": previous.finance, "previous_curve": curve if len(curve) else None}
+
+
+def with_finance_movement(
+    close: CloseTables, cashflows: pd.DataFrame, new_cash: pd.Series | None
+) -> CloseTables:
+    """Add `finance_movement`, if either close discounts or has a risk adjustment.
+
+    With v(t) the previous close's discount factor and d the years between the closes, cash that is
+    t years from today is worth v(d + t) / v(d) on the previous close's forward rates, and
+
+        unwinding = opening x (1 / v(d) - 1) - sum of expected payments x (v(t) / v(d) - 1)
+
+    Estimates change at those forward rates. The change of rates is from them to today's.
+    """
+    totals = {key: value for key, value in close.totals.items() if key != "finance_movement"}
+    if new_cash is None or (close.finance is None and close.previous_finance is None):
+        return replace(close, finance_movement=None, totals=totals)
+    assert close.movement is not None and close.expected_cash is not None
+    assert close.previous_as_of is not None
+    curve, then = close.previous_curve, close.previous_as_of
+    earlier = Finance() if curve is None else Finance(tuple(curve["term"]), tuple(curve["rate"]))
+    elapsed = close.as_of.year - then.year + (close.as_of.month - then.month) / 12
+
+    def forward(years: np.ndarray) -> np.ndarray:
+        return earlier.factor(years) / earlier.factor(np.array([elapsed]))
+
+    def by_basis(amounts: pd.Series) -> np.ndarray:
+        return np.array([amounts[cashflows["method"] == basis].sum() for basis in BASES])
+
+    nominal = close.movement.set_index("item")[["amount", "booked"]]
+    opening, opening_risk = _value(close.previous_finance, nominal.loc["opening"])
+    closing, closing_risk = _value(close.finance, nominal.loc["closing"])
+    paid, when = (close.expected_cash[name].to_numpy() for name in ("amount", "years"))
+    unwinding = opening * (forward(np.zeros(1)) - 1) - paid @ (forward(when) - 1)
+    factor = forward(elapsed + years_to_cash(cashflows["payment_date"], close.calendar))
+    at_earlier_rates, new = by_basis(cashflows["amount"] * factor), by_basis(new_cash * factor)
+    if close.is_quick:  # it has no risk adjustment, so the previous one is not released
+        opening_risk = np.zeros(len(BASES))
+    steps = {
+        "opening": opening + opening_risk,
+        "expected_payments": np.full(len(BASES), -paid.sum()),
+        "unwinding": unwinding,
+        "earlier_accidents": at_earlier_rates - new - (opening - paid.sum() + unwinding),
+        "new_accident_periods": new,
+        "changed_rates": closing - at_earlier_rates,
+        "risk_adjustment": closing_risk - opening_risk,
+        "closing": closing + closing_risk,
+    }
+    table = pd.DataFrame(steps, index=BASES).T.rename_axis("item")
+    words = STEPS | {
+        end: f"{STEPS[end]} present value" + " and risk adjustment" * bool(risk.any())
+        for end, risk in (("opening", opening_risk), ("closing", closing_risk))
+    }
+    return replace(
+        close,
+        finance_movement=table.assign(description=table.index.map(words)).reset_index(),
+        totals=totals | {"finance_movement": table.to_dict()},
+    )
+
+
+def _value(finance: pd.DataFrame | None, nominal: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """By basis, a close's present value and its risk adjustment."""
+    if finance is None:
+        return nominal.to_numpy(), np.zeros(len(BASES))
+    items = finance.set_index("item")[list(BASES)]
+    value, risk = items.reindex(["present_value", "risk_adjustment"], fill_value=0.0).to_numpy()
+    return value, risk
