@@ -78,8 +78,6 @@ def run(options: argparse.Namespace) -> None:
 
 
 def show_portfolio(explanation: "Explanation", booked: str = "") -> None:
-    import pandas as pd
-
     from reserving.explain.gap import MEANINGS, reason_names
 
     estimate = explanation.estimate
@@ -101,16 +99,12 @@ def show_portfolio(explanation: "Explanation", booked: str = "") -> None:
     gap = explanation.gap.astype({"accident_year": str})
     gap.loc[len(gap)] = ["Total", *gap.iloc[:, 1:].sum()]
     gap = gap.drop(columns=[name for name in MEANINGS if not gap[name].any()])
-    names = reason_names(has_case_reserves=estimate.panel.has_case_reserves)
-    reasons = [key for key in MEANINGS if key in gap]
-    totals = pd.DataFrame({"reason": [names[key] for key in reasons]})
-    _show(
-        gap[["accident_year", "chain_ladder", "cascade", "gap"]],
-        "From paid Chain Ladder to the cascade",
-    )
-    _show(totals.assign(Amount=gap[reasons].iloc[-1].to_numpy(float)), "Why they differ")
-    for key in reasons:
-        _say(f"{names[key]}: {MEANINGS[key]}.")
+    names = {key: _heading(key) for key in MEANINGS if key in gap}
+    if "tail" in names:
+        names["tail"] = reason_names(has_case_reserves=estimate.panel.has_case_reserves)["tail"]
+    _show(gap.rename(columns=names), "From paid Chain Ladder to the cascade")
+    for key, name in names.items():
+        _say(f"{name}: {MEANINGS[key]}.")
 
     views = explanation.views
     _show_views(views.drop(columns=["segment"] * (len(estimate.segments) == 1)), "the open claims")
@@ -180,15 +174,13 @@ def _show_drivers(claim: "Claim") -> None:
 
 
 def _show_like_claims(like: "pd.DataFrame") -> None:
-    from reserving.explain.like_claims import CAUTION
+    from reserving.explain.like_claims import describe_like_claims
 
     if like.empty:
         return
     table = like.drop(columns=["claim_id", "is_near"]).astype({"date": str})
     _show(_formatted(table, multiple="{:.2f}"), "The closed claims that were most like it")
-    if far := int((~like["is_near"]).sum()):
-        _say(f"{far} of these {len(like)} were under half or over twice its size.")
-    _say(CAUTION)
+    _say(describe_like_claims(like))
 
 
 def _show_views(views: "pd.DataFrame", subject: str) -> None:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 
 from reserving.closing.format_1 import with_booking_tables
+from reserving.closing.judgement.steps import BookingSteps, compute_booking_steps
 from reserving.closing.link_ratios import (
     LinkRatios,
     as_table,
@@ -95,7 +96,7 @@ class Close(CloseTables):
 
     @property
     def config(self) -> dict[str, Any]:
-        """A copy of the `judgement` and `finance` that are booked, to change and `rebook`."""
+        """A copy of the booked `judgement`, `finance` and `statement`, to change and `rebook`."""
         config = copy.deepcopy(self.provenance["config"])
         finance = {key: value for key, value in config["finance"].items() if value is not None}
         return config | {"finance": finance}
@@ -117,6 +118,10 @@ class Close(CloseTables):
         if "estimate" in vars(self):  # it need not be rebuilt from the stored run again
             result = replace(result, _get_estimate=partial(same, self.estimate))
         return replace(result, _explained=self._explained)
+
+    def booking_steps(self) -> list[BookingSteps]:
+        """By segment, the way from the methods to what is booked, as the workbook lays it out."""
+        return compute_booking_steps(self._complete)
 
     @property
     def _complete(self) -> CloseTables:

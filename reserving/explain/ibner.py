@@ -95,11 +95,13 @@ def describe_ibner(estimate: Estimate, groups: pd.DataFrame) -> list[str]:
         return [first, "No model was fitted: it is an aggregate method's, shared pro rata."]
     main, others = _main_group(groups, on_open, held)
     second = (
-        f"The main part is on the {counted(main['claims'], 'claim')} {main['group']}, at "
-        f"{_against(main['ibner'], main['case_reserve'])} reserves"
+        f"The largest part, {main['ibner']:,.0f}, is on the "
+        f"{counted(int(main['claims']), 'claim')} {main['group']}"
     )
-    if len(others):
-        second += f"; the rest are {_against(*others[['ibner', 'case_reserve']].sum())} reserves"
+    if pd.notna(main["share"]):
+        second += f": {main['share']:+.0%} of their reserves"
+        if (rest := others["case_reserve"].sum()) > 0:
+            second += f", against {others['ibner'].sum() / rest:+.0%} on the other open claims"
     return [first, f"{second}.", _evidence(main)]
 
 
@@ -146,10 +148,10 @@ def _main_group(groups: pd.DataFrame, ibner: float, held: float) -> tuple[pd.Ser
 def _evidence(group: pd.Series) -> str:
     if pd.isna(past := group["past_share"]):
         return "The history has too few such case reserves to check that against."
+    claims = counted(int(group["past_claims"]), "claim")
     found = (
-        f"incurred on the {counted(group['past_claims'], 'claim')} in that position in earlier "
-        f"years has so far {'risen' if past >= 0 else 'fallen'} by {abs(past):.0%} of their "
-        "reserves"
+        f"on the {claims} in that position in earlier years, incurred has so far "
+        f"{'risen' if past >= 0 else 'fallen'} by {abs(past):.0%} of their reserves"
     )
     if past * group["ibner"] < 0:
         return f"The book's history points the other way: {found}."

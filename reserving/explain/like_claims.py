@@ -20,10 +20,6 @@ RESERVE_WEIGHT = 2.0
 NEAR = 2.0
 # Amounts under this share of the open claim's size are all alike, so that nil has a logarithm.
 SMALL = 0.05
-CAUTION = (
-    "Amounts are as recorded at the time. Claims that have closed tend to be the quicker and "
-    "cheaper ones, so they are a check on the reserve and not an estimate of it."
-)
 
 
 def compute_like_claims(estimate: Estimate, numbers: Sequence[int], most: int) -> pd.DataFrame:
@@ -37,6 +33,19 @@ def compute_like_claims(estimate: Estimate, numbers: Sequence[int], most: int) -
             tables |= {number: _nearest(estimate, spells, number, most) for number in own}
     found = [tables[number] for number in claims if len(tables[number])]
     return pd.concat(found, ignore_index=True) if found else pd.DataFrame(columns=COLUMNS)
+
+
+def describe_like_claims(rows: pd.DataFrame) -> str:
+    """What one claim's like claims went on to pay, and how far they can be relied on."""
+    text = f"These went on to pay {rows['paid_since'].mean():,.0f} on average"
+    if (held := rows["case_reserve"].sum()) > 0:
+        text += f", {rows['paid_since'].sum() / held:.2f} times their case reserves"
+    if far := int((~rows["is_near"]).sum()):
+        text += f", but {far} of the {len(rows)} were under half or over twice its size"
+    return (
+        f"{text}. Amounts are as recorded at the time. Claims that have closed tend to be the "
+        "quicker and cheaper ones, so they check a reserve and do not estimate it."
+    )
 
 
 def _spells(segment: Segment) -> pd.DataFrame:

@@ -4,19 +4,31 @@ from pathlib import Path
 
 from reserving.closing import Close
 from reserving.report.kit import Page, Section
-from reserving.report.sections import basis, cash, claims, movement, reserves, summary, triangles
+from reserving.report.sections import (
+    basis,
+    cash,
+    claims,
+    development,
+    movement,
+    reserves,
+    statement,
+    summary,
+    triangles,
+)
 from reserving.report.wording import CASCADE, day
 
 SECTIONS = (
     reserves.reserves,
-    reserves.methods,
-    triangles.triangles,
-    cash.cash_flows,
-    cash.outcomes,
+    development.development,
     movement.movement,
     claims.drivers,
+    reserves.methods,
+    cash.outcomes,
+    cash.cash_flows,
     claims.largest,
+    triangles.triangles,
     claims.duration,
+    statement.statement,
     basis.data_quality,
     basis.assumptions,
 )
@@ -28,13 +40,15 @@ def write_report(close: Close, path: str | Path) -> None:
 
 
 def write_workbook(close: Close, path: str | Path) -> None:
-    """Write the report's tables, and the claims, as an Excel workbook."""
+    """Write the report's tables, the workings in formulas, and the claims, as an Excel workbook."""
     from reserving.report.workbook import write_sheets
+    from reserving.report.workings import Working, workings
 
     page = _page(close)
-    sections = [
+    sections: list[Section | Working] = [
         Section("Summary", [summary.key_figures(close), summary.warnings(close)]),
         *filter(None, page.sections),
+        *workings(close),
         Section("Claims", [claims.listing(close)]),
     ]
     write_sheets(page.title, page.subtitle, sections, path)
@@ -46,5 +60,6 @@ def _page(close: Close) -> Page:
         summary.subtitle(close),
         summary.first_screen(close),
         [section(close) for section in SECTIONS],
-        f"{CASCADE} Figures are its own unless named otherwise, and rounded one by one.",
+        f"{CASCADE} Booked figures add the actuary's judgement to it. "
+        "Each figure is rounded on its own.",
     )

@@ -89,8 +89,8 @@ def describe_booked_claim(close: CloseTables, claim_id: str) -> str:
     own = entries[(entries["kind"] == "claim") & (entries["scope"] == f"claim {claim_id}")]
     after = f"What follows explains the cascade's {money(claim['unpaid'])}."
     if len(own):
-        reason = own["reason"].iloc[0].rstrip(". ")
-        return f"Booked unpaid {money(claim['booked'])}, by an override of this claim: {reason}. {after}"
+        booked, reason = money(claim["booked"]), own["reason"].iloc[0].rstrip(". ")
+        return f"Booked unpaid {booked}, by an override of this claim: {reason}. {after}"
     if abs(claim["booked"] - claim["unpaid"]) < HALF_CENT:
         return ""
     return (

@@ -87,23 +87,29 @@ class Figures:
 
 @dataclass(frozen=True)
 class Findings:
-    """Warnings and notes. `brief` keeps each to two lines on screen, and leaves examples out."""
+    """Warnings and notes. `brief` keeps each to two lines on screen, and leaves examples out.
+
+    `amounts` has each finding's money at stake, already formatted, if that is to be shown.
+    """
 
     findings: Sequence[Finding]
     brief: bool = False
+    amounts: Sequence[str] = ()
 
     def __html__(self) -> str:
+        amounts = self.amounts or [""] * len(self.findings)
         items = join(
             html(
-                '<li><b class="{}">{}</b><span>{}{}</span></li>',
+                '<li><b class="{}">{}</b><span>{}{}</span>{}</li>',
                 each.level,
                 each.level.capitalize(),
                 each.message,
                 html(" <small>For example: {}</small>", ", ".join(each.sample))
                 if each.sample and not self.brief
                 else "",
+                amount and html("<em>{}</em>", amount),
             )
-            for each in self.findings
+            for each, amount in zip(self.findings, amounts, strict=True)
         )
         return items and html('<ul class="findings{}">{}</ul>', " brief" * self.brief, items)
 

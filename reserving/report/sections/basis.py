@@ -23,7 +23,7 @@ from reserving.report.kit import (
 )
 from reserving.report.sections import checks, shared
 from reserving.report.sections.shared import YEAR, amounts
-from reserving.report.wording import CASCADE, in_words, label, sentence
+from reserving.report.wording import CASCADE, counted, in_words, label, sentence
 
 TERMS = {
     "Unpaid": "All future payments, net of recoveries, on accidents up to the valuation date.",
@@ -31,6 +31,7 @@ TERMS = {
     "IBNER": "The unpaid on reported claims, less their case reserves.",
     "IBNYR": "The unpaid on claims that are not yet reported.",
     "Ultimate": "Paid to date plus unpaid.",
+    "Tail": "What is paid past the oldest age seen in the data.",
     "Cascade": sentence(CASCADE.removeprefix("The cascade is ")),
     "Booked": "The unpaid after the actuary's judgement, with any margin.",
 }
@@ -72,8 +73,11 @@ def data_quality(close: Close) -> Section:
         ],
         strong=[len(close.reconciliation) - 1],
     )
+    warnings = [each for each in found if each.level == "warning"]
+    notes = found[len(warnings) :]
     blocks = [
-        Findings(found) if found else "The checks found nothing.",
+        Findings(warnings) if warnings else "The checks found nothing to warn of.",
+        Fold(counted(len(notes), "note"), [Findings(notes)]),
         bridge,
         Table("Findings", rows, listed, most=0, sheet="Findings"),
     ]

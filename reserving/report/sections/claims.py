@@ -8,8 +8,11 @@ import pandas as pd
 from reserving.closing import Close
 from reserving.closing.tables import exhibits
 from reserving.explain.driver_groups import BASE
+from reserving.explain.like_claims import describe_like_claims
 from reserving.report.kit import (
+    CHANGE,
     COUNT,
+    DATE,
     DECIMAL,
     PERCENT,
     PROSE,
@@ -23,6 +26,7 @@ from reserving.report.kit import (
     Row,
     Section,
     Table,
+    Tabs,
     bars,
     lines,
     waterfall,
@@ -31,10 +35,12 @@ from reserving.report.kit.formats import MONEY, percent_tick
 from reserving.report.sections import shared
 from reserving.report.sections.shared import CLAIM, YEAR, amounts
 from reserving.report.sections.triangles import MONTH_STEPS
-from reserving.report.wording import counted, label
+from reserving.report.wording import counted, label, sentence
 
-# Rows on the page: as many as are read at a glance, and for the largest claims one printed sheet.
-MOST_DRIVERS, MOST_EXPLAINED, MOST_LARGEST = 12, 10, 25
+# Rows on the page: as many as are read at a glance.
+MOST_DRIVERS, MOST_EXPLAINED, MOST_LARGEST = 12, 10, 10
+# So many of the largest claims are set beside their like claims.
+MOST_COMPARED = 5
 # A sheet of so many claims takes some seconds to write and to open. claims.csv has no limit.
 MOST_LISTED = 200_000
 # The months since report at which the table of time to close is read off.
@@ -42,6 +48,47 @@ MILESTONES = (3, 6, 12, 24, 36, 60, 120, 240)
 
 
 def drivers(close: Close) -> Section:
+    explanation = close.explain()
+    lead = " ".join(
+        [*["This is before judgement."] * shared.is_judged(close), *explanation.summary]
+    )
+    steps, ibner = _waterfall(close), _ibner(close)
+    detail = [steps, *_drivers(close)] if ibner else _drivers(close)
+    folded = Fold("The steps to unpaid, and what sets one claim apart from another", detail)
+    return Section("Drivers", [lead, *(ibner or [steps]), folded])
+
+
+def _ibner(close: Close) -> list[Block]:
+    explanation = close.explain()
+    if (groups := explanation.ibner).empty:
+        return []
+    table = Table(
+        "IBNER on open claims, and how such reserves have developed",
+        groups.assign(
+            grouping=groups["grouping"].mask(groups["grouping"].duplicated(), ""),
+            group=groups["group"].map(sentence),
+        ),
+        [
+            Column("grouping", "By", TEXT),
+            Column("group", "Open claims", PROSE),
+            Column("claims", "Claims", COUNT),
+            Column("case_reserve", "Case reserves"),
+            Column("ibner", "IBNER", SIGNED),
+            Column("share", "Share of reserves", CHANGE),
+            Column("past_share", "In earlier years", CHANGE),
+        ],
+        note="Each grouping covers every open claim. The last column is how far incurred has since "
+        "moved, as a share of case reserves, on claims that were in that group one to ten years "
+        "ago. Some are still open, so it is not final.",
+    )
+    summary = pd.DataFrame({"sentence": explanation.summary})  # the page has it as a paragraph
+    words = Table(
+        "Why IBNER is what it is", summary, [Column("sentence", "In words", PROSE)], most=0
+    )
+    return [words, table]
+
+
+def _waterfall(close: Close) -> Row:
     steps = close.explain().waterfall
     title = "From case reserves to unpaid" if close.has_case_reserves else "What unpaid is made of"
     is_total = steps["kind"] == "total"
@@ -55,11 +102,11 @@ def drivers(close: Close) -> Section:
             Column("average", "Per claim"),
         ],
         strong=list(np.flatnonzero(is_total)),
-        note="Steps before inflation are at the valuation date's prices. Reopenings are all later "
-        "cash on closed claims, net of recoveries.",
+        note="Reopenings are all later cash on closed claims, net of recoveries. The tail is all "
+        "cash past the oldest age seen.",
     )
     chart = waterfall(title, steps["label"], steps["amount"], is_total)
-    return Section("Drivers", [Row(chart, table), *_drivers(close)])
+    return Row(chart, table)
 
 
 def _drivers(close: Close) -> list[Block]:
@@ -68,26 +115,17 @@ def _drivers(close: Close) -> list[Block]:
     explanation = close.explain()
     if (close.drivers["driver"] == BASE).all():
         return [explanation.note]
-    totals, weights = explanation.totals(), explanation.importance.head(MOST_DRIVERS)
-    is_sampled = bool((totals["standard_error"] > 0).any())
-    table = Table(
-        "What the drivers add to the unpaid on open claims",
-        totals.replace({"driver": {BASE: "Base"}}),
-        [
-            Column("driver", "Driver", PROSE),
-            *amounts(stays_open="Stays open longer", pays_more="Pays more", amount="Unpaid"),
-            *amounts(ibnr="IBNER") * close.has_case_reserves,
-            *[Column("standard_error", "Sampling error")] * is_sampled,
-        ],
-    )
+    carried = "IBNER" if close.has_case_reserves else "unpaid"
+    weights = explanation.importance.set_index("driver")
+    weights = weights["ibnr_importance" if close.has_case_reserves else "importance"]
+    weights = weights[weights > 0].nlargest(MOST_DRIVERS)
     chart = bars(
-        "What sets one open claim's unpaid apart from another's",
-        weights["driver"],
-        weights["importance"],
+        f"What sets one open claim's {carried} apart from another's",
+        weights.index,
+        weights,
         note="Each driver's mean effect on a claim, up or down. It shows what the model leans on, "
         "which need not be a cause.",
     )
-    carried = "IBNER" if close.has_case_reserves else "unpaid"
     claims = explanation.largest(MOST_EXPLAINED)
     explained = Table(
         f"The open claims that carry the most {carried}, and why",
@@ -104,7 +142,7 @@ def _drivers(close: Close) -> list[Block]:
         ],
         sortable=True,
     )
-    return [Row(chart, table), f"The drivers are Shapley values. {explanation.note}", explained]
+    return [chart, f"The drivers are Shapley values. {explanation.note}", explained]
 
 
 def largest(close: Close) -> Section:
@@ -117,7 +155,33 @@ def largest(close: Close) -> Section:
         sortable=True,
     )
     blocks = [table if len(claims) else "No claim is open at the valuation date."]
-    return Section("Largest claims", [*blocks, *_sizes(close)])
+    return Section("Largest claims", [*blocks, _like_claims(close, claims), *_sizes(close)])
+
+
+def _like_claims(close: Close, claims: pd.DataFrame) -> Block:
+    claims = claims.head(MOST_COMPARED).set_index("claim_id")
+    found = close.explain().like_claims(*claims.index)
+    shown = [
+        Column("like_claim_id", "Closed claim", TEXT),
+        Column("date", "As it stood on", DATE),
+        Column("age", "Months since the accident", COUNT),
+        Column("paid_to_date", "Paid by then"),
+        *[Column("case_reserve", "Case reserve then")] * close.has_case_reserves,
+        Column("paid_since", "Went on to pay"),
+        *[Column("multiple", "Times its reserve", DECIMAL)] * close.has_case_reserves,
+        Column("months_to_close", "Months to close", COUNT),
+    ]
+    panes: dict[str, list[Block]] = {}
+    for name, rows in found.groupby("claim_id", sort=False):
+        claim = claims.loc[name]
+        held = f", a case reserve of {MONEY(claim['case_reserve'])}" * close.has_case_reserves
+        note = (
+            f"The open claim has payments of {MONEY(claim['paid_to_date'])}{held} and an unpaid of "
+            f"{MONEY(claim['unpaid'])} by the cascade. {describe_like_claims(rows)}"
+        )
+        title = f"The closed claims that were most like claim {name}"
+        panes[f"Claim {name}"] = [Table(title, rows, shown, note=note, sheet="Like claims")]
+    return Fold("What closed claims like the largest went on to pay", [Tabs(panes, printed=0)])
 
 
 def _claim_columns(close: Close) -> list[Column]:
@@ -163,7 +227,7 @@ def _sizes(close: Close) -> list[Block]:
         Table("Evidence for the threshold", close.large_evidence, evidence, sheet="Claim sizes"),
     ]
     table = Table("Large and attritional claims", sums, [size, *figures], note=note)
-    return [replace(table, sheet="Claim sizes"), Fold("Claim sizes in detail", detail)]
+    return [Fold(table.title, [replace(table, sheet="Claim sizes"), *detail])]
 
 
 def listing(close: Close) -> Table:
@@ -207,7 +271,7 @@ def duration(close: Close) -> Section | None:
         x_title="Months since report",
         x_steps=MONTH_STEPS,
         y_tick=percent_tick,
-        note=f"{note} Kaplan-Meier, so open claims count for as long as they have been seen.",
+        note="Kaplan-Meier, so open claims count for as long as they have been seen.",
     )
     shown = [
         Column("months", "Months since report", Format("g", "General", "text")),
@@ -219,4 +283,5 @@ def duration(close: Close) -> Section | None:
     marks = pd.merge_asof(months.astype(float), curve.astype(float))
     counts = [Column("at_risk", "At risk", COUNT), Column("closed", "Closed", COUNT)]
     whole = Table("The whole curve", curve, [*shown, *counts], most=0)
-    return Section("Duration", [Row(chart, Table("Time to close", marks, shown)), whole])
+    table = Table("Time to close", marks, shown)
+    return Section("Duration", [note, Fold("Time to close", [Row(chart, table), whole])])

@@ -27,7 +27,7 @@ from reserving.report.wording import day, label
 JUDGEMENT = ["carried_judgement", "changed_judgement"]
 APART = {"margin": "Of which margin", "ulae": "ULAE, in addition"}
 # The page lists so many. The workbook has the rest.
-MOST_MOVERS = 10
+MOST_MOVERS = 5
 
 
 def movement(close: Close) -> Section | None:
@@ -38,26 +38,28 @@ def movement(close: Close) -> Section | None:
     if not is_judged:
         table = table[~table["item"].isin(JUDGEMENT)]
     is_total = table["item"].isin(["opening", "closing"])
-    name = "Booked unpaid" if is_judged else "Unpaid"
+    name = "Booked unpaid"
     title = f"{name} from {day(close.previous_as_of)} to {day(close.as_of)}"
     steps = Table(
         "Steps",
         table,
         [
             Column("description", "Step", PROSE),
-            Column("amount", "Cascade" if is_judged else "Unpaid"),
-            *[Column("booked", "Booked")] * is_judged,
+            Column("booked", "Booked"),
             *(
                 Column(key, name)
                 for key, name in APART.items()
                 if key in table and table[key].any()
             ),
+            *[Column("amount", "Cascade")] * is_judged,
         ],
         strong=[0, len(table) - 1],
-        note="Each step is worked out on its own, with no balancing item.",
+        note="These are changes in unpaid, so a claim that pays early lowers them. Development has "
+        "the change in ultimate. No step is a balancing item.",
     )
+    chart = waterfall(title, table["description"], table["booked"], is_total)
     blocks = [
-        Row(waterfall(title, table["description"], table["booked"], is_total), steps),
+        Row(steps, _present_value(close) or chart),
         *_experience(close),
         _movers(close),
         Fold(
@@ -66,6 +68,23 @@ def movement(close: Close) -> Section | None:
         ),
     ]
     return Section("Movement", blocks)
+
+
+def _present_value(close: Close) -> Table | None:
+    if (table := close.finance_movement) is None:
+        return None
+    return Table(
+        "Roll-forward of the present value",
+        table,
+        [
+            Column("description", "Step", PROSE),
+            Column("booked", "Booked"),
+            *[Column("cascade", "Cascade")] * shared.is_movement_judged(close),
+        ],
+        strong=[0, len(table) - 1],
+        note="Unwinding and estimates are at the previous close's forward rates. The change of "
+        "rates is from those to today's.",
+    )
 
 
 def _experience(close: Close) -> list[Block]:

@@ -8,7 +8,7 @@ import pandas as pd
 from reserving.backtest.ranking import standing
 from reserving.closing import Close
 from reserving.closing.tables import exhibits
-from reserving.explain.gap import MEANINGS, REASONS
+from reserving.explain.gap import MEANINGS, reason_names
 from reserving.report.kit import (
     CHANGE,
     COUNT,
@@ -29,13 +29,52 @@ from reserving.report.kit.formats import fitting
 from reserving.report.kit.plots import COLOURS, PALE
 from reserving.report.sections import selections, shared
 from reserving.report.sections.shared import SEGMENT, YEAR, amounts
-from reserving.report.wording import COMPONENTS, METHODS, counted, label
+from reserving.report.wording import COMPONENTS, METHODS, counted, day, label, sentence
 
 BASES = {"own": "Its own model", "borrowed": "The whole book's model"}
 
 
 def reserves(close: Close) -> Section:
-    years, segments = close.summary.reset_index(), close.segments.reset_index()
+    years, segments = (
+        exhibits.compute_booked_summary(close, table).reset_index()
+        for table in (close.summary, close.segments)
+    )
+    blocks: list[Block] = [
+        _booked(close, "Booked by accident year", years, YEAR, _year_note(close))
+    ]
+    detail = [_reserves(close, "Reserves by accident year", years, YEAR)]
+    if shared.is_segmented(close):
+        blocks.append(_booked(close, "Booked by segment", segments, SEGMENT, ""))
+        detail.append(_reserves(close, "Reserves by segment", segments, SEGMENT))
+    split = amounts(**COMPONENTS, unpaid="Unpaid")
+    detail.append(Table("Unpaid by kind of claim and accident year", years, [YEAR, *split]))
+    if shared.is_segmented(close):
+        basis = [BASES.get(each) or label(each) for each in segments["basis"]]
+        extra = [Column("inflation", "Inflation", PERCENT), Column("basis", "Valued by", PROSE)]
+        title = "Unpaid by kind of claim and segment"
+        detail.append(Table(title, segments.assign(basis=basis), [SEGMENT, *split, *extra]))
+    folded = "The cascade's figures, claim counts, and unpaid by kind of claim"
+    return Section("Reserves", [*blocks, Fold(folded, [_charts(close, years), *detail])])
+
+
+def _booked(close: Close, title: str, frame: pd.DataFrame, key: Column, note: str) -> Table:
+    shown = [
+        key,
+        *amounts(paid_to_date="Paid to date", case_reserves="Case reserves"),
+        *amounts(booked_ibnr="Booked IBNR", booked="Booked unpaid"),
+        *amounts(booked_ultimate="Booked ultimate"),
+        *amounts(premium="Earned premium", exposure="Earned exposure"),
+        Column("booked_loss_ratio", "Booked loss ratio", PERCENT),
+        Column("booked_loss_cost", "Booked per unit", fitting(frame.get("booked_loss_cost", []))),
+        Column("change", "Change in ultimate", SIGNED, summed=True),
+        *[Column("judgement", "Judgement in the unpaid", SIGNED, summed=True)]
+        * shared.is_judged(close),
+    ]
+    shown = [each for each in shown if each.name in frame and frame[each.name].notna().any()]
+    return Table(title, frame, shown, total=exhibits.compute_total_ratio(frame), note=note)
+
+
+def _charts(close: Close, years: pd.DataFrame) -> Row:
     stacks = {"paid_to_date": "Paid", "case_reserves": "Case reserves", "ibnr": "IBNR"}
     if not close.has_case_reserves:
         stacks = {"paid_to_date": "Paid", "unpaid": "Unpaid"}
@@ -51,23 +90,11 @@ def reserves(close: Close) -> Section:
     )
     parts = {name: years[key] for key, name in COMPONENTS.items()}
     second = columns("Unpaid by accident year", years["accident_year"], parts, colours=shared.PARTS)
-    blocks: list[Block] = [
-        _reserves(close, "Reserves by accident year", years, YEAR, _year_note(close)),
-        Row(ultimate, second),
-    ]
-    if shared.is_segmented(close):
-        blocks.append(_reserves(close, "Reserves by segment", segments, SEGMENT, ""))
-    split = amounts(**COMPONENTS, unpaid="Unpaid")
-    detail = [Table("Unpaid by kind of claim and accident year", years, [YEAR, *split])]
-    if shared.is_segmented(close):
-        basis = [BASES.get(each) or label(each) for each in segments["basis"]]
-        extra = [Column("inflation", "Inflation", PERCENT), Column("basis", "Valued by", PROSE)]
-        title = "Unpaid by kind of claim and segment"
-        detail.append(Table(title, segments.assign(basis=basis), [SEGMENT, *split, *extra]))
-    return Section("Reserves", [*blocks, Fold("Unpaid by kind of claim", detail)])
+    return Row(ultimate, second)
 
 
-def _reserves(close: Close, title: str, frame: pd.DataFrame, key: Column, note: str) -> Table:
+def _reserves(close: Close, title: str, frame: pd.DataFrame, key: Column) -> Table:
+    note = "Only the booked column includes judgement." * shared.is_judged(close)
     ratios = [Column("loss_ratio", "Ultimate loss ratio", PERCENT)]
     if "loss_cost" in frame:
         ratios = [Column("loss_cost", "Ultimate per unit", fitting(frame["loss_cost"]))]
@@ -90,10 +117,10 @@ def _year_note(close: Close) -> str:
     year_end, notes = close.calendar.fiscal_year_end, []
     if close.has_case_reserves:
         notes.append("Unpaid is case reserves plus IBNR.")
-        if (close.summary["ibnr"] <= -0.5).any():
+        if (close.summary["booked"] - close.summary["case_reserves"] <= -0.5).any():
             notes.append("IBNR is negative where claims should settle below their case reserves.")
-    if shared.is_judged(close):
-        notes.append("Only the booked column includes judgement.")
+    if close.development is not None and close.previous_as_of is not None:
+        notes.append(f"The change is on accidents up to {day(close.previous_as_of)}.")
     if year_end != 12:
         notes.append(f"A year ends in {calendar.month_name[year_end]} of the year that names it.")
     if months := (close.as_of.month - year_end) % 12:
@@ -119,19 +146,50 @@ def methods(close: Close) -> Section:
         strong=[0],
     )
     years, segments = close.summary.reset_index(), close.segments.reset_index()
-    blocks = [
-        overall,
+    by_year = [
         Table("Unpaid by accident year", years, [YEAR, *beside]),
         Table("Unpaid by segment", segments, [SEGMENT, *beside]) if len(segments) > 1 else None,
+    ]
+    blocks = [
+        Row(overall, _beside(close)),
+        Fold(
+            "Each method's unpaid, by accident year" + " and segment" * (len(segments) > 1), by_year
+        ),
         selections.indications(close),
+        _priors(close),
         *_gap(close),
     ]
     return Section("Methods", [*blocks, *_advice(close)])
 
 
+def _priors(close: Close) -> Block:
+    if close.priors is None:
+        return None
+    rows, is_premium = close.priors, "premium" in close.summary
+    table = Table(
+        "Bornhuetter-Ferguson's prior",
+        rows.assign(basis=rows["basis"].map(label), source=rows["source"].map(sentence)),
+        [
+            *shared.segment(close),
+            Column("basis", "Triangle", TEXT),
+            YEAR,
+            Column("volume", "Earned premium" if is_premium else "Earned exposure"),
+            Column("rate", "Expected loss ratio", PERCENT)
+            if is_premium
+            else Column("rate", "Expected per unit", fitting(rows["rate"])),
+            Column("prior", "Prior ultimate"),
+            Column("developed", "Share developed", PERCENT),
+            Column("source", "Source", TEXT),
+        ],
+        note="A ratio that was not given is estimated from the book, by the Cape Cod method.",
+        sheet="Priors",
+    )
+    return Fold(table.title, [table])
+
+
 def _gap(close: Close) -> list[Block]:
     gap = close.explain().gap
-    names = REASONS | {"open_claims": "Case reserves" if close.has_case_reserves else "Open counts"}
+    names = reason_names(has_case_reserves=close.has_case_reserves)
     reasons = {key: name for key, name in names.items() if gap[key].abs().max() >= 0.005}
     if not reasons:
         return []
@@ -147,7 +205,7 @@ def _gap(close: Close) -> list[Block]:
     steps = [Column(key, name, SIGNED, summed=True) for key, name in reasons.items()]
     ends = amounts(chain_ladder=METHODS["chain_ladder"], cascade="Cascade")
     table = Table(title, gap, [YEAR, ends[0], *steps, ends[1]], note=note)
-    return [Row(_beside(close), chart), Fold("The gap to Chain Ladder in figures", [table])]
+    return [Fold(title, [chart, table])]
 
 
 def _beside(close: Close) -> Block:
@@ -189,7 +247,7 @@ def _advice(close: Close) -> list[Block]:
         "Methods are ranked by proximity, lowest first. Another method is advised only where it "
         "ranks above the cascade and its error is at least a fifth lower.",
     )
-    return [back_test(close), table]
+    return [back_test(close), Fold("The back-test in figures", [table])]
 
 
 def back_test(close: Close, *, brief: bool = False) -> str:

@@ -26,6 +26,11 @@ def has(close: Close, part: str) -> bool:
     return bool(close.totals["booked"].get(part))
 
 
+def before_judgement(close: Close) -> str:
+    """Words to add to a figure of the cascade's, where another is booked."""
+    return ", before judgement" * is_judged(close)
+
+
 def is_movement_judged(close: Close) -> bool:
     """The previous close may have had judgement where this one has none."""
     steps = close.movement

@@ -1,11 +1,13 @@
-"""The first screen: how much, how sure, what changed, how it compares, what needs attention."""
+"""The first screen: how much, what changed, how sure, how it compares, what needs attention."""
 
 import pandas as pd
 
 from reserving.closing import Close
+from reserving.closing.attention import at_stake, is_material
 from reserving.closing.tables import exhibits
 from reserving.report.kit import (
     CHANGE,
+    PERCENT,
     PROSE,
     Block,
     Card,
@@ -20,112 +22,122 @@ from reserving.report.kit import (
     short,
 )
 from reserving.report.kit.formats import fitting
-from reserving.report.sections import checks, shared
+from reserving.report.sections import checks, development, shared
 from reserving.report.sections.reserves import back_test
 from reserving.report.wording import COMPONENTS, counted, day, in_words, label, source_name
 
 # As many as fit on the first screen of a laptop.
-MOST_FINDINGS, MOST_STEPS = 4, 6
+MOST_FINDINGS, MOST_STEPS = 4, 5
 
 
 def subtitle(close: Close) -> str:
     counts, source = close.totals["counts"], close.provenance["source"]
+    currency = close.provenance["config"].get("statement", {}).get("currency")
     parts = [
+        close.provenance["config"].get("statement", {}).get("entity"),
         source_name(source) if source != "DataFrame" else "",
         f"{counted(counts['reported_claims'], 'claim')}, {counts['open_claims']:,} open",
         counted(len(close.segments), "segment") if shared.is_segmented(close) else "",
-        "amounts nominal and undiscounted unless stated",
+        f"{f'amounts in {currency},' if currency else 'amounts'} undiscounted unless stated",
     ]
     return " · ".join(filter(None, parts))
 
 
 def first_screen(close: Close) -> list[Block]:
-    cards = Row(_how_sure(close), _what_changed(close), _how_it_compares(close), kind="cards")
+    cards = Row(_what_changed(close), _how_sure(close), _how_it_compares(close), kind="cards")
     return [Figures(_how_much(close)), cards, _attention(close)]
 
 
 def key_figures(close: Close) -> Table:
     """The first screen's figures as numbers, for the workbook."""
-    totals = close.totals
+    totals, before = close.totals, shared.before_judgement(close)
     booked, has_margin = totals["booked"], shared.has(close, "margin")
+    finance = (totals.get("finance") or {}).get("booked", {})
     rows = {
-        "Paid to date": totals["paid_to_date"],
-        "Case reserves": totals["case_reserves"],
-        "IBNR": totals["ibnr"],
-        "Unpaid": close.unpaid,
-        **{f"Unpaid: {COMPONENTS[key].lower()}": v for key, v in totals["components"].items()},
-        "Ultimate": totals["ultimate"],
-        "Booked unpaid": totals["booked"]["unpaid"] if shared.is_judged(close) else None,
-        "Booked IBNR": totals["booked"]["ibnr"] if shared.is_judged(close) else None,
+        "Booked unpaid": booked["unpaid"],
         "Booked unpaid: best estimate": booked["best_estimate"] if has_margin else None,
         "Booked unpaid: margin": booked["margin"] if has_margin else None,
+        "Booked IBNR": booked["ibnr"],
+        "Booked ultimate": totals["paid_to_date"] + booked["unpaid"],
+        "Change in ultimate on earlier accidents": totals.get("development", {}).get("change"),
         "Claims handling expense (ULAE), in addition": booked.get("ulae") or None,
+        "Booked present value": None if close.discounting is None else finance["present_value"],
+        "Risk adjustment": finance.get("risk_adjustment"),
+        "Paid to date": totals["paid_to_date"],
+        "Case reserves": totals["case_reserves"],
+        f"IBNR{before}": totals["ibnr"] if before else None,
+        f"Unpaid{before}": close.unpaid,
+        **{f"Unpaid: {COMPONENTS[key].lower()}": v for key, v in totals["components"].items()},
+        f"Ultimate{before}": totals["ultimate"] if before else None,
         **{f"Unpaid at percentile {p}": v for p, v in totals.get("percentiles", {}).items()},
     }
     frame = pd.DataFrame(rows.items(), columns=["figure", "amount"]).dropna()
-    return Table(
-        "Key figures",
-        frame,
-        [Column("figure", "Figure", PROSE), Column("amount", "Amount")],
-        strong=[list(frame["figure"]).index("Unpaid")],
-    )
+    shown = [Column("figure", "Figure", PROSE), Column("amount", "Amount")]
+    return Table("Key figures", frame, shown, strong=[0])
 
 
 def warnings(close: Close) -> Table:
     """The warnings and the back-test's outcome, for the workbook's first sheet."""
-    points = [each.message for each in checks.findings(close) if each.level == "warning"]
-    frame = pd.DataFrame({"point": [*points, back_test(close)]})
-    return Table("What needs attention", frame, [Column("point", "Warnings and back-test", PROSE)])
+    rows = [(f.message, at_stake(f)) for f in checks.findings(close) if f.level == "warning"]
+    frame = pd.DataFrame([*rows, (back_test(close), None)], columns=["point", "amount"])
+    shown = [Column("point", "Warnings and back-test", PROSE), Column("amount", "At stake")]
+    return Table("What needs attention", frame, shown)
 
 
 def _how_much(close: Close) -> list[Figure]:
-    totals, fallen = close.totals, shared.fallen_back(close)
-    late, figures = totals["components"]["unreported"], []
-    exact = fitting([close.unpaid])
-    detail = exact(close.unpaid)
-    if shared.is_judged(close):
-        unpaid, ibnr = totals["booked"]["unpaid"], totals["booked"]["ibnr"]
-        detail = exact(unpaid) if ibnr is None else f"of which IBNR {short(ibnr)}"
-        if shared.has(close, "margin"):
-            detail += f"; with a margin of {short(totals['booked']['margin'])}"
-        if shared.has(close, "ulae"):
-            detail += f"; ULAE of {short(totals['booked']['ulae'])} is in addition"
-        figures.append(Figure("Booked unpaid", short(unpaid), detail))
-        effect = close.overrides["effect"].sum()
-        detail = f"judgement {'takes off' if effect < 0 else 'adds'} {short(abs(effect))}"
-    elif shared.has_no_model(close) and fallen.nunique() == 1:
-        detail = f"by {in_words(fallen.iloc[0]).replace('_', ' ')}: no model was fitted"
-    before = ", before judgement" if shared.is_judged(close) else ""
-    name = "Unpaid" + (before or ", best estimate")
-    figures.append(Figure(name, short(close.unpaid), detail))
-    if close.has_case_reserves:
-        held = f"{counted(totals['counts']['open_claims'], 'claim')} open"
-        split = f"IBNER {short(totals['ibner'])}, IBNYR {short(late)}"
-        split = "not split, as no model was fitted" if shared.has_no_model(close) else split
-        figures += [
-            Figure("Case reserves", short(totals["case_reserves"]), held),
-            Figure("IBNR" + before, short(totals["ibnr"]), split),
-        ]
-    elif shared.has_no_model(close):
-        figures.append(Figure("IBNR", "Unknown", "there are no case reserves"))
-    else:
-        known = short(close.claims["unpaid"].sum())
-        figures += [
-            Figure("On reported claims", known, "no case reserves, so IBNER is unknown"),
-            Figure("On unreported claims", short(late), "IBNYR"),
-        ]
-    paid = f"{short(totals['paid_to_date'])} paid to date"
-    figures.append(Figure("Ultimate" + before, short(totals["ultimate"]), paid))
-    if finance := totals.get("finance"):
-        items, name = finance["booked"], "Booked present value" if shared.is_judged(close) else ""
+    """What is signed comes first. Without judgement, that is the cascade's figure."""
+    figures = [_booked_unpaid(close), *_booked_ibnr(close), _booked_ultimate(close)]
+    if development := close.totals.get("development"):
+        change = development["change"]
+        word = "unchanged" if short(change) == "0" else "adverse" if change > 0 else "favourable"
+        detail = f"{word}, on earlier accidents"
+        figures.append(Figure("Change in ultimate", short(change, signed=True), detail))
+    if finance := close.totals.get("finance"):
+        items = finance["booked"]
         margin = items.get("risk_adjustment")
         if close.discounting is not None:
             detail = f"after a discount of {short(-items['discount'])}"
             detail = detail if margin is None else f"plus {short(margin)} risk adjustment"
-            figures.append(Figure(name or "Present value", short(items["present_value"]), detail))
+            figures.append(Figure("Booked present value", short(items["present_value"]), detail))
         elif margin is not None:
             figures.append(Figure("Risk adjustment", short(margin), "undiscounted"))
     return figures
+
+
+def _booked_unpaid(close: Close) -> Figure:
+    booked, fallen = close.totals["booked"], shared.fallen_back(close)
+    detail = f"{fitting([close.unpaid])(close.unpaid)}, with no judgement"
+    if shared.is_judged(close):
+        effect = booked["unpaid"] - close.unpaid
+        verb = "takes off" if effect < 0 else "adds"
+        detail = f"judgement {verb} {short(abs(effect))}"
+        if shared.has(close, "margin"):
+            detail += f", with a margin of {short(booked['margin'])}"
+        if shared.has(close, "ulae"):
+            detail += f"; ULAE of {short(booked['ulae'])} is in addition"
+    elif shared.has_no_model(close) and fallen.nunique() == 1:
+        detail = f"by {in_words(fallen.iloc[0]).replace('_', ' ')}: no model was fitted"
+    return Figure("Booked unpaid", short(booked["unpaid"]), detail)
+
+
+def _booked_ibnr(close: Close) -> list[Figure]:
+    totals = close.totals
+    if close.has_case_reserves:
+        detail = f"on top of {short(totals['case_reserves'])} case reserves"
+        return [Figure("Booked IBNR", short(totals["booked"]["ibnr"]), detail)]
+    if shared.has_no_model(close):
+        return [Figure("IBNR", "Unknown", "there are no case reserves")]
+    name = "On unreported claims" + shared.before_judgement(close)
+    late = short(totals["components"]["unreported"])
+    return [Figure(name, late, "no case reserves, so IBNER is unknown")]
+
+
+def _booked_ultimate(close: Close) -> Figure:
+    years = exhibits.compute_booked_summary(close, close.summary)
+    detail = f"{short(close.totals['paid_to_date'])} paid to date"
+    if pd.notna(ratio := exhibits.compute_total_ratio(years).get("booked_loss_ratio")):
+        detail = f"a loss ratio of {PERCENT(ratio)}"
+    return Figure("Booked ultimate", short(years["booked_ultimate"].sum()), detail)
 
 
 def _how_sure(close: Close) -> Card:
@@ -141,7 +153,7 @@ def _how_sure(close: Close) -> Card:
         "",
         close.draws["cascade"],
         band=(points["5"], points["95"]),
-        marks={f"Best estimate {short(close.unpaid)}": close.unpaid},
+        marks={f"Mean {short(close.unpaid)}": close.unpaid},
         height=150,
     )
     return Card("How sure", [text, chart], "Range")
@@ -150,26 +162,36 @@ def _how_sure(close: Close) -> Card:
 def _what_changed(close: Close) -> Card:
     if close.movement is None or close.previous_as_of is None:
         parts = close.totals["components"]
-        chart = bars("What today's unpaid is made of", map(COMPONENTS.get, parts), parts.values())
+        chart = bars(
+            f"Today's unpaid{shared.before_judgement(close)}",
+            map(COMPONENTS.get, parts),
+            parts.values(),
+        )
         text = "No previous close was given, so there is no movement."
         return Card("What changed", [text, None if shared.has_no_model(close) else chart])
     table = close.movement.set_index("description")["booked"]
-    opening, steps, closing = table.iloc[0], table.iloc[1:-1], table.iloc[-1]
-    name = "Booked unpaid" if shared.is_movement_judged(close) else "Unpaid"
+    opening, closing = table.iloc[0], table.iloc[-1]
     since, change = f"since {day(close.previous_as_of)}", closing - opening
-    text = f"{name} is unchanged {since}."
+    text = f"Booked unpaid is unchanged {since}."
     if short(change) != "0":
         text = (
-            f"{name} {'rose' if change > 0 else 'fell'} by {short(abs(change))} {since}, from "
-            f"{short(opening)} to {short(closing)}."
+            f"Booked unpaid {'rose' if change > 0 else 'fell'} from {short(opening)} to "
+            f"{short(closing)} {since}."
         )
-    steps = steps[steps.map(short) != "0"]
-    if len(steps) > MOST_STEPS:
-        is_kept = steps.abs().rank(ascending=False, method="first") < MOST_STEPS
-        rest = {counted(int((~is_kept).sum()), "smaller step"): steps[~is_kept].sum()}
-        steps = pd.concat([steps[is_kept], pd.Series(rest)])
-    chart = bars("", steps.index, steps, signed=True)
-    return Card("What changed", [text, chart, _against_expected(close)], "Movement")
+    if close.development is None:
+        text += " This run does not store the change in ultimate, which can have the other sign."
+        return Card("What changed", [text, _against_expected(close)], "Movement")
+    causes = pd.Series(
+        {name: close.totals["development"][key] for key, name in development.causes(close).items()},
+        dtype=float,
+    )
+    causes = causes[causes.map(short) != "0"]
+    if len(causes) > MOST_STEPS:
+        is_kept = causes.abs().rank(ascending=False, method="first") < MOST_STEPS
+        rest = {counted(int((~is_kept).sum()), "smaller cause"): causes[~is_kept].sum()}
+        causes = pd.concat([causes[is_kept], pd.Series(rest)])
+    chart = bars("", causes.index, causes, signed=True)
+    return Card("What changed", [development.describe(close), chart, text], "Development")
 
 
 def _against_expected(close: Close) -> str:
@@ -195,11 +217,13 @@ def _how_it_compares(close: Close) -> Card:
 
 def _attention(close: Close) -> Card:
     found = checks.findings(close)
-    warning_count = sum(each.level == "warning" for each in found)
-    title = "What needs attention: "
-    title += counted(warning_count, "warning") if warning_count else "no warnings"
-    if notes := len(found) - warning_count:
+    material = sum(is_material(each, close.unpaid) for each in found)
+    count = sum(each.level == "warning" for each in found)
+    title = f"What needs attention: {counted(count, 'warning') if count else 'no warnings'}"
+    if notes := len(found) - count:
         title += f", {counted(notes, 'note')}"
-    # Every warning is listed, even if the list then runs off the first screen.
-    shown = Findings(found[: max(MOST_FINDINGS, warning_count)], brief=True)
-    return Card(title, [shown if found else "The checks found nothing."], "Data quality")
+    # Every material warning is listed, even if the list then runs off the first screen.
+    shown = found[: material or MOST_FINDINGS]
+    amounts = [f"{short(amount)} at stake" if (amount := at_stake(f)) else "" for f in shown]
+    blocks: list[Block] = [Findings(shown, brief=True, amounts=amounts)]
+    return Card(title, blocks if found else ["The checks found nothing."], "Data quality")

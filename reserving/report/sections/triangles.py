@@ -61,7 +61,7 @@ def triangles(close: Close) -> Section:
     curved: list[Measure] = money if len(money) > 1 else [*money, "closed"]
     blocks: list[Block] = [
         Tabs(panes, printed=len(money)),
-        Row(*(_curves(names[measure], maps[measure]) for measure in curved)),
+        Fold("Development curves", [Row(*(_curves(names[each], maps[each]) for each in curved))]),
         Fold("Chain Ladder's factors, and checks of its assumptions", _chain_ladder(close)),
         selections.link_ratios(close),
         selections.diagnostics(close),

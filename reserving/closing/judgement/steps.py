@@ -1,0 +1,71 @@
+"""A close's booking laid out step by step, so that it can be re-performed in a spreadsheet."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from reserving.closing.judgement.booking import book
+from reserving.closing.judgement.entries import read_judgement
+from reserving.closing.judgement.inputs import read_inputs
+from reserving.closing.judgement.methods import Booked, blend
+from reserving.closing.judgement.overrides import Book, Margin
+from reserving.closing.tables.schema import CloseTables
+from reserving.triangles.methods import CASCADE
+
+
+@dataclass(frozen=True, eq=False)
+class BookingSteps:
+    """One segment. Each table is indexed by `accident_year`.
+
+    Attributes:
+        unpaid, weights: By method, its unpaid and the weight at which it is booked.
+        amounts: `paid`, `case_reserves`, the weighted `blend`, what `tail_and_inflation` and
+            `claims` add to it, any selected `ultimate` or `ibnr`, the `best_estimate`,
+            `margin_share`, `margin_amount` and `booked`.
+    """
+
+    booked: Booked
+    unpaid: pd.DataFrame
+    weights: pd.DataFrame
+    amounts: pd.DataFrame
+
+
+def compute_booking_steps(close: CloseTables) -> list[BookingSteps]:
+    booking = book(read_inputs(close), read_judgement(close.provenance["config"]))
+    return [_steps(state) for state in booking.segments]
+
+
+def _steps(state: Booked) -> BookingSteps:
+    segment, best_estimate = state.segment, state.best_estimate
+    years = pd.Index(segment.years, name="accident_year")
+    grids = {CASCADE: segment.cascade} | state.projected.cash
+    unpaid = pd.DataFrame({name: segment.by_year(grid) for name, grid in grids.items()}, years)
+    weights = pd.DataFrame(0.0, years, unpaid.columns).assign(**{CASCADE: 1.0})
+    margin_share = np.zeros(len(years))
+    for each in state.overrides:
+        if isinstance(each, Book):
+            weights.loc[each.covers(segment.years)] = [each.weights.get(n, 0.0) for n in unpaid]
+        elif isinstance(each, Margin) and each.share is not None:
+            margin_share += each.share * each.covers(segment.years)
+    weighted, blended = (
+        (unpaid * weights).sum(axis=1),
+        blend(segment, state.overrides, state.projected),
+    )
+    kinds = pd.Series({years[place]: e.kind for place, e in state.selected.items()}, years, object)
+    amounts = {
+        "paid": segment.paid,
+        "case_reserves": segment.case_reserves,
+        "blend": weighted,
+        "tail_and_inflation": blended.best_estimate - weighted,
+        "claims": state.own_figures("booked") - state.own_figures("cascade") * blended.multiple,
+        "ultimate": np.where(
+            kinds.isin(["ultimate", "hold"]), segment.paid + best_estimate, np.nan
+        ),
+        "ibnr": np.where(kinds == "ibnr", best_estimate - segment.case_reserves, np.nan),
+        "best_estimate": best_estimate,
+        "margin_share": margin_share,
+        "margin_amount": state.margin - margin_share * best_estimate.clip(0),
+        "booked": best_estimate + state.margin,
+    }
+    return BookingSteps(state, unpaid, weights, pd.DataFrame(amounts, years))
