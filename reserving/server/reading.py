@@ -1,24 +1,27 @@
 """How files were read, and the settings that change it. Only this file knows the reader's parts."""
 
+import json
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import fields
+from dataclasses import fields, replace
+from functools import lru_cache
+from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 import pandas as pd
 
-from reserving.config import fill
+from reserving.config import fill, reading_keys
 from reserving.data.inspection import inspect_claims
 from reserving.data.periods import first_day
-from reserving.data.reading import read_claims, read_exposure, read_table
+from reserving.data.reading import Table, read_claims, read_exposure, read_table
 from reserving.data.reading.claims import claim_settings, spelling_of
 from reserving.data.reading.columns import AMOUNT_ROLES, SEVERAL
 from reserving.data.reading.draft import guess_columns
 from reserving.data.reading.exposure import _roles as exposure_roles
 from reserving.data.reading.headers import EXPOSURE_ROLES, ROLES
-from reserving.data.reading.settings import ClaimSettings, ExposureSettings, Spelling
+from reserving.data.reading.settings import ClaimSettings, ExposureSettings
 from reserving.errors import InputError
 from reserving.server.folder import Folder
 from reserving.server.tables import cell, records
@@ -75,26 +78,24 @@ def inspect_files(
     """How each file was read. One that was refused has an `error`, and its columns all the same."""
     paths = [str(folder.file(each)) for each in claims]
     exposure_path = exposure and str(folder.file(exposure))
-    config = dict(config)
-    if payments := config.get("payments"):
-        payments = config["payments"] = str(folder.file(payments))
+    keys, model = reading_keys(config), config.get("model")
+    if keys.get("payments"):
+        keys["payments"] = str(folder.file(keys["payments"]))
+    if isinstance(model, Mapping) and "fiscal_year_end" in model:
+        keys["model"] = {"fiscal_year_end": model["fiscal_year_end"]}
     result: dict[str, Any] = {"claims": None, "exposure": None}
     if paths:
-        result["claims"] = found = _attempt(folder, ClaimSettings, _claims, paths, as_of, config)
-        with suppress(InputError):
-            settings = claim_settings(config)
-            found["columns"] = _columns(paths[0], spelling_of(settings), found.pop("uses", {}))
-            if payments:
-                found["payments_columns"] = _columns(payments, spelling_of(settings), {})
-            if "error" in found:
-                found["inferred"] = guess_columns(paths, settings)
+        stats = (Path(each).stat() for each in filter(None, (*paths, keys.get("payments"))))
+        stamps = tuple((each.st_mtime_ns, each.st_size) for each in stats)
+        result["claims"] = _inspect_claims(folder, tuple(paths), as_of, json.dumps(keys), stamps)
+        as_of = result["claims"].get("as_of")
     if exposure_path:
-        found = _attempt(folder, ExposureSettings, _exposure, exposure_path, config)
+        found = _attempt(folder, ExposureSettings, _exposure, exposure_path, as_of, config)
         result["exposure"] = found
         with suppress(InputError):
             how = fill(ExposureSettings, config.get("exposure", {}), "[exposure]")
-            found["columns"] = _columns(exposure_path, spelling_of(how), {})
             table = read_table(exposure_path, spelling=spelling_of(how))
+            found["columns"] = _columns(table, {})
             found["inferred"] = {"columns": exposure_roles(table, how.columns)}
     return result
 
@@ -111,6 +112,26 @@ def setting_named_in(message: str, kind: type = ClaimSettings) -> str | None:
     forms = rf"\b({keys}) =|\[(?:exposure\.)?({keys})\]|(?:\b[Ss]et |--|\bunder )({keys})\b"
     found = re.search(forms, message)
     return found[found.lastindex or 0] if found else None
+
+
+@lru_cache(maxsize=16)
+def _inspect_claims(
+    folder: Folder, paths: tuple[str, ...], as_of: str | None, keys: str, _stamps: tuple
+) -> dict[str, Any]:
+    """Remembered while the files are unchanged, since most of the form does not bear on it."""
+    config = json.loads(keys)
+    found = _attempt(folder, ClaimSettings, _claims, list(paths), as_of, config)
+    with suppress(InputError):
+        settings = claim_settings(config)
+        how = spelling_of(settings)
+        found["columns"] = _columns(read_table(paths[0], spelling=how), found.pop("uses", {}))
+        if "error" in found:
+            found["inferred"] = guess_columns(paths, settings)
+        if settings.payments or settings.payments_sheet:
+            how = replace(how, sheet=settings.payments_sheet)
+            payments = read_table(settings.payments or paths[0], spelling=how)
+            found["payments_columns"] = _columns(payments, {})
+    return found
 
 
 def _attempt(folder: Folder, kind: type, read: Callable, *arguments: Any) -> dict[str, Any]:
@@ -147,9 +168,11 @@ def _claims(paths: list[str], as_of: str | None, config: Mapping) -> dict[str, A
     }
 
 
-def _exposure(path: str, config: Mapping) -> dict[str, Any]:
+def _exposure(path: str, as_of: str | None, config: Mapping) -> dict[str, Any]:
     model = settings_from(config)
-    found = read_exposure(path, config=config, by=model.by, fiscal_year_end=model.fiscal_year_end)
+    found = read_exposure(
+        path, config=config, by=model.by, fiscal_year_end=model.fiscal_year_end, as_of=as_of
+    )
     rows = found.table
     origins = pd.DatetimeIndex(first_day(rows["first_month"].to_numpy()))
     facts = {
@@ -160,8 +183,7 @@ def _exposure(path: str, config: Mapping) -> dict[str, Any]:
     return {"facts": facts, "findings": found.findings}
 
 
-def _columns(path: str, spelling: Spelling, uses: Mapping[str, str]) -> list[dict[str, Any]]:
-    table = read_table(path, spelling=spelling)
+def _columns(table: Table, uses: Mapping[str, str]) -> list[dict[str, Any]]:
     columns = []
     for name in table.columns:
         values = table.cells[name].slice(0, EXAMPLE_ROWS).to_pylist()

@@ -63,13 +63,13 @@ def describe_draft(draft: Draft) -> dict[str, Any]:
 
 
 def figures(close: Close) -> dict[str, Any]:
-    development = _development(close)
-    booked = close.totals["booked"]
+    booked, development = close.totals["booked"], close.development
     return {
         "unpaid": booked["unpaid"],
         "ibnr": booked["ibnr"],
         "ultimate": cell(close.booked["booked_ultimate"].sum()),
         "development": None if development is None else cell(development["change"].sum()),
+        "net": close.totals.get("reinsurance", {}).get("booked_net"),
         "cascade": close.unpaid,
         "percentiles": close.totals.get("percentiles"),
     }
@@ -93,8 +93,8 @@ def describe_methods(close: Close, segment: str | None) -> dict[str, Any]:
     table["method"] = years["method"].agg(
         lambda each: sentence(in_words(each.iloc[0])) if each.nunique() == 1 else MIXED
     )
-    if (development := _development(close)) is not None:
-        table["development"] = own(development).groupby("accident_year")["change"].sum()
+    if close.development is not None:
+        table["development"] = own(close.development).groupby("accident_year")["change"].sum()
     # A run of format 1 has no indications until it is rebooked.
     shown = close.indications
     shown = own(close.rebook(close.config).indications if shown is None else shown)
@@ -154,10 +154,6 @@ def _entries(judgement: dict[str, Any]) -> list[dict[str, Any]]:
         for given in [judgement.get(kind, [])]
         for index, entry in enumerate(given if isinstance(given, list) else [given])
     ]
-
-
-def _development(close: Close) -> pd.DataFrame | None:
-    return close.tables.get("development")
 
 
 def _total(table: pd.DataFrame) -> pd.DataFrame:

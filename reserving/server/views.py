@@ -7,6 +7,7 @@ import pandas as pd
 from reserving.closing import Close
 from reserving.explain.claim import Claim
 from reserving.explain.driver_groups import BASE
+from reserving.explain.like_claims import describe_like_claims
 from reserving.report.kit import (
     DATE,
     PERCENT,
@@ -25,6 +26,7 @@ from reserving.report.kit import (
 )
 from reserving.report.kit.blocks import render
 from reserving.report.kit.formats import MONEY, short
+from reserving.report.sections.claims import like_claim_columns
 from reserving.report.sections.selections import SHARES
 from reserving.report.wording import sentence
 from reserving.triangles.diagnostics import DIAGNOSTICS, Diagnostic
@@ -55,6 +57,7 @@ def draw_claim(close: Close, claim: Claim, row: dict[str, Any]) -> str:
     blocks = [
         Row(Table("History", claim.history, HISTORY), _range(row), _path(claim)),
         *_drivers(claim),
+        _like_claims(close, claim),
         Fold(
             "Dates and attributes, as last known",
             [Table("", facts, [Column("name", "Column", TEXT), Column("value", "Value", PROSE)])],
@@ -105,6 +108,14 @@ def _drivers(claim: Claim) -> list[Block]:
         note=claim.note,
     )
     return [Row(chart, Table("Drivers", rows.assign(driver=rows["driver"].map(sentence)), shown))]
+
+
+def _like_claims(close: Close, claim: Claim) -> Block:
+    if claim.like_claims.empty:
+        return None
+    note = describe_like_claims(claim.like_claims)
+    shown = like_claim_columns(close)
+    return Table("The closed claims that were most like it", claim.like_claims, shown, note=note)
 
 
 def _text(value: Any) -> str:

@@ -158,10 +158,8 @@ def largest(close: Close) -> Section:
     return Section("Largest claims", [*blocks, _like_claims(close, claims), *_sizes(close)])
 
 
-def _like_claims(close: Close, claims: pd.DataFrame) -> Block:
-    claims = claims.head(MOST_COMPARED).set_index("claim_id")
-    found = close.explain().like_claims(*claims.index)
-    shown = [
+def like_claim_columns(close: Close) -> list[Column]:
+    return [
         Column("like_claim_id", "Closed claim", TEXT),
         Column("date", "As it stood on", DATE),
         Column("age", "Months since the accident", COUNT),
@@ -171,6 +169,12 @@ def _like_claims(close: Close, claims: pd.DataFrame) -> Block:
         *[Column("multiple", "Times its reserve", DECIMAL)] * close.has_case_reserves,
         Column("months_to_close", "Months to close", COUNT),
     ]
+
+
+def _like_claims(close: Close, claims: pd.DataFrame) -> Block:
+    claims = claims.head(MOST_COMPARED).set_index("claim_id")
+    found = close.explain().like_claims(*claims.index)
+    shown = like_claim_columns(close)
     panes: dict[str, list[Block]] = {}
     for name, rows in found.groupby("claim_id", sort=False):
         claim = claims.loc[name]

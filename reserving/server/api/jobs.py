@@ -81,7 +81,7 @@ def list_jobs(server: Served) -> list[dict[str, Any]]:
 
 @router.get("/{job}")
 def follow_job(server: Served, job: str) -> dict[str, Any]:
-    """`state` is `queued` or `running`, and then `done`, `cancelled` or `failed` with an `error`."""
+    """`state` is `queued` or `running`, then `done`, `cancelled`, or `failed` with an `error`."""
     return _described(server.jobs.get(job))
 
 

@@ -68,7 +68,7 @@ def rebook(server: Served, name: str, body: Rebooking) -> dict[str, Any]:
 
 @router.get("/draft")
 def get_draft(server: Served, name: str) -> dict[str, Any]:
-    """The booked `figures`, the `entries` of judgement, the unsaved `changes` and the `revision`."""
+    """The booked `figures`, the `entries` of judgement, the unsaved `changes`, the `revision`."""
     return review.describe_draft(server.drafts.get(name))
 
 
@@ -183,11 +183,12 @@ def find_claims(
 
 @router.get("/claim")
 def explain_claim(server: Served, name: str, claim_id: str) -> dict[str, Any]:
-    """One claim's figures, history, expected payments and drivers, and all of them as `html`."""
+    """One claim's figures, history, expected payments, drivers and like claims, also as `html`."""
     draft = server.drafts.get(name)
     with _explaining:
         claim = draft.stored.explain().claim(claim_id)
     row = draft.claims.row(claim.claim_id) or {}
-    tables = {each: records(getattr(claim, each)) for each in ("history", "path", "drivers")}
+    names = ("history", "path", "drivers", "like_claims")
+    tables = {each: records(getattr(claim, each)) for each in names}
     html = views.draw_claim(draft.close, claim, row)
     return row | tables | {"ibnr": cell(claim.ibnr), "note": claim.note, "html": html}

@@ -18,9 +18,11 @@ export function h(name, ...parts) {
 
 /** Replaces an element's children. The control with the focus keeps it, if it has an id. */
 export function fill(element, ...children) {
-  const focused = element.contains(document.activeElement) && document.activeElement.id;
+  const { id, selectionStart, selectionEnd } = element.contains(document.activeElement) ? document.activeElement : {};
   element.replaceChildren(...children.flat(9).filter((each) => each != null && each !== false));
-  if (focused) document.getElementById(focused)?.focus({ preventScroll: true });
+  const successor = id && document.getElementById(id);
+  if (successor) successor.focus({ preventScroll: true });
+  if (successor && selectionStart != null) successor.setSelectionRange(selectionStart, selectionEnd);
   return element;
 }
 

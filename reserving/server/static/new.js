@@ -40,7 +40,8 @@ export async function newScreen({ job }, settings) {
 
   /** Changes the form, and reads the files again. If that throws, the message goes to `place`. */
   async function edit(place, change) {
-    [errors, failed] = [{}, null];
+    [errors, failed, busy] = [{}, null, "Reading"];
+    root.querySelectorAll(".valuation .actions button").forEach((each) => (each.disabled = true));
     try {
       await change();
     } catch (error) {
