@@ -51,6 +51,8 @@ def make_app(root: str | Path, access: Access) -> FastAPI:
         docs_url=None,  # these two pages fetch their scripts from outside
         redoc_url=None,
         lifespan=lifespan,
+        # FastAPI would otherwise hand requests to an exporter that the environment names.
+        telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
     app.state.server = server
     app.add_middleware(Guard, access=access)

@@ -1,6 +1,5 @@
 """Configs that come in a request, and those written beside a run."""
 
-import copy
 import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -10,7 +9,7 @@ import tomli_w
 from reserving.closing import Close
 from reserving.closing.rebook import reading_digest
 from reserving.closing.tables.provenance import OBJECT, plain, plain_settings
-from reserving.config import read_config
+from reserving.config import read_config, reading_keys
 from reserving.errors import InputError
 from reserving.server.folder import Folder
 from reserving.server.refusals import Forbidden
@@ -18,6 +17,8 @@ from reserving.settings import Settings
 
 # Every key whose text the engine opens as a file.
 FILE_KEYS = ("payments", "finance.curve", "prior.zones.areas", "model.inflation_index")
+# The sections of a config that a close does not store.
+UNSTORED = ("exposure", "prior")
 REMOTE_KEYS = (
     *("query", "payments_query", "exposure.query", "prior.query"),
     *("scheduler", "model.scheduler"),
@@ -39,6 +40,14 @@ def check_config(config: Mapping[str, Any], folder: Folder) -> None:
                 folder.file(value)
             except InputError as error:
                 raise type(error)(f"The config's {key}: {error}") from None
+
+
+def rooted(config: Mapping[str, Any], folder: Folder) -> dict[str, Any]:
+    """A config whose curve is found from the served folder, wherever the server was started."""
+    finance = config.get("finance")
+    if isinstance(finance, Mapping) and isinstance(finance.get("curve"), str):
+        return {**config, "finance": {**finance, "curve": str(folder.file(finance["curve"]))}}
+    return dict(config)
 
 
 def from_toml(text: str) -> dict[str, Any]:
@@ -69,18 +78,18 @@ def to_toml(config: Mapping[str, Any], comments: Iterable[str] = ()) -> str:
 def config_of(close: Close, name: str, folder: Folder) -> dict[str, Any]:
     """The whole config of a stored close.
 
-    A run does not store how its files were read. That, and any other section that it does not
-    hold, comes from the TOML beside it, if that reads the files as the run did.
+    A run stores only a hash of how its files were read. Those keys come from the TOML beside it,
+    if they match the hash and name nothing outside the folder. Rebooking needs none of them.
     """
     try:
         beside = plain(read_config(folder.file(f"{name}.toml")))
+        beside = reading_keys(beside) | {key: beside[key] for key in UNSTORED if key in beside}
+        check_config(beside, folder)
     except InputError:
         beside = {}
     if reading_digest(beside) != close.provenance.get("reading"):
         beside = {}
-    config = beside | {"model": _model(close)} | _without_nulls(close.config)
-    check_config(config, folder)
-    return copy.deepcopy(config)
+    return beside | {"model": _model(close)} | _without_nulls(close.config)
 
 
 def _model(close: Close) -> dict[str, Any]:

@@ -36,7 +36,7 @@ class Draft:
     """A stored close with its unsaved changes applied.
 
     Attributes:
-        close: As it would be saved. It is `stored` if there are no changes.
+        close: As it would be saved.
         config: The whole config that gives it.
         changes: Each one's `label`, `reason`, and the entries to `add` and to `remove`.
         revision: Differs whenever the stored close or the changes do.
@@ -153,17 +153,10 @@ class Drafts:
             for change in changes:
                 judgement = changed(judgement, change)
             config["judgement"] = judgement
-            close = stored.rebook(rooted(config, self.folder)) if changes else stored
+            # A run of format 1 lacks the tables of the review until it is rebooked.
+            close = stored.rebook(config) if changes or stored.indications is None else stored
             self._latest[name] = Draft(name, stored, close, config, changes, revision)
         return self._latest[name]
-
-
-def rooted(config: Mapping[str, Any], folder: Folder) -> dict[str, Any]:
-    """A config whose curve is found from the served folder, wherever the server was started."""
-    finance = config.get("finance")
-    if isinstance(finance, Mapping) and isinstance(finance.get("curve"), str):
-        return {**config, "finance": {**finance, "curve": str(folder.file(finance["curve"]))}}
-    return dict(config)
 
 
 def changed(judgement: Judgement, change: Mapping[str, Any]) -> Judgement:

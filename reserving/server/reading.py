@@ -12,7 +12,7 @@ from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 import pandas as pd
 
-from reserving.config import fill, reading_keys
+from reserving.config import SECTIONS, fill, reading_keys
 from reserving.data.inspection import inspect_claims
 from reserving.data.periods import first_day
 from reserving.data.reading import Table, read_claims, read_exposure, read_table
@@ -68,6 +68,7 @@ def describe_settings() -> dict[str, Any]:
     return {
         "claims": {"roles": roles, "settings": list(_described(ClaimSettings))},
         "exposure": {"roles": list(EXPOSURE_ROLES), "settings": list(_described(ExposureSettings))},
+        "sections": SECTIONS,
         "roles_with_several_columns": sorted(SEVERAL),
     }
 

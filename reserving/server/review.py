@@ -67,7 +67,7 @@ def figures(close: Close) -> dict[str, Any]:
     return {
         "unpaid": booked["unpaid"],
         "ibnr": booked["ibnr"],
-        "ultimate": cell(close.booked["booked_ultimate"].sum()),
+        "ultimate": close.totals["paid_to_date"] + booked["unpaid"],
         "development": None if development is None else cell(development["change"].sum()),
         "net": close.totals.get("reinsurance", {}).get("booked_net"),
         "cascade": close.unpaid,
@@ -89,15 +89,13 @@ def describe_methods(close: Close, segment: str | None) -> dict[str, Any]:
         raise InputError(f'There is no segment "{segment}". {hint}')
     booked = own(close.booked)
     years = booked.groupby("accident_year")
-    table = years[[name for name in AMOUNTS if name in booked]].sum(min_count=1)
+    table = years[AMOUNTS].sum(min_count=1)
     table["method"] = years["method"].agg(
         lambda each: sentence(in_words(each.iloc[0])) if each.nunique() == 1 else MIXED
     )
     if close.development is not None:
         table["development"] = own(close.development).groupby("accident_year")["change"].sum()
-    # A run of format 1 has no indications until it is rebooked.
-    shown = close.indications
-    shown = own(close.rebook(close.config).indications if shown is None else shown)
+    shown = own(close.tables["indications"])
     rows, totals = records(table), records(_total(table.drop(columns="method")))[0]
     names = [name for name in METHODS if name in set(shown["method"])]
     for measure in ("ultimate", "unpaid"):

@@ -116,7 +116,6 @@ def _facts(folder: Folder, name: str) -> Iterator[tuple[str, str, Any]]:
     yield "Run", "Kind", run["kind"]
     yield "Run", "Valuation date", run["as_of"]
     yield "Run", "Previous close", run["previous_as_of"]
-    yield "Run", "Back-test's verdict", run["verdict"]
     for key, heading in BOOKED.items():
         yield "Figures", heading, (run["booked"] or {}).get(key)
     for key, heading in FIGURES.items():
@@ -139,6 +138,7 @@ def _facts(folder: Folder, name: str) -> Iterator[tuple[str, str, Any]]:
     names = [source_name(each) for each in run["inputs"]]
     for short, (source, digest) in zip(names, run["inputs"].items(), strict=True):
         yield "Inputs, by SHA-256", short if names.count(short) == 1 else source, digest
+    yield "Back-test", "Verdict", run["verdict"]
     for library, version in origin.get("versions", {"reserving": summary.get("version")}).items():
         yield "Versions", library, version
 

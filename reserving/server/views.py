@@ -6,7 +6,7 @@ import pandas as pd
 
 from reserving.closing import Close
 from reserving.explain.claim import Claim
-from reserving.explain.driver_groups import BASE
+from reserving.explain.driver_groups import BASE, in_words
 from reserving.explain.like_claims import describe_like_claims
 from reserving.report.kit import (
     DATE,
@@ -28,11 +28,13 @@ from reserving.report.kit.blocks import render
 from reserving.report.kit.formats import MONEY, short
 from reserving.report.sections.claims import like_claim_columns
 from reserving.report.sections.selections import SHARES
-from reserving.report.wording import sentence
+from reserving.report.wording import label
 from reserving.triangles.diagnostics import DIAGNOSTICS, Diagnostic
 
-# The waterfall names so many drivers, and the table beneath it has them all.
+# The waterfall names so many drivers, and the table beside it has them all.
 MOST_DRIVERS = 6
+# Payments after so many years share a column.
+YEARS_SHOWN = 8
 # The columns of the ledger that are no attribute.
 HISTORY = (
     Column("transaction_date", "Date", DATE),
@@ -55,7 +57,8 @@ def draw_claim(close: Close, claim: Claim, row: dict[str, Any]) -> str:
     latest = claim.history.iloc[-1].drop(["claim_id", *(c.name for c in HISTORY)], errors="ignore")
     facts = pd.DataFrame({"name": latest.index, "value": [_text(each) for each in latest]})
     blocks = [
-        Row(Table("History", claim.history, HISTORY), _range(row), _path(claim)),
+        _range(row),
+        Row(Table("History", claim.history, HISTORY), _path(claim)),
         *_drivers(claim),
         _like_claims(close, claim),
         Fold(
@@ -81,7 +84,9 @@ def _range(row: dict[str, Any]) -> Block:
 def _path(claim: Claim) -> Block:
     if claim.path.empty or not claim.path["cash"].any():
         return None
-    cash = claim.path.groupby(claim.path["period_end"].dt.year)["cash"].sum()
+    year = claim.path["period_end"].dt.year
+    later = year.min() + YEARS_SHOWN
+    cash = claim.path.groupby(year.clip(upper=later))["cash"].sum().rename({later: "Later"})
     return columns("Expected payments, by the cascade", cash.index, {"Payments": cash.to_numpy()})
 
 
@@ -91,13 +96,13 @@ def _drivers(claim: Claim) -> list[Block]:
     if rows.empty:
         return [claim.note]
     named, rest = rows.iloc[:MOST_DRIVERS], rows["amount"].iloc[MOST_DRIVERS:]
-    steps = list(zip(named["driver"].map(sentence), named["amount"], strict=True))
+    steps = list(zip(named["driver"].map(label), named["amount"], strict=True))
     steps += [("All others", rest.sum())] * (len(rest) > 0)
     bars = [("Base", claim.drivers["amount"][is_base].sum()), *steps, ("Unpaid", claim.unpaid)]
     shown = [
         Column("driver", "Driver", TEXT),
-        Column("value", "This claim", TEXT),
-        Column("typical", "Typical claim", TEXT),
+        Column("value", "This claim", PROSE),
+        Column("typical", "Typical claim", PROSE),
         Column("amount", "Effect", SIGNED),
     ]
     chart = waterfall(
@@ -107,7 +112,11 @@ def _drivers(claim: Claim) -> list[Block]:
         [True, *[False] * len(steps), True],
         note=claim.note,
     )
-    return [Row(chart, Table("Drivers", rows.assign(driver=rows["driver"].map(sentence)), shown))]
+    values = {
+        name: list(map(in_words, rows["driver"], rows[name])) for name in ("value", "typical")
+    }
+    table = Table("Drivers", rows.assign(**values, driver=rows["driver"].map(label)), shown)
+    return [Row(chart, table)]
 
 
 def _like_claims(close: Close, claim: Claim) -> Block:
@@ -123,4 +132,4 @@ def _text(value: Any) -> str:
         return ""
     if isinstance(value, pd.Timestamp):
         return DATE(value)
-    return value if isinstance(value, str) else f"{value:,.6g}"
+    return value if isinstance(value, str) else f"{value:,.2f}".removesuffix(".00")

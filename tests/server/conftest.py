@@ -89,7 +89,7 @@ def hostile_text():
 @pytest.fixture(scope="session")
 def small_book():
     """A ledger of two lines up to 2024, in which a line and an open claim have hostile names."""
-    book = reserving.simulate(claims=500, years=5, start_year=2020, seed=1)
+    book = reserving.simulate(claims=400, years=5, start_year=2020, seed=1)
     names = ["claim_id", "accident_date", "report_date", "transaction_date"]
     rows = book.ledger[[*names, "paid", "case_reserve", "status"]]
     rows = rows[rows["transaction_date"] <= "2024-12-31"].astype({"claim_id": str})

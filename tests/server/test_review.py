@@ -219,13 +219,13 @@ def test_a_run_of_format_1_can_be_reviewed(server):
 
 
 def test_a_file_that_cannot_be_read_names_the_setting_that_mends_it(server):
-    rows = "Ref X,Loss Date,Report Date,Payment Date,Paid\nA,03/04/2021,03/05/2021,03/06/2021,10\n"
-    body = {"claims": [server.upload("claims.csv", rows.replace("Ref X", "Zed"))], "config": {}}
-    remedies = {"columns": {"claim_id": "Zed"}, "day_first": True}
+    rows = "Claim,Loss Date,Report Date,Payment Date,Zed\nA,03/04/2021,03/05/2021,03/06/2021,10\n"
+    body = {"claims": [server.upload("claims.csv", rows)], "config": {}}
+    remedies = {"columns": {"paid": "Zed"}, "day_first": True}
     for _ in remedies:
         found = server.post("/api/inspect", body)["claims"]
         assert found["error"].startswith("uploads/")
-        assert found["columns"][0] == {"name": "Zed", "examples": ["A"], "use": None}
+        assert found["columns"][-1] == {"name": "Zed", "examples": ["10"], "use": None}
         body["config"][found["setting"]] = remedies[found["setting"]]
     found = server.post("/api/inspect", body)["claims"]
     assert (found["as_of"], found["facts"]["Paid to date"]) == ("2021-06-30", "10.00")

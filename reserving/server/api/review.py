@@ -11,8 +11,7 @@ from reserving.errors import InputError
 from reserving.server import review, views
 from reserving.server.api.jobs import start
 from reserving.server.api.shared import MOST_ROWS, Body, Config, Served
-from reserving.server.configs import check_config, config_of, to_toml
-from reserving.server.drafts import rooted
+from reserving.server.configs import check_config, config_of, rooted, to_toml
 from reserving.server.refusals import Conflict
 from reserving.server.tables import cell, records
 from reserving.triangles.diagnostics import Diagnostic

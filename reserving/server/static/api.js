@@ -4,6 +4,8 @@ export const query = (values) =>
   new URLSearchParams(Object.entries(values).filter(([, value]) => value != null && value !== "")).toString();
 export const address = (screen, values = {}) => `#${screen}?${query(values)}`.replace(/\?$/, "");
 export const go = (screen, values) => (location.hash = address(screen, values));
+/** Shows the screen afresh, and resolves once it is drawn. */
+export const redraw = () => new Promise((detail) => dispatchEvent(new CustomEvent("redraw", { detail })));
 export const runPath = (name, rest) => `/api/runs/${encodeURIComponent(name)}/${rest}`;
 export const closePath = (name, rest) => `/api/closes/${encodeURIComponent(name)}/${rest}`;
 

@@ -1,6 +1,6 @@
 // What every screen of an open close shares: its figures, its judgement, and changing or saving it.
 
-import { closePath, freeName, get, go, post, remove, runPath } from "./api.js";
+import { closePath, freeName, get, go, post, redraw, remove, runPath } from "./api.js";
 import { button, dialog, field, findings, h, link, problem, words } from "./dom.js";
 import { day, isNothing, money, plural, scaleTo, signed } from "./numbers.js";
 
@@ -8,7 +8,6 @@ const KINDS = {
   book: "Method", average: "Average", exclude: "Ratio left out", factors: "Typed factor", loss_ratio: "Expected loss ratio",
   aggregate_tail: "Tail", tail: "Tail, for the cascade too", ibnr: "IBNR", ulae: "ULAE", hold: "Held",
 };
-const redraw = () => new Promise((detail) => dispatchEvent(new CustomEvent("redraw", { detail })));
 
 // The draft on the screen. Another tab may have changed it by the time this one is looked at again.
 let onScreen;
@@ -102,11 +101,11 @@ function side(draft) {
 
 function entryItem(draft, each) {
   const kind = KINDS[each.kind] ?? words(each.kind);
-  const scope = draft.segments.length > 1 ? each.scope : each.scope.replace(/^all segments(, )?/, "");
+  const scope = draft.segments.length > 1 ? each.scope.replace(/^segment /, "") : each.scope.replace(/^all segments(, )?/, "");
   const title = `Remove ${kind.toLowerCase()}: ${each.value}`;
   return h("li", { marks: { unsaved: each.is_unsaved } },
     h("div", h("b", kind), h("span.effect", { title: "Its effect on booked unpaid" }, signed(each.effect))),
-    h("div", h("span", [scope, each.value].filter(Boolean).join(": "))),
+    h("div", h("span", [scope.replace(/^claim /, ""), each.value].filter(Boolean).join(": "))),
     h("div", h("q", each.reason), link("Remove", () => ask(draft, title, null, () => ({ remove: [each] })))));
 }
 

@@ -9,6 +9,15 @@ const ENDED = { done: "is written", failed: "was not written", cancelled: "was c
 
 export const isLive = (job) => job.state === "queued" || job.state === "running";
 
+/** Calls `then` once the job has ended, unless the element has left the screen by then. */
+export function whenEnded(job, element, then) {
+  setTimeout(async () => {
+    if (!element.isConnected) return;
+    if (isLive(await get(`/api/jobs/${job.id}`))) whenEnded(job, element, then);
+    else if (element.isConnected) then();
+  }, 2 * POLL_MILLISECONDS);
+}
+
 export async function jobScreen({ id }) {
   const path = `/api/jobs/${encodeURIComponent(id)}`;
   const progress = h("div"), actions = h("div.actions"), card = h("article.card.job", progress, actions);

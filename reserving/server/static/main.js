@@ -25,6 +25,9 @@ history.replaceState(null, "", `/${location.hash}`);
 const settings = await get("/api/settings");
 document.title = `${settings.folder} \u00b7 reserving`;
 
+// Where the review was left, for the way back from the claims.
+let lastReview = {};
+
 async function show() {
   const [named, search] = location.hash.slice(1).split("?");
   const name = Object.hasOwn(SCREENS, named) ? named : "runs";
@@ -32,9 +35,10 @@ async function show() {
   const tab = (text, to, kept, ...also) =>
     h("a", { href: address(to, kept), "aria-current": [to, ...also].includes(name) }, text);
   const own = { close: values.close };
+  if (name === "review") lastReview = values;
   fill(document.getElementById("bar"),
     h("b", settings.folder), tab("Runs", "runs", {}, "compare"), tab("New close", "new", {}),
-    values.close && [h("b.open", values.close), tab("Review", "review", own), tab("Claims", "claims", own, "claim")]);
+    values.close && [h("b.open", values.close), tab("Review", "review", lastReview.close === own.close ? lastReview : own), tab("Claims", "claims", own, "claim")]);
   screen.setAttribute("aria-busy", true);
   if (!values.close) scaleTo(0);
   fill(screen, await latest(SCREENS[name](values, settings)).catch((error) => problem(error.message)));

@@ -6,6 +6,10 @@ import { ask, entriesOf } from "./draft.js";
 import { isNothing, money, parseNumber, parseShare, signed } from "./numbers.js";
 
 const SHORT = { "Bornhuetter-Ferguson": "B-F", "Expected loss ratio": "Expected LR" };
+const BOOKED = {
+  paid_to_date: "Paid to date", case_reserves: "Case reserves", booked_ibnr: "IBNR", booked: "Unpaid", margin: "Of which margin",
+  booked_ultimate: "Ultimate", development: "Prior-year development",
+};
 // The entries that are set from the toolbar: [what the page calls it, kind, key].
 const OTHERS = [
   ["Expected loss ratio", "loss_ratio", "ratio"],
@@ -19,36 +23,42 @@ const place = (draft, segment, years) =>
 export async function methodsView({ draft, segment, values, set }) {
   const found = await get(closePath(draft.name, "methods"), { segment });
   const measure = values.measure === "unpaid" ? "unpaid" : "ultimate", names = Object.keys(found.methods);
-  const hasDevelopment = "development" in found.total;
+  const yearCell = (each) => h("th.text", String(each.accident_year ?? "Total"));
   const row = (each) => {
-    const year = each.accident_year, id = year ?? "all";
-    const weigh = (method) => askWeights(draft, segment, found, year, method);
-    return h("tr", { marks: { strong: year == null } },
-      h("th.text", String(year ?? "Total")), h("td.soft", money(each.paid_to_date)),
-      draft.has_case_reserves && h("td.soft", money(each.case_reserves)),
-      names.map((name, at) => h("td", { marks: { apart: at === 0 } }, each[measure][name] == null ? "\u2013" : h("button.cell", {
-        id: `method-${name}-${id}`, title: `Book ${found.methods[name]}, or a blend`, onclick: () => weigh(name),
-        marks: { picked: each.weights?.[name] > 0, blended: each.weights?.[name] < 1 },
-      }, money(each[measure][name])))),
-      h("td.apart.strong", year == null ? money(each.booked_ultimate) : h("button.cell.typed",
-        { id: `ultimate-${year}`, title: "Type an ultimate or an IBNR", onclick: () => askAmount(draft, segment, each) }, money(each.booked_ultimate)),
-        year != null && each.method !== "Cascade" && h("small", { title: each.method }, each.weights ? Object.values(each.weights).length > 1 ? "blend" : "" : each.method.toLowerCase())),
-      h("td", money(each.booked)), draft.has_case_reserves && h("td", money(each.booked_ibnr)),
-      hasDevelopment && h("td", { marks: { up: each.development > 0, down: each.development < 0, soft: isNothing(each.development) } }, signed(each.development)));
+    const year = each.accident_year;
+    const methodCell = (name) => {
+      const weight = each.weights?.[name];
+      return each[measure][name] == null ? "\u2013" : h("button.cell", {
+        id: `method-${name}-${year ?? "all"}`,
+        title: weight ? `Booked with a weight of ${+(100 * weight).toFixed(2)}%` : `Book ${found.methods[name]}, or a blend`,
+        onclick: () => askWeights(draft, segment, found, year, name),
+        marks: { picked: weight > 0, blended: weight < 1 },
+      }, money(each[measure][name]));
+    };
+    const booked = money(measure === "unpaid" ? each.booked : each.booked_ultimate);
+    const typed = { id: `ultimate-${year}`, title: "Type an ultimate or an IBNR", onclick: () => askAmount(draft, segment, each) };
+    return h("tr", { marks: { strong: year == null } }, yearCell(each), names.map((name) => h("td", methodCell(name))),
+      h("td.apart.strong", year == null ? booked : h("button.cell.typed", typed, booked)));
   };
-  const heading = (name, at) => {
+  const heading = (name) => {
     const [method, basis] = found.methods[name].split(", ");
-    return h("th", { title: found.methods[name], marks: { apart: at === 0 } }, SHORT[method] ?? method, basis && h("small", basis));
+    return h("th", { title: found.methods[name] }, SHORT[method] ?? method, basis && h("small", basis));
   };
-  const head = [h("th.text", "Accident year"), h("th", "Paid to date"), draft.has_case_reserves && h("th", "Case reserves"), names.map(heading),
-    h("th.apart", "Booked ultimate"), h("th", "Booked unpaid"), draft.has_case_reserves && h("th", "Booked IBNR"),
-    hasDevelopment && h("th", { title: "The change in booked ultimate on accidents up to the previous close" }, "Prior-year change")];
+  const head = [h("th.text", "Accident year"), names.map(heading), h("th.apart", "Booked", h("small", measure))];
+
+  const amounts = Object.entries(BOOKED).filter(([key]) => (key === "margin" ? !isNothing(found.total.margin) : found.total[key] != null));
+  const bookedRow = (each) => h("tr", { marks: { strong: each.accident_year == null } }, yearCell(each), h("td.prose", each.method ?? ""),
+    amounts.map(([key]) => key === "development"
+      ? h("td", { marks: { up: each[key] > 0, down: each[key] < 0, soft: isNothing(each[key]) } }, signed(each[key]))
+      : h("td", money(each[key]))));
   return [
     h("div.toolbar", pills([["ultimate", "Ultimate"], ["unpaid", "Unpaid"]], measure, (value) => set({ measure: value })),
-      h("span.soft", "Click a method's figure to book or blend it, or a booked ultimate to type one."),
+      h("span.soft", "Click a method's figure to book or blend it, or a booked figure to type one."),
       button("Loss ratio, margin\u2026", () => askOther(draft, segment))),
     table("methods", head, found.years.map(row), row(found.total)),
-    !isNothing(found.total.margin) && h("p.note", `The booked figures include a margin of ${money(found.total.margin)}.`),
+    h("h3", "What is booked"),
+    table("methods", [h("th.text", "Accident year"), h("th.text", "Method"), amounts.map(([, text]) => h("th", text))],
+      found.years.map(bookedRow), bookedRow(found.total)),
   ];
 }
 

@@ -108,8 +108,10 @@ export async function newScreen({ job }, settings) {
     const entries = Object.values(judgement).flat().length;
     const isReady = !busy && found.claims && !found.claims.error && !found.exposure?.error;
     const carry = () => edit("start", async () => {
-      const { payments, ...config } = await get(closePath(form.previous, "config"));
-      form.config = { ...config, payments: form.config.payments };
+      // How today's files are read stays as it has been corrected here.
+      const { payments, ...earlier } = await get(closePath(form.previous, "config"));
+      const own = Object.entries(form.config).filter(([key]) => !settings.sections.includes(key) || key === "exposure");
+      form.config = { ...earlier, ...Object.fromEntries(own) };
     });
     const setDate = ({ target }) => (target.value || null) !== form.as_of && edit("start", () => (form.as_of = target.value || null));
     return h("article.card.valuation", h("h2", "The valuation"),

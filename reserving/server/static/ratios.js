@@ -8,6 +8,8 @@ import { factor, money, parseNumber } from "./numbers.js";
 
 const CURVES = [[null, "A typed factor"], ["exponential", "An exponential curve"], ["inverse_power", "An inverse power curve"]];
 
+const shortName = ({ name }) => sentence(name.replace("-weighted", "").replace("without highest and lowest", "ex hi/lo"));
+
 export async function ratiosView({ draft, segment, values, set, yearly }) {
   const basis = values.basis === "incurred" && draft.has_case_reserves ? "incurred" : "paid";
   const [found, methods] = await Promise.all([
@@ -70,7 +72,7 @@ export async function ratiosView({ draft, segment, values, set, yearly }) {
   const beside = (row) => yearly && [h("td.apart", row ? money(row.ultimate[method]) : ""), h("td", row ? money(row.booked_ultimate) : "")];
   const tail = found.selected?.find((each) => each.age > ages.at(-1))?.to_ultimate;
   const head = [h("th.text", yearly ? "Accident year" : "Accidents from"), ages.map((age) => h("th", step(age))), h("th", "Tail"),
-    yearly && [h("th.apart", "Chain Ladder ultimate"), h("th", "Booked ultimate")]];
+    yearly && [h("th.apart", "Chain Ladder", h("small", "ultimate")), h("th", "Booked", h("small", "ultimate"))]];
   const body = [
     origins.map((origin, row) => h("tr", h("th.text", String(origin)), ages.map((_, column) => ratioCell(row, column)), h("td"),
       beside(methods.years.find((each) => each.accident_year === origin)))),
@@ -80,10 +82,10 @@ export async function ratiosView({ draft, segment, values, set, yearly }) {
       h("td", h("button.cell", { id: "tail", title: "Set a tail", onclick: chooseTail }, found.selected ? factor(tail ?? 1) : "\u2013")), beside(methods.total)),
     found.selected && h("tr.soft", h("th.text", "To ultimate"), ages.map((age) => h("td.plain", factor(selected(age)?.to_ultimate))), h("td"), beside()),
     found.averages.map((average, place) => h("tr.average", { marks: { first: place === 0 || average.entry.average !== found.averages[place - 1].entry.average } },
-      h("th.text", link(sentence(average.name.replace("without highest and lowest", "ex high and low")), () => pickAverage(average), { title: "Select at every age" })),
+      h("th.text", link(shortName(average), () => pickAverage(average), { title: `Select ${average.name} at every age` })),
       ages.map((age, column) => h("td", h("button.cell", {
         id: `average-${place}-${age}`, title: `Select at ${step(age)} months`, onclick: () => pickAverage(average, age),
-        marks: { picked: selected(age)?.source === average.name },
+        marks: { picked: selected(age)?.source?.replace(/, \d+ left out$/, "") === average.name },
       }, factor(average.factors[column])))), h("td"), beside())),
   ];
   const isUnused = methods.years.every((row) => !row.weighs_bases.includes(basis));
@@ -92,7 +94,7 @@ export async function ratiosView({ draft, segment, values, set, yearly }) {
       draft.has_case_reserves && pills([["paid", "Paid"], ["incurred", "Incurred"]], basis, (value) => set({ basis: value })),
       draft.grain !== "year" && pills([["year", "By year"], [draft.grain, `By ${draft.grain}`]], yearly ? "year" : draft.grain, (periods) => set({ periods })),
       h("span.soft", "Click a ratio to leave it out, an average to select it, or a selected factor to type one.")),
-    isUnused && h("p.banner", `No year here books a method on the ${basis} triangle, so selections move Chain Ladder but not the booked figure. `,
+    isUnused && h("p.banner", `No year here books a method on the ${basis} triangle, so selections will not move the booked figure. `,
       link(`Book ${basis} Chain Ladder`, () => askWeights(draft, segment, methods, null, method))),
     !found.selected && h("p.banner", `The methods develop this triangle by ${yearly ? draft.grain : "year"}. `,
       yearly ? "Your first selection here moves them to the yearly one." : "Remove the yearly selections to select here."),

@@ -36,6 +36,7 @@ export function readingCard(file, found, known, { form, opened, several, edit })
     mends(section) && problem(found.error),
     rolesTable(found[section], { ...found.inferred?.[section], ...given[section] }, known.roles, {
       id: `${file}-${section}`,
+      unassigned: found.error ? "Left to the reader" : file === "claims" ? "No role" : "Not used",
       several: file === "claims" ? several : [],
       excluded: file === "claims" ? given.exclude ?? [] : null,
       change: (changes, excluded) => edit(() => {
@@ -61,7 +62,7 @@ export function readingCard(file, found, known, { form, opened, several, edit })
     found.payments_columns && [h("h3", "The payments"), roles("payments_columns")]);
 }
 
-function rolesTable(columns, assigned, roles, { id, several, excluded, change }) {
+function rolesTable(columns, assigned, roles, { id, several, excluded, unassigned, change }) {
   const roleOf = (name) => Object.keys(assigned).find((role) => listOf(assigned[role]).includes(name));
   const row = (column, place) => {
     const { name } = column, own = roleOf(name);
@@ -72,7 +73,7 @@ function rolesTable(columns, assigned, roles, { id, several, excluded, change })
       change(changes, excluded && [...excluded.filter((each) => each !== name), ...(value === LEFT_OUT ? [name] : [])]);
     };
     const options = [
-      [undefined, excluded ? "No role" : "Not used"],
+      [undefined, unassigned],
       ...(excluded ? [[LEFT_OUT, "Leave out"]] : []),
       ...roles.map((role) => [role, words(role)]),
       ...several.filter((role) => role !== own && others(role).length)

@@ -1,8 +1,8 @@
 // The runs in the folder, and two of them side by side.
 
-import { address, get, go, runPath } from "./api.js";
+import { address, get, go, redraw, runPath } from "./api.js";
 import { button, fill, h, link, problem, table } from "./dom.js";
-import { isLive } from "./jobs.js";
+import { isLive, whenEnded } from "./jobs.js";
 import { money, plural, scaleTo, signed } from "./numbers.js";
 
 const KINDS = { close: "Close", backtest: "Back-test", prior: "Prior", rebook: "Saving" };
@@ -25,11 +25,17 @@ export async function runsScreen() {
     h("th", "Cascade's unpaid"), h("th.text", "Settings"), h("th.text", "Inputs, by SHA-256"), h("th.text", "Files")];
   return [
     h("div.heading", h("h1", "Runs"), compare, button("New close", () => go("new"), { marks: { primary: true } })),
-    unfinished.map((job) => h("p.banner", `${KINDS[job.kind]} `, h("a", { href: address("job", { id: job.id }) }, job.name), `: ${job.state}.`)),
+    unfinished.map(jobBanner),
     runs.length
       ? table("runs", head, runs.map((run) => runRow(run, pick)))
       : h("p.empty", "This folder has no runs yet. Start with a new close: all it needs is an export of the claims."),
   ];
+}
+
+function jobBanner(job) {
+  const banner = h("p.banner", `${KINDS[job.kind]} `, h("a", { href: address("job", { id: job.id }) }, job.name), `: ${job.state}.`);
+  if (isLive(job)) whenEnded(job, banner, redraw);
+  return banner;
 }
 
 function runRow(run, pick) {
