@@ -14,7 +14,7 @@ from reserving.cli.main import main
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
 FLAGS = ["--disable-gpu", "--disable-quic"]
 # In milliseconds. A close is waited for, on a machine that may be busy.
-PATIENCE = 300_000
+PATIENCE = 200_000
 
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not on PATH")
 expect.set_options(timeout=PATIENCE / 5)
