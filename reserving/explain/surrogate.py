@@ -4,6 +4,7 @@ Drivers say how a claim differs from the base. This says what a small change to 
 """
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -49,7 +50,7 @@ def compute_surrogate(model: ClaimModel, number: int, seed: int) -> Surrogate:
     random, states = np.random.default_rng(seed), model.states
     own = states.loc[[number] * NEIGHBOURS].reset_index(drop=True)
     neighbours, design, changes = own.copy(), {}, {}
-    for driver, columns in drivers_of(states).items():
+    for driver, columns in compress(drivers_of(states).items(), model.is_used):
         main_column, is_changed = columns[0], random.random(NEIGHBOURS) < CHANGED_SHARE
         value = own[main_column].iloc[0]
         if main_column in PERTURBED:

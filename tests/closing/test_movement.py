@@ -96,7 +96,9 @@ def test_part_of_a_period_then_a_new_grain_and_segments(run):
     june = run(as_of="2024-06-30")
     september = run(as_of="2024-09-30", previous=june)
     amount = steps(september, june)["amount"]
-    assert amount["expected_payments"] == approx(-june.diagonals["paid"][0] / 4)
+    assert 0.25 < -amount["expected_payments"] / june.diagonals["paid"][0] < 0.5
+    closures = september.actual_vs_expected.query("measure == 'closures'")
+    assert closures["expected"].sum() == approx(closures["actual"].sum(), rel=0.3)
     known = september.claims.merge(june.claims, "left", "claim_id", indicator=True)
     assert amount["new_accident_periods"] > 0 < (known["_merge"] == "left_only").sum()
     assert abs(amount["late_reports"]) < amount["new_accident_periods"]

@@ -7,7 +7,7 @@ import pytest
 import reserving
 from reserving.report import kit, write_backtest_report, write_workbook
 
-QUESTIONS = ("Unpaid", "How sure", "What changed", "How it compares", "What needs attention")
+QUESTIONS = ("Booked unpaid", "How sure", "What changed", "How it compares", "What needs attention")
 
 
 def number(text):
@@ -23,8 +23,8 @@ def is_clean(page):
 def test_a_full_close_has_every_part_and_needs_no_other_file(full, read, hostile):
     page = read(full)
     assert " ".join(page.sections) == (
-        "reserves methods triangles cash-flows range movement drivers largest-claims duration "
-        "data-quality assumptions"
+        "reserves development movement drivers methods range cash-flows largest-claims triangles "
+        "duration basis data-quality assumptions"
     )
     assert all(question in page.text for question in QUESTIONS)
     assert is_clean(page)
@@ -45,6 +45,24 @@ def test_the_tables_agree_with_the_ledger_and_each_other(book, full, read):
         assert number(tables[title][-1][tables[title][0].index(column)]) == round(full.unpaid)
     opening, *steps, closing = (number(row[-1]) for row in tables["Steps"][1:])
     assert opening + sum(steps) == pytest.approx(closing, abs=len(steps))
+
+
+def test_what_is_booked_and_the_change_in_ultimate_come_first(full, read):
+    page = read(full)
+    assert next(iter(page.tables)) == "Booked by accident year"
+    for title in ("Booked by accident year", "Booked by segment"):
+        total = dict(zip(page.tables[title][0], page.tables[title][-1], strict=True))
+        ultimate = full.booked["booked_ultimate"].sum()
+        assert number(total["Booked IBNR"]) == round(full.booked["booked_ibnr"].sum())
+        assert number(total["Booked ultimate"]) == round(ultimate)
+        assert total["Booked loss ratio"] == f"{ultimate / full.summary['premium'].sum():.1%}"
+        assert number(total["Change in ultimate"]) == round(full.development["change"].sum())
+    card = page.text.split("What changed")[1]
+    assert card.split()[:4] == ["Development", "The", "booked", "ultimate"]
+    assert " ".join(full.explain().summary) in page.text
+    history = page.tables["Claims development: booked ultimates at each valuation"]
+    assert history[0][1:3] == ["2023-12-31", "2024-12-31"]
+    assert {"Statement of basis", "Bornhuetter-Ferguson's prior"} <= page.tables.keys()
 
 
 def test_a_reopened_close_gives_the_same_page(full, report, tmp_path):

@@ -1,10 +1,10 @@
-import zipfile
-
 import openpyxl
 import pandas as pd
 import pytest
+from openpyxl.utils.escape import unescape
 
-from reserving.report import write_workbook
+from reserving.report import kit, write_workbook
+from reserving.report import workbook as writer
 from reserving.report.sections import claims
 
 
@@ -34,11 +34,11 @@ def test_numbers_are_unrounded_numbers_with_a_format(full, workbook):
     _, _, headings, *rows = workbook["Reserves"].iter_rows(max_row=9)
     total = {heading.value: cell for heading, cell in zip(headings, rows[-1], strict=True)}
     assert total["Accident year"].value == "Total"
-    assert total["Unpaid"].value == pytest.approx(full.unpaid, rel=1e-12)
-    assert total["Unpaid"].number_format == "#,##0"
-    loss_ratio = total["Ultimate"].value / total["Earned premium"].value
-    assert total["Ultimate loss ratio"].value == pytest.approx(loss_ratio)
-    assert total["Ultimate loss ratio"].number_format == "0.0%"
+    assert total["Booked unpaid"].value == pytest.approx(full.booked["booked"].sum(), rel=1e-12)
+    assert total["Booked unpaid"].number_format == "#,##0"
+    loss_ratio = total["Booked ultimate"].value / total["Earned premium"].value
+    assert total["Booked loss ratio"].value == pytest.approx(loss_ratio)
+    assert total["Booked loss ratio"].number_format == "0.0%"
     assert workbook["Discounting"]["A3"].value == pd.Timestamp("2025-12-31")
 
 
@@ -54,11 +54,41 @@ def test_the_triangle_is_the_ledgers_up_to_the_marked_cells(book, full, workbook
         assert ultimate.value == pytest.approx(full.summary["ultimate"][year.value])
 
 
-def test_users_text_stays_text(path, workbook, hostile):
+def test_users_text_stays_text(workbook, hostile):
     assert set(hostile) <= set(claims_of(workbook)[1]["Claim"])
-    with zipfile.ZipFile(path) as archive:
-        sheets = [archive.read(name) for name in archive.namelist() if "/sheet" in name]
-    assert not any(b"<f>" in sheet or b"<f " in sheet or b"External" in sheet for sheet in sheets)
+    cells = [cell for sheet in workbook for row in sheet for cell in row]
+    formulas = [cell for cell in cells if cell.data_type == "f"]
+    sheets = {cell.parent.title for cell in formulas}
+    assert sheets == {"Chain Ladder", "Bornhuetter-Ferguson", "Booking", "Present value"}
+    assert not any(text in cell.value for text in hostile[:-1] for cell in formulas)
+    assert not any(cell.hyperlink and cell.hyperlink.target for cell in cells)
+
+
+def test_a_long_table_is_written_as_a_short_one_would_be(tmp_path, hostile, monkeypatch):
+    names = ["first", *hostile, "a & b", " space ", "bell\a", "é\N{SNOWMAN}"]
+    amounts = [1.0, float("nan"), 1e-7, -1 / 3, *range(len(names) - 4)]
+    frame = pd.DataFrame({"name": names, "kind": pd.Categorical(names), "amount": amounts})
+    shown = [kit.Column(name, name, kit.TEXT) for name in ("name", "kind")]
+    table = kit.Table("Table", frame, [*shown, kit.Column("amount", "Amount", summed=True)])
+
+    def cells(limit):
+        monkeypatch.setattr(writer, "LONG", limit)
+        sections = [kit.Section("First", [table]), kit.Section("Twice", [table, table])]
+        writer.write_sheets("Title", "Subtitle", sections, tmp_path / "book.xlsx")
+        sheet = openpyxl.load_workbook(tmp_path / "book.xlsx")["Twice"]
+        found = [(c.value, c.data_type, c.number_format, c.quotePrefix) for r in sheet for c in r]
+        return [(unescape(each) if isinstance(each, str) else each, *rest) for each, *rest in found]
+
+    assert cells(5) == cells(1000)
+
+
+def test_the_front_sheet_gives_each_warning_the_height_of_its_text(workbook):
+    sheet = workbook["Summary"]
+    long = [c for c in sheet["A"] if c.row > 2 and len(str(c.value)) > 60]
+    assert long
+    for cell in long:
+        lines = len(cell.value) / sheet.column_dimensions["A"].width
+        assert sheet.row_dimensions[cell.row].height >= 15 * lines
 
 
 def test_too_many_claims_end_in_a_line_that_reconciles(full, workbook, tmp_path, monkeypatch):

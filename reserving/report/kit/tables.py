@@ -181,5 +181,8 @@ class HeatMap:
 
 
 def _ems(lengths: Sequence[int]) -> float:
-    """About how wide a table is, from the characters in its columns and their padding."""
-    return 0.55 * sum(lengths) + 1.2 * len(lengths)
+    """About how wide a table is, from the characters in its columns and their padding.
+
+    It allows for bold figures in a wide fallback font, since print clips what does not fit.
+    """
+    return 0.63 * sum(lengths) + 1.1 * len(lengths)

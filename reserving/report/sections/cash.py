@@ -103,8 +103,8 @@ def _finance(close: Close) -> Table | None:
         table.assign(item=table["item"].map(label)),
         [
             Column("item", "Item", TEXT),
-            Column("cascade", "Cascade"),
-            *[Column("booked", "Booked")] * shared.is_judged(close),
+            Column("booked", "Booked"),
+            *[Column("cascade", "Cascade")] * shared.is_judged(close),
         ],
         strong=[k for k, item in enumerate(table["item"]) if item in ("present_value", "total")],
         note=" ".join(f"{name}: {value}." for name, value in terms.items()),

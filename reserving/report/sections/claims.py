@@ -174,7 +174,7 @@ def _like_claims(close: Close, claims: pd.DataFrame) -> Block:
     panes: dict[str, list[Block]] = {}
     for name, rows in found.groupby("claim_id", sort=False):
         claim = claims.loc[name]
-        held = f", a case reserve of {MONEY(claim['case_reserve'])}" * close.has_case_reserves
+        held = f", a case reserve of {MONEY(claim.get('case_reserve'))}" * close.has_case_reserves
         note = (
             f"The open claim has payments of {MONEY(claim['paid_to_date'])}{held} and an unpaid of "
             f"{MONEY(claim['unpaid'])} by the cascade. {describe_like_claims(rows)}"

@@ -54,7 +54,7 @@ def reserves(close: Close) -> Section:
         title = "Unpaid by kind of claim and segment"
         detail.append(Table(title, segments.assign(basis=basis), [SEGMENT, *split, *extra]))
     folded = "The cascade's figures, claim counts, and unpaid by kind of claim"
-    return Section("Reserves", [*blocks, Fold(folded, [_charts(close, years), *detail])])
+    return Section("Reserves", [*blocks, _charts(close, years), Fold(folded, detail)])
 
 
 def _booked(close: Close, title: str, frame: pd.DataFrame, key: Column, note: str) -> Table:
@@ -75,21 +75,22 @@ def _booked(close: Close, title: str, frame: pd.DataFrame, key: Column, note: st
 
 
 def _charts(close: Close, years: pd.DataFrame) -> Row:
-    stacks = {"paid_to_date": "Paid", "case_reserves": "Case reserves", "ibnr": "IBNR"}
+    stacks = {"paid_to_date": "Paid", "case_reserves": "Case reserves", "booked_ibnr": "IBNR"}
     if not close.has_case_reserves:
-        stacks = {"paid_to_date": "Paid", "unpaid": "Unpaid"}
+        stacks = {"paid_to_date": "Paid", "booked": "Unpaid"}
     ultimate = columns(
-        "Ultimate by accident year",
+        "Booked ultimate by accident year",
         years["accident_year"],
         {name: years[key] for key, name in stacks.items()},
         # A stack with a negative part does not show its sum.
-        marks={"Ultimate": years["ultimate"]}
+        marks={"Ultimate": years["booked_ultimate"]}
         if (years[list(stacks)] <= -0.5).any(axis=None)
         else {},
         colours=(PALE, *COLOURS),
     )
     parts = {name: years[key] for key, name in COMPONENTS.items()}
-    second = columns("Unpaid by accident year", years["accident_year"], parts, colours=shared.PARTS)
+    title = f"Unpaid by accident year{shared.before_judgement(close)}"
+    second = columns(title, years["accident_year"], parts, colours=shared.PARTS)
     return Row(ultimate, second)
 
 
@@ -151,7 +152,7 @@ def methods(close: Close) -> Section:
         Table("Unpaid by segment", segments, [SEGMENT, *beside]) if len(segments) > 1 else None,
     ]
     blocks = [
-        Row(overall, _beside(close)),
+        overall,
         Fold(
             "Each method's unpaid, by accident year" + " and segment" * (len(segments) > 1), by_year
         ),
@@ -205,7 +206,7 @@ def _gap(close: Close) -> list[Block]:
     steps = [Column(key, name, SIGNED, summed=True) for key, name in reasons.items()]
     ends = amounts(chain_ladder=METHODS["chain_ladder"], cascade="Cascade")
     table = Table(title, gap, [YEAR, ends[0], *steps, ends[1]], note=note)
-    return [Fold(title, [chart, table])]
+    return [Fold(title, [Row(_beside(close), chart), table])]
 
 
 def _beside(close: Close) -> Block:
@@ -247,7 +248,7 @@ def _advice(close: Close) -> list[Block]:
         "Methods are ranked by proximity, lowest first. Another method is advised only where it "
         "ranks above the cascade and its error is at least a fifth lower.",
     )
-    return [back_test(close), Fold("The back-test in figures", [table])]
+    return [back_test(close), table]
 
 
 def back_test(close: Close, *, brief: bool = False) -> str:
