@@ -48,6 +48,7 @@ VARIANTS: dict[str, dict[str, Any]] = {
 RIVALS = {key: label for key, label in LABELS.items() if key != CASCADE}
 # A whole run-off is scored this far ahead, so that cash predicted after its end counts too.
 RUN_OFF_YEARS = 40
+LIMITS = ("grain", "last_year", "last_lag")
 KEPT = ["actual", "predicted", "total_error", "by_year_error", "next_year_error"]
 
 
@@ -94,7 +95,7 @@ def ledger_cases(options: argparse.Namespace) -> list[Case]:
     for name in options.names or listed:
         if name not in listed:
             raise InputError(f'{path} has no "{name}". Choose from: {", ".join(listed)}.')
-        limits = {key: value for key, value in listed[name].items() if key != "years"}
+        limits = {key: value for key, value in listed[name].items() if key in LIMITS}
         read = partial(stored, options.folder, name)
         cases += [Case(name, read, year, **limits) for year in listed[name]["years"]]
     return cases

@@ -12,7 +12,7 @@ import numpy as np
 from reserving.cascade.blend import AGE_BANDS, VIEWS, Blend, age_band
 from reserving.cascade.credibility import LikeClaims
 from reserving.cascade.diagonals import OpenClaims
-from reserving.cascade.folds import Lottery
+from reserving.cascade.folds import CALIBRATION_SAMPLE, Lottery
 from reserving.cascade.pairs import Spells, draw_evenly, inclusion, recency
 from reserving.cascade.scale import Scale
 from reserving.cascade.states import states_at
@@ -72,7 +72,9 @@ def sample_past_states(
     size = np.abs(panel.incurred[panel.last_row[spells.claim]]) / features.unit
     importance = (0.5 + size) ** 0.75 * recency(spells.end, per_year) ** 0.5
     rate = inclusion(importance, spells.length, MOST_STATES)
-    spell, elapsed_open = draw_evenly(spells.length, rate, lottery.uniform(spells.claim, -1))
+    spell, elapsed_open = draw_evenly(
+        spells.length, rate, lottery.uniform(spells.claim, CALIBRATION_SAMPLE)
+    )
     period = spells.start[spell] + elapsed_open
     claim, end = spells.claim[spell], spells.end[spell]
 

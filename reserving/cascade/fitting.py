@@ -9,7 +9,7 @@ from reserving.cascade.attributes import weigh_attributes
 from reserving.cascade.calibration import calibrate, sample_past_states
 from reserving.cascade.diagonals import OpenClaims
 from reserving.cascade.features import Features, set_horizon
-from reserving.cascade.folds import CrossFit, Lottery
+from reserving.cascade.folds import PILOT_SAMPLE, CrossFit, Lottery
 from reserving.cascade.horizons import Horizons
 from reserving.cascade.pairs import Pairs, Spells, draw_pairs, open_spells, recency
 from reserving.cascade.reopened import fit_reopenings
@@ -67,7 +67,7 @@ def choose_attributes(panel: Panel, features: Features, lottery: Lottery) -> dic
     if gains:
         restated = features.adequacy.restate(panel)
         pairs = draw_pairs(
-            restated, open_spells(panel), features.unit, replace(lottery, seed=0), -2
+            restated, open_spells(panel), features.unit, replace(lottery, seed=0), PILOT_SAMPLE
         )
         pilot = Training.of(panel, pairs, features)
         tasks = {name: task for name, task in pilot.tasks.items() if name != "recovered"}

@@ -12,9 +12,12 @@ import pandas as pd
 
 from reserving.learners import Model
 
+# Each model then learns from three quarters of the claims, at four times the cost of one.
 FOLDS = 4
 # Half of a book this large is plenty to learn from, and every fold costs a prediction per claim.
 LARGE_BOOK, LARGE_BOOK_FOLDS = 200_000, 2
+# Tags that keep these samples apart. A fold's sample of pairs is tagged with the fold's number.
+CALIBRATION_SAMPLE, PILOT_SAMPLE, LATE_SAMPLE = -1, -2, -3
 
 
 @dataclass(frozen=True, eq=False)

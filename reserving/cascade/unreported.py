@@ -10,7 +10,7 @@ import numpy as np
 
 from reserving.cascade.delay_groups import Condition, find_groups, members
 from reserving.cascade.diagonals import Rule
-from reserving.cascade.folds import Lottery
+from reserving.cascade.folds import LATE_SAMPLE, Lottery
 from reserving.cascade.pairs import inclusion, recency
 from reserving.cascade.reporting import (
     Reports,
@@ -81,16 +81,19 @@ def fit_late_claims(
     first_month = first_accident_month(panel)
     weight = recency(panel.known_from, panel.calendar.per_year) * is_seen_arriving(panel)
     weight = weight * (panel.accident_month >= first_month)
+    # The sample favours recent, large and late claims.
     stake = 1 + np.abs(panel.incurred[panel.last_row]) / fitted.features.unit
-    rate = inclusion(weight * stake * (0.2 + delays(panel)) + 1e-12, 1, MOST_CLAIMS)
-    is_drawn = lottery.uniform(np.arange(len(panel)), -3) < rate
-    groups = []
-    for conditions in find_groups(panel, first_month):
+    importance = weight * stake * (0.2 + delays(panel)) + 1e-12
+    groups, found = [], find_groups(panel, first_month)
+    for conditions in found:
         member = members(panel, conditions)
         reports = Reports.of(panel, first_month, volume, member)
         reported = fit_reporting(reports)
-        drawn = np.flatnonzero(is_drawn & member)
-        sample, own = panel.select(is_drawn & member), weight[drawn] / rate[drawn]
+        rate = np.zeros(len(panel))
+        rate[member] = inclusion(importance[member], 1, MOST_CLAIMS / len(found))
+        is_drawn = lottery.uniform(np.arange(len(panel)), LATE_SAMPLE) < rate
+        drawn = np.flatnonzero(is_drawn)
+        sample, own = panel.select(is_drawn), weight[drawn] / rate[drawn]
         cost, streams = _run_off(sample, fitted, own, lottery.fold(drawn))
         costs = tuple(cost_by_delay(delays(sample), cost, own).tolist())
         groups.append(

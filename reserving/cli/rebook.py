@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from reserving.cli.close import say_where, show
-from reserving.cli.terminal import print_findings, print_table
+from reserving.cli.options import add_csv_argument
+from reserving.cli.terminal import note_accents, print_findings, print_table
 from reserving.errors import InputError
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ def register(commands: Any) -> None:
     )
     parser.add_argument("--out", required=True, metavar="DIR", help="the folder to write")
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier result")
+    add_csv_argument(parser)
     parser.set_defaults(run=run)
 
 
@@ -41,10 +43,11 @@ def run(options: argparse.Namespace) -> None:
         )
     check_folder(options.out, overwrite=options.overwrite)
     result = load(options.folder).rebook(options.config)
-    folder = save(result, options.out, overwrite=options.overwrite)
+    folder = save(result, options.out, overwrite=options.overwrite, csv_bom=options.csv_bom)
     show(result)
     _show_difference(result)
     print_findings(result.findings)
+    note_accents(folder)
     say_where(result, folder)
 
 
