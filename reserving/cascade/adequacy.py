@@ -15,8 +15,10 @@ from reserving.data.panel import Panel
 STANDARD_ERRORS = 4.5
 # ... and, on a large book where anything is significant, at least this large overall.
 LEAST_CHANGE = 0.1
+# A level of strength needs this many settlements, and more than the second number add nothing.
 LEAST_SETTLEMENTS = 50
 MOST_SETTLEMENTS = 50_000
+# Settlements are compared within these bands of months: since the reserve was set, and of age.
 WAIT_MONTHS = (1, 2, 4, 7, 13, 25)
 
 

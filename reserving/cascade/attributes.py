@@ -13,8 +13,9 @@ import pandas as pd
 from reserving.learners import Column, Task
 from reserving.learners.boosting import Boosting
 
+# The pilot only has to take the claim's own state out of the residuals, so it is small.
 PILOT = Boosting(trees=25, depth=4, learning_rate=0.25, subsample=1.0)
-# The gain must be this many standard errors. Well under 1 in 100 random columns pass.
+# The gain must be this many standard errors. A random column seldom gets there.
 STANDARD_ERRORS = 1.5
 # A number is tried in halves, which finds a slope, and in finer bands, which find a bend.
 BANDS = (2, 6)

@@ -22,6 +22,7 @@ STANDARD_ERRORS = 5.0
 # ... and, since on a large book anything does, a claim of the slow side must be this much likelier
 # than not to be the later of a pair.
 LEAST_DIFFERENCE = 0.1
+# A number is tried at each of its deciles.
 CUTS = np.arange(1, 10) / 10
 
 

@@ -19,7 +19,7 @@ from reserving.cascade.tail import Tail
 from reserving.learners import Model
 
 # Once a claim is less likely than this to be open, its last rates serve for what remains.
-SPENT = 0.03
+LEAST_STILL_OPEN = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,7 +166,7 @@ class OpenClaims(Rule):
                 revision = self.balance.get("revision", 1) * self.model.predict("revision", matrix)
                 rates[3, live, band] = scale[live] * revision
             still_open = still_open * (1 - closing) ** widths[band]
-            keep = still_open > SPENT
+            keep = still_open > LEAST_STILL_OPEN
             live, matrix, still_open = live[keep], matrix[keep], still_open[keep]
         return Rates(*rates)
 

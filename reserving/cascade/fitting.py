@@ -1,4 +1,4 @@
-"""Fits the steps in order: trend, pairs, status and amounts, blend, then late claims."""
+"""Fits the model of an open claim: its attributes, its status and amounts, then the blend."""
 
 from dataclasses import dataclass, replace
 

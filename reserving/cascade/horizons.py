@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+# The bands grow by about half each time, and end on whole quarters and years.
 BAND_END_MONTHS = (1, 2, 3, 6, 9, 12, 18, 24, 36, 48, 72, 96, 144)
 
 

@@ -57,7 +57,7 @@ class Pairs:
 
 
 def recency(period: np.ndarray, per_year: int) -> np.ndarray:
-    """The weight of a past period's experience."""
+    """The weight of a past period's experience: 0.5 ^ (years ago / `HALF_LIFE_YEARS`)."""
     return 0.5 ** (-period / per_year / HALF_LIFE_YEARS)
 
 
@@ -119,6 +119,8 @@ def draw_pairs(
         revision[np.abs(revision) < 1e-9 * unit] = 0
     paid = np.where(np.abs(paid) < 1e-9 * unit, 0, paid)
 
+    # Any importance would give unbiased sums. This one makes them steady, by favouring the pairs
+    # in which much money moved or could have, without leaving out the small ones.
     stake = np.abs(held) + 0.25 * np.abs(panel.paid_to_date[before])
     moved = np.abs(paid) + np.abs(revision) + stake / per_year / 2
     importance = (0.3 / per_year**0.5 + moved / unit) ** 0.75 * recency(period, per_year)

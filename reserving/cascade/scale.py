@@ -11,6 +11,7 @@ POWERS = ((0.0, 0.0), (1.0, 0.0), (0.5, 0.0), (0.0, 1.0), (0.0, 0.5), (0.5, 0.5)
 LEAST_CONSTANT = 0.02
 # A term is left out if its total rests on fewer claims' worth of rows than this.
 LEAST_ROWS = 5.0
+# The fit has settled well before so many steps.
 ROUNDS = 60
 
 

@@ -11,7 +11,9 @@ from reserving.data.ledger import Finding, counted
 from reserving.data.panel import Panel
 from reserving.data.periods import last_day
 
+# An estimate outside these rates is more often a change of mix than of prices.
 USUAL_INFLATION = (-0.02, 0.10)
+# Few lines have run off within so many months.
 YOUNG_MONTHS = 36
 # A claim is named if the model's credibility on it is under this, and its case reserve is over this
 # share of them all.

@@ -1,4 +1,4 @@
-"""The published feedback rule as an estimator: its fit, its threshold and its files."""
+"""The feedback rule of Harej et al. (2017) as an estimator: its fit, threshold and files."""
 
 import json
 from collections.abc import Mapping
@@ -30,7 +30,8 @@ FILE = "feedback.json"
 THRESHOLDS = (0.1, 0.2, 0.3, 0.4, 0.45, 0.5, 0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.9, 0.95)
 # The threshold is chosen to the nearest hundredth, between the first and last of those.
 CANDIDATES = np.arange(10, 96) / 100
-HINDSIGHT_STATES = 3_000
+# The threshold is one number, which a sample of this many past states pins down.
+PAST_STATES = 3_000
 # Moving the threshold a tenth from the published 0.5 must cut the error by half a point.
 PULL_TO_HALF = 0.05
 
@@ -90,7 +91,7 @@ class Feedback(Cascade):
             fitted = _fit_steps(panel, pairs, learner, features, self.target, premium, rng)
         with stage("Choosing the closing threshold"):
             tried = sorted({*THRESHOLDS, self.closing_threshold or THRESHOLDS[0]})
-            errors = _hindsight_errors(panel, pairs, fitted, tried, rng)
+            errors = _run_off_errors(panel, pairs, fitted, tried, rng)
         self.hindsight_ = dict(zip(tried, errors.tolist(), strict=True))
         threshold = self.closing_threshold or _unbiased(tried, errors)
         return replace(fitted, threshold=threshold)
@@ -229,7 +230,7 @@ def _fit_steps(
     return replace(fitted, classifier=classifier)
 
 
-def _hindsight_errors(
+def _run_off_errors(
     panel: Panel,
     pairs: Pairs,
     fitted: FeedbackClaims,
@@ -240,7 +241,7 @@ def _hindsight_errors(
     weight = pairs.weight * recency(pairs.period, panel.calendar.per_year)
     last = panel.last_row[pairs.claim]
     stake = weight * (1 + np.abs(panel.incurred[last]) / fitted.features.unit)
-    rate = inclusion(stake, 1, HINDSIGHT_STATES)
+    rate = inclusion(stake, 1, PAST_STATES)
     chosen = np.flatnonzero(rng.random(len(rate)) < rate)
     claim, period, last = pairs.claim[chosen], pairs.period[chosen], last[chosen]
     weight, is_open = (weight / rate)[chosen] / fitted.features.money(period), panel.is_open[last]
