@@ -14,7 +14,7 @@ T = TypeVar("T")
 ConfigSource = str | Path | Mapping[str, Any] | None
 
 # Every other key of the config says how to read the claims.
-SECTIONS = ("model", "exposure", "judgement", "finance", "prior")
+SECTIONS = ("model", "exposure", "judgement", "finance", "reinsurance", "prior")
 # How a message names each type.
 TYPE_NAMES = {
     float: "a number",

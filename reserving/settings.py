@@ -49,6 +49,9 @@ class Settings:
     inflation_index: dict[str, float] | None = _flag(
         None, "your own past index of claims prices: a table of period and index", "FILE"
     )
+    limit_column: str | None = _flag(
+        None, "the column that holds the most that each claim can cost", "COLUMN"
+    )
 
     def __post_init__(self) -> None:
         make_learner(self.learner, self.options)

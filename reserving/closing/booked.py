@@ -18,11 +18,14 @@ from reserving.closing.judgement.booking import book
 from reserving.closing.judgement.entries import Entry, read_judgement
 from reserving.closing.judgement.inputs import read_inputs
 from reserving.closing.movement.booked import with_booked_movement
+from reserving.closing.reinsurance import with_reinsurance
 from reserving.closing.tables.provenance import plain
 from reserving.closing.tables.schema import CloseTables
 from reserving.closing.tables.summaries import with_methods
+from reserving.closing.watch_list import with_watch_list
 from reserving.config import ConfigSource, read_config
 from reserving.data.ledger import Finding
+from reserving.reinsurance.treaties import Treaty, read_treaties
 from reserving.triangles.methods import CASCADE
 
 
@@ -33,19 +36,21 @@ class BookingConfig:
     entries: tuple[Entry, ...]
     judgement: Mapping[str, Any]
     finance: Finance | None
+    treaties: tuple[Treaty, ...] = ()
 
 
 def read_booking_config(source: ConfigSource) -> BookingConfig:
     config = read_config(source)
     folder = Path(source).parent if isinstance(source, str | Path) else Path()
     entries = read_judgement(config)
-    return BookingConfig(entries, config.get("judgement", {}), read_finance(config, folder))
+    finance, treaties = read_finance(config, folder), read_treaties(config)
+    return BookingConfig(entries, config.get("judgement", {}), finance, treaties)
 
 
 def with_booking(
     close: CloseTables, config: BookingConfig, *, findings: Iterable[Finding] = ()
 ) -> CloseTables:
-    """Apply judgement and finance. Only the close's tables are read, and nothing is fitted.
+    """Apply judgement, finance and treaties. Only the close's tables are read; nothing is fitted.
 
     `findings` are the caller's own about this config, which the next booking will replace too.
     """
@@ -72,9 +77,12 @@ def with_booking(
     )
     result = with_finance(result, _joined([cascade_cash, booked_cash]), config.finance)
     result = with_booked_movement(result)
+    judged = [row for state in booking.segments for row in state.claims]
+    result, ceding = with_reinsurance(result, config.treaties, config.finance, judged)
+    result = with_watch_list(result, config.treaties)
     result = replace(result, provenance=_provenance(close.provenance, config))
     checks = check_booking(result, config.finance)
-    return _with_findings(result, (*booking.findings, *checks, *findings))
+    return _with_findings(result, (*booking.findings, *checks, *ceding, *findings))
 
 
 def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
@@ -112,7 +120,12 @@ def _provenance(provenance: dict[str, Any], config: BookingConfig) -> dict[str, 
     inputs = {name: each for name, each in provenance["inputs"].items() if name not in earlier}
     digests = finance.digests if finance else {}
     added = {name + " (curve)" * (name in inputs): each for name, each in digests.items()}
-    applied = {"judgement": config.judgement, "finance": finance.config if finance else {}}
+    applied: dict[str, Any] = {
+        "judgement": config.judgement,
+        "finance": finance.config if finance else {},
+    }
+    if config.treaties:
+        applied["reinsurance"] = [each.config for each in config.treaties]
     return provenance | {
         "inputs": inputs | added,
         "config": plain(applied),

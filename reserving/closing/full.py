@@ -15,7 +15,8 @@ from reserving.estimate.fit_noise import compute_fit_noise
 from reserving.estimate.thresholds import threshold_sensitivity
 from reserving.progress import stage
 from reserving.uncertainty import ranges
-from reserving.uncertainty.distribution import draw
+from reserving.uncertainty.claims import learn_outcomes
+from reserving.uncertainty.distribution import Distribution, draw
 from reserving.uncertainty.evidence import Evidence
 
 
@@ -23,8 +24,11 @@ def with_range(result: CloseTables) -> CloseTables:
     estimate = result.estimate
     past = look_back(estimate)
     evidence, advice = past.evidence, past.advice
+    with stage("Learning each claim's distribution"):
+        learnt = learn_outcomes(estimate)
+        outcomes = learnt.outcomes
     with stage("Drawing the range"):
-        distribution = draw(evidence, estimate.settings.seed)
+        distribution = draw(evidence, learnt, outcomes.cell_of(result.claims))
         table = ranges.compute_range(distribution)
         methods, draws = ranges.compare_ranges(estimate, distribution)
 
@@ -47,7 +51,11 @@ def with_range(result: CloseTables) -> CloseTables:
         range_sources=ranges.compute_sources(distribution),
         draws=draws,
         advice=advice,
-        cell_draws=_cell_draws(distribution.by_cell),
+        claims=result.claims.assign(**outcomes.percentiles()),
+        cell_draws=_cell_draws(distribution),
+        outcome_shapes=outcomes.shape_table,
+        claim_outcomes=outcomes.claims,
+        late_outcomes=outcomes.late,
         findings=(*result.findings, *_findings(evidence)),
     )
 
@@ -73,8 +81,9 @@ def with_details(result: CloseTables) -> CloseTables:
     )
 
 
-def _cell_draws(by_cell: pd.DataFrame) -> pd.DataFrame:
+def _cell_draws(distribution: Distribution) -> pd.DataFrame:
     """Single precision halves the table, and is far finer than the draws' own noise."""
+    by_cell = distribution.by_cell
     draws, count = by_cell.to_numpy().T, len(by_cell)
     cells = by_cell.columns.to_frame(index=False, name=KEYS).astype({"segment": "category"})
     return (
@@ -83,6 +92,8 @@ def _cell_draws(by_cell: pd.DataFrame) -> pd.DataFrame:
         .assign(
             draw=np.tile(np.arange(count, dtype=np.int32), len(cells)),
             departure=(draws - draws.mean(axis=1, keepdims=True)).astype(np.float32).ravel(),
+            process=distribution.process.T.astype(np.float32).ravel(),
+            factor=distribution.factor.T.astype(np.float32).ravel(),
         )
     )
 

@@ -16,6 +16,7 @@ from reserving.closing.movement.booked import ADDED
 from reserving.closing.movement.steps import check_previous, compute_movement
 from reserving.closing.quick import tabulate
 from reserving.closing.rebook import reading_digest
+from reserving.closing.reinsurance import check_treaties, with_treaty_inputs
 from reserving.closing.result import Close
 from reserving.closing.tables.schema import CloseTables
 from reserving.closing.tables.summaries import KEYS
@@ -52,7 +53,7 @@ def close(
         claims: What `read_claims` reads or returns. Rows after `as_of` are ignored.
         exposure: What `read_exposure` reads or returns.
         by: The attribute whose values are reserved as segments.
-        config: A TOML file or a mapping. It also holds `[judgement]` and `[finance]`.
+        config: A TOML file or a mapping. It also holds judgement, finance and reinsurance.
         previous: An earlier close, as returned or from `reserving.load`, to roll forward from.
         quick: The same point estimates, without the range, advice, duration and drivers.
         learner: A learner's name, a scikit-learn regressor or a (classifier, regressor) pair.
@@ -71,6 +72,7 @@ def close(
         exposure = read_exposure(exposure, config=config, by=settings.by, fiscal_year_end=year_end)
     ledger = read_claims(claims, config=config, as_of=date, fiscal_year_end=year_end).cut(date)
     check_entries(booking.entries, ledger, date)
+    check_treaties(booking.treaties, ledger)
     if previous is not None:
         check_previous(previous, ledger, date)
 
@@ -80,6 +82,7 @@ def close(
         result = tabulate(current, ledger)
         provenance = result.provenance | {"reading": reading_digest(table)}
         result = replace(result, trials=trials, provenance=provenance)
+        result = with_treaty_inputs(result, booking.treaties, ledger, previous)
         if trials is not None and trials.empty:
             message = "The history is too short or thin to tune on, so the options are those given."
             result = replace(result, findings=(*result.findings, Finding("not_tuned", message)))

@@ -32,6 +32,13 @@ TABLES = (
     "rebooking",
     "discounting",
     "thresholds",
+    "watch_list",
+    "reinsurance",
+    "treaties",
+    "cessions",
+    "reinsurance_cashflows",
+    "reinsurance_movement",
+    "reinsurance_range",
 )
 OWN_FILES = {SUMMARY, MARKER, "claims.csv", "report.html", "reserves.xlsx", MANIFEST}
 OWN_FILES |= {f"{name}.csv" for name in TABLES}

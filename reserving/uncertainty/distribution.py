@@ -10,16 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from reserving.uncertainty.claims import Learnt
 from reserving.uncertainty.evidence import Evidence
-from reserving.uncertainty.process import (
-    DEFAULT_SPREAD,
-    DRAWS,
-    LEAST_PRECEDENTS,
-    POOL,
-    arrival_errors,
-    learn_precedents,
-    open_claim_errors,
-)
+from reserving.uncertainty.outcomes import DRAWS
+from reserving.uncertainty.process import reported_errors, unreported_errors
 
 SOURCES = ("process", "parameter", "trend", "model")
 # A mean learnt from n claims errs by 1/n of their variance. Late development is seen on only some
@@ -50,6 +44,8 @@ class Distribution:
         by_year, by_segment: A row for each draw.
         one_year: Next year's cash plus the unpaid that would be estimated at its end.
         by_cell: A row for each draw, and a column for each segment and accident year.
+        process, factor: The same, of the process error, and of what the other errors multiply the
+            mean and that error by.
         sources: The total's departure from its mean that each source adds, in turn.
     """
 
@@ -57,6 +53,8 @@ class Distribution:
     by_segment: pd.DataFrame
     one_year: np.ndarray
     by_cell: pd.DataFrame
+    process: np.ndarray
+    factor: np.ndarray
     sources: pd.DataFrame
 
     @property
@@ -64,9 +62,13 @@ class Distribution:
         return self.by_segment.to_numpy().sum(axis=1)
 
 
-def draw(evidence: list[Evidence], seed: int) -> Distribution:
-    """Simulate the run-off."""
-    shared, *streams = np.random.default_rng([seed, 1]).spawn(1 + len(evidence))
+def draw(evidence: list[Evidence], learnt: Learnt, cell: np.ndarray) -> Distribution:
+    """Simulate the run-off. `cell` is each reported claim's row of the outcomes' `late`."""
+    outcomes = learnt.outcomes
+    shared, *streams = np.random.default_rng([outcomes.seed, 1]).spawn(1 + len(evidence))
+    errors = reported_errors(outcomes, cell, len(outcomes.late), shared)
+    errors += unreported_errors(outcomes, shared)
+    factors = np.ones(errors.shape)
     trend, model = _normal(shared), _normal(shared)
     thickness = np.sqrt((FREEDOM - 2) / shared.chisquare(FREEDOM, DRAWS)).clip(max=3)
     years = np.unique(np.concatenate([each.cells.index for each in evidence]))
@@ -75,7 +77,11 @@ def draw(evidence: list[Evidence], seed: int) -> Distribution:
     for segment, rng in zip(evidence, streams, strict=True):
         cells = segment.cells
         mean, term, soon = (cells[[name]].to_numpy() for name in ("unpaid", "term", "next_year"))
-        process, emerging = _process(segment, rng)
+        rows, classes = (
+            (outcomes.late["segment"] == segment.name).to_numpy(),
+            learnt.classes.get(segment.name),
+        )
+        process, emerging = errors[rows], classes and classes.emerging
         parameter, error = spreads(segment, float(process.sum(axis=0).var()))
         own = np.sqrt(SEGMENT_CORRELATION) * model + np.sqrt(1 - SEGMENT_CORRELATION) * _normal(rng)
         shocks = (
@@ -86,7 +92,9 @@ def draw(evidence: list[Evidence], seed: int) -> Distribution:
         steps, outcome = [process], mean + process
         for shock in shocks:
             factor = np.exp(shock).clip(max=LARGEST_FACTOR)
-            step = outcome * (factor / factor.mean(axis=1, keepdims=True) - 1)
+            factor = factor / factor.mean(axis=1, keepdims=True)
+            factors[rows] *= factor
+            step = outcome * (factor - 1)
             steps.append(step - step.mean(axis=1, keepdims=True))
             outcome = outcome + steps[-1]
 
@@ -102,6 +110,8 @@ def draw(evidence: list[Evidence], seed: int) -> Distribution:
         by_segment=pd.DataFrame(by_segment),
         one_year=one_year,
         by_cell=pd.concat(by_cell, axis=1),
+        process=errors.T,
+        factor=factors.T,
         sources=pd.DataFrame(sources.T, columns=SOURCES),
     )
 
@@ -127,27 +137,6 @@ def spreads(segment: Evidence, process_variance: float) -> tuple[float, float]:
         ratios = np.clip(np.array(list(segment.methods.values())) / total, 0.5, 2)
         model += GAP_WEIGHT * (np.log(ratios) ** 2).min()
     return min(parameter**0.5, WIDEST), min(model**0.5, WIDEST)
-
-
-def _process(segment: Evidence, rng: np.random.Generator) -> tuple[np.ndarray, float | None]:
-    cells = segment.cells
-    learning, opened, late, reopened = rng.spawn(4)
-    precedents = learn_precedents(segment.precedents, learning)
-    errors = open_claim_errors(segment.reserve, segment.cell, len(cells), precedents, opened)
-    for component, costs, stream in (
-        ("unreported", segment.claim_costs, late),
-        ("reopened", segment.reopening_costs, reopened),
-    ):
-        expected = cells[component].to_numpy()
-        if np.count_nonzero(costs) < LEAST_PRECEDENTS:
-            typical = np.abs(costs if costs.any() else segment.claim_costs).mean()
-            costs = typical * stream.lognormal(-(DEFAULT_SPREAD**2) / 2, DEFAULT_SPREAD, POOL)
-        if costs.any():
-            count = np.abs(expected) / np.abs(costs).mean()
-            if component == "unreported" and segment.has_model:
-                count = np.where(cells["reports"] > 0, cells["reports"], count)
-            errors += arrival_errors(expected, count, costs, stream)
-    return errors - errors.mean(axis=1, keepdims=True), precedents.emerging
 
 
 def _normal(rng: np.random.Generator) -> np.ndarray:

@@ -1,140 +1,66 @@
-"""Process error: how claims would turn out, even if the model were right on average.
-
-No shape is assumed for a claim's outcome. An open claim follows one of like size that was open at
-an earlier valuation, and an unreported claim costs what some earlier claim did, so the tails are
-as heavy as the book's own.
-"""
-
-from dataclasses import dataclass
+"""Process error: how the claims would turn out, even if the model were right on average."""
 
 import numpy as np
-import pandas as pd
-from scipy import sparse
 
-DRAWS = 5_000
-# The largest claims are drawn one by one. The sum of the rest is near enough to a gamma.
-DRAWN_CLAIMS = 600
-DRAWN_ARRIVALS = 50
-# With fewer earlier claims to follow, outcomes are lognormal with this spread about the reserve.
-LEAST_PRECEDENTS = 30
-DEFAULT_SPREAD = 1.1
-BAND_CLAIMS, MOST_BANDS, POOL = 150, 8, 20_000
-# This share of the mean reserve is added on both sides of a ratio, or a reserve of next to nothing
-# would give a boundless one.
-CUSHION = 0.05
-# A precedent that is still open is itself completed by another, up to so many times.
-COMPLETIONS = 3
-# Above its band's mean, a claim's spread grows as this power of its reserve: large claims are
-# looked at harder, and meet limits.
-SIZE_POWER = 0.75
+from reserving.uncertainty.outcomes import DRAWS, Outcomes
+from reserving.uncertainty.shapes import EDGES
+
+# The claims that vary most are drawn one by one, and so are about so many of the largest
+# unreported claims in a draw. The sum of the rest is near enough to a gamma.
+DRAWN_CLAIMS, DRAWN_ARRIVALS = 2_000, 200
+BATCH = 200
 
 
-@dataclass(frozen=True, eq=False)
-class Precedents:
-    """Outcomes as a multiple of the reserve, less 1, by band of reserve; each band's mean is 0.
-
-    Attributes:
-        errors: By band and precedent.
-        emerging: The share of their variance that shows within a year.
-    """
-
-    edges: np.ndarray
-    typical: np.ndarray
-    cushion: float
-    errors: np.ndarray
-    emerging: float | None = None
-
-    def place(self, reserve: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each reserve's band, and the amount that its error multiplies."""
-        size = np.abs(reserve) + self.cushion
-        band = np.searchsorted(self.edges, size)
-        return band, size * np.maximum(size / self.typical[band], 1) ** (SIZE_POWER - 1)
-
-
-def learn_precedents(claims: pd.DataFrame, rng: np.random.Generator) -> Precedents:
-    """From claims open at earlier dates: `held`, `paid`, `left`, `is_open` and `years` since."""
-    held, left = claims["held"].to_numpy(), claims["left"].to_numpy()
-    if len(claims) < LEAST_PRECEDENTS or not held.any():
-        ratio = rng.lognormal(0, DEFAULT_SPREAD, (1, POOL))
-        return Precedents(np.zeros(0), np.full(1, np.inf), 0.0, ratio / ratio.mean() - 1)
-    cushion = CUSHION * np.abs(held).mean()
-    size = np.abs(held) + cushion
-    order = np.argsort(size, kind="stable")
-    bands = int(np.clip(len(held) // BAND_CLAIMS, 1, MOST_BANDS))
-    # Bands narrow toward the top, where the money is.
-    share = np.sqrt(size[order]).cumsum()
-    cuts = np.searchsorted(share, share[-1] * np.arange(1, bands) / bands)
-    members = np.split(order, np.unique(cuts.clip(1, len(order) - LEAST_PRECEDENTS // 2)))
-    found = Precedents(
-        edges=np.array([(size[each[-1]]) * (1 + 1e-6) for each in members[:-1]]),
-        typical=np.array([size[each].mean() for each in members]),
-        cushion=cushion,
-        errors=np.zeros((len(members), POOL)),
+def reported_errors(
+    outcomes: Outcomes, cell: np.ndarray, cells: int, rng: np.random.Generator
+) -> np.ndarray:
+    """By cell and draw, the reported claims' unpaid less its mean. `cell` is by claim."""
+    shape, rise, fall, room = (
+        outcomes.claims[name].to_numpy() for name in ("shape", "rise", "fall", "room")
     )
-    pool = np.array([each[np.arange(POOL) * len(each) // POOL] for each in members])
-    scale = found.place(held)[1]
-    seen = (claims["paid"].to_numpy() + left - held) / scale
-    band, still = found.place(left)
-    still = still * claims["is_open"].to_numpy() / scale
-    errors = found.errors
-    for _ in range(1 + COMPLETIONS):
-        errors = seen[pool] + still[pool] * errors[band[pool], rng.integers(POOL, size=pool.shape)]
-        # A band's own bias is the model's error, which is counted elsewhere.
-        mean = errors.mean(axis=1, keepdims=True)
-        errors = (errors - mean) / np.maximum(1 + mean, 1)
-
-    years = claims["years"].to_numpy()
-    is_latest = years == years.min()
-    whole = scale**2 * errors.var(axis=1)[found.place(held)[0]]
-    first = ((seen * scale)[is_latest] ** 2).sum() / years.min()
-    emerging = first / whole[is_latest].sum() if whole[is_latest].any() else None
-    return Precedents(found.edges, found.typical, cushion, errors, emerging)
-
-
-def open_claim_errors(
-    reserve: np.ndarray,
-    cell: np.ndarray,
-    cells: int,
-    precedents: Precedents,
-    rng: np.random.Generator,
-) -> np.ndarray:
-    """By cell and draw, the outcome of open claims less their reserves."""
-    band, scale = precedents.place(reserve)
-    variance = scale**2 * precedents.errors.var(axis=1)[band]
-    is_drawn = np.zeros(len(reserve), bool)
-    is_drawn[np.argsort(-variance, kind="stable")[:DRAWN_CLAIMS]] = True
-    count = int(is_drawn.sum())
-    drawn = precedents.errors[band[is_drawn, None], rng.integers(POOL, size=(count, DRAWS))]
-    add = sparse.csr_array((scale[is_drawn], (cell[is_drawn], np.arange(count))), (cells, count))
-    rest = (np.bincount(cell, each * ~is_drawn, cells) for each in (scale, variance))
-    return add @ drawn + _gamma_errors(*rest, rng=rng)
+    gains, losses = outcomes.multiples.clip(0), outcomes.multiples.clip(max=0)
+    gain, loss = rise * gains.mean(axis=1)[shape], fall * losses.mean(axis=1)[shape]
+    squares = np.minimum(rise**2 * (gains**2).mean(axis=1)[shape], gain * room.clip(0, 1e100))
+    squares += fall**2 * (losses**2).mean(axis=1)[shape]
+    variance = (squares - (gain + loss) ** 2).clip(0)
+    drawn = np.argsort(-variance, kind="stable")[:DRAWN_CLAIMS]
+    drawn = drawn[variance[drawn] > 0]
+    errors, rank = np.zeros(cells * DRAWS), np.arange(DRAWS)
+    for start in range(0, len(drawn), BATCH):
+        claim = drawn[start : start + BATCH, None]
+        step, first = (each[:, None] for each in outcomes.permutation(claim[:, 0]))
+        place = cell[claim] * DRAWS + (step * rank + first) % DRAWS
+        errors += np.bincount(place.ravel(), outcomes.unpaid(claim, rank).ravel(), len(errors))
+    is_rest = np.ones(len(cell), bool)
+    is_rest[drawn] = False
+    rest = (np.bincount(cell, each * is_rest, cells) for each in (gain - loss, variance))
+    return _centred(errors.reshape(cells, DRAWS) + _gamma(*rest, rng=rng))
 
 
-def arrival_errors(
-    expected: np.ndarray, count: np.ndarray, costs: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
-    """By cell and draw, a Poisson number of amounts shaped like `costs`, less what is expected."""
-    errors = np.zeros((len(expected), DRAWS))
-    if not count.sum() > 0:
-        return errors
-    costs = np.sort(np.abs(costs))[::-1] / np.abs(costs).mean()
-    each = np.divide(expected, count, out=np.zeros(len(count)), where=count > 0)
-    large, small = np.split(costs, [int(len(costs) * min(DRAWN_ARRIVALS / count.sum(), 1))])
-    if len(large):
-        rate = count * len(large) / len(costs)
-        arrivals = rng.poisson(rate[:, None], errors.shape).ravel()
-        amounts = rng.choice(large, arrivals.sum())
-        total = np.bincount(np.repeat(np.arange(errors.size), arrivals), amounts, errors.size)
-        errors += total.reshape(errors.shape) - (rate * large.mean())[:, None]
-    moments = (count * (small**power).sum() / len(costs) for power in (1, 2))
-    return each[:, None] * (errors + _gamma_errors(*moments, rng=rng))
+def unreported_errors(outcomes: Outcomes, rng: np.random.Generator) -> np.ndarray:
+    """By row of `outcomes.late` and draw, a compound Poisson sum less its mean."""
+    late = outcomes.late
+    errors, moments = np.zeros((len(late), DRAWS)), np.zeros((2, len(late)))
+    share = min(DRAWN_ARRIVALS / max(late["count"].sum(), 1), 1)
+    for cell, (count, shape, rise, room) in enumerate(
+        late[["count", "shape", "rise", "room"]].itertuples(index=False)
+    ):
+        if count > 0:
+            draw, cost = outcomes.arrivals(cell, above=0, most=np.ceil(share * count * DRAWS))
+            errors[cell] = np.bincount(draw, cost, DRAWS)
+            chance = np.diff(EDGES.clip(len(cost) / (count * DRAWS)))
+            small = np.minimum(rise * outcomes.shapes[shape], room)
+            moments[:, cell] = count * chance @ small, count * chance @ small**2
+    return _centred(errors + _gamma(*moments, rng=rng))
 
 
-def _gamma_errors(
-    mean: np.ndarray, variance: np.ndarray, *, rng: np.random.Generator
-) -> np.ndarray:
-    errors = np.zeros((len(mean), DRAWS))
+def _gamma(mean: np.ndarray, variance: np.ndarray, *, rng: np.random.Generator) -> np.ndarray:
+    sums = np.zeros((len(mean), DRAWS))
     varies = (variance > 1e-12 * mean**2) & (mean > 0)
     mean, scale = mean[varies, None], (variance[varies] / mean[varies])[:, None]
-    errors[varies] = rng.gamma(mean / scale, scale, (len(mean), DRAWS)) - mean
-    return errors
+    sums[varies] = rng.gamma(mean / scale, scale, (len(mean), DRAWS))
+    return sums
+
+
+def _centred(draws: np.ndarray) -> np.ndarray:
+    return draws - draws.mean(axis=1, keepdims=True)

@@ -7,7 +7,7 @@ from scipy import stats
 from reserving.estimate import Estimate
 from reserving.triangles import bootstrap, run_methods
 from reserving.uncertainty.distribution import Distribution
-from reserving.uncertainty.process import DRAWS
+from reserving.uncertainty.outcomes import DRAWS
 
 PERCENTILES = ("5", "25", "50", "75", "95", "99.5")
 TAILS = ("95", "99.5")

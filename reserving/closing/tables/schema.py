@@ -40,7 +40,9 @@ class CloseTables:
             method `booked` is there only where judgement was given, and a `margin` is its own
             component of it.
         claims: `claim_id`, `segment`, `accident_year`, `origin`, `status`, `paid_to_date`,
-            `case_reserve` (NaN if unknown), `unpaid`, `ultimate`, `is_large`, `booked`.
+            `case_reserve` (NaN if unknown), `unpaid`, `ultimate`, `is_large`, `booked`. Unless
+            quick, `p10`, `p50` and `p90` of its unpaid. With treaties, `ceded_paid`, and of its
+            unpaid `ceded`, `net`, `booked_ceded` and `booked_net`.
         cells: Movements, past and projected: `segment`, `origin`, `period` (0 ends on the
             valuation date), `paid`, `incurred`, `reported`, `closed`. See `triangle_table`.
         diagonals: By future `payment_date`: `paid`, `incurred`, `closures`, `reports`,
@@ -94,6 +96,27 @@ class CloseTables:
             can be run there, Benktander and the expected loss ratio included, as selected.
         rebooking: After `rebook`, by `segment` and `accident_year`: booked unpaid `before` and
             `after`, its `change`, `margin_change` (within that) and `ulae_change`.
+        watch_list: Open claims to look at, the most pressing first for each `concern` (large,
+            retention, under_reserved, over_reserved): `claim_id`, `segment`, `accident_year`,
+            `paid_to_date`, `case_reserve`, `unpaid`, `p10`, `p90`, the `chance` that the concern
+            comes true, and the `reason` in words.
+
+    The next tables are None without treaties, and in a quick close. Their amounts are `gross`,
+    `ceded` and `net` of the cascade's unpaid, and `booked_gross`, `booked_ceded` and `booked_net`.
+    The first three tables also have `gross_paid`, `ceded_paid` and `net_paid` to date and, with a
+    discount rate, each of the six with `_discounted`. `totals["reinsurance"]` sums the first.
+
+    Attributes:
+        reinsurance: By `segment` and `accident_year`, over all treaties.
+        treaties: By `treaty`, in order, with its `terms` in words. A treaty's gross is what those
+            before it have left of the segments and years that it covers.
+        cessions: The same by `treaty`, `segment` and `accident_year`, with what is ceded `halfway`
+            through the payment of every claim.
+        reinsurance_cashflows: By `segment`, `accident_year` and `payment_date`.
+        reinsurance_movement: With a previous close, by `item`, with its `description`; first
+            `opening`, last `closing`.
+        reinsurance_range: `basis` (gross, ceded, net), then the columns of `range`. The ceded also
+            has the `level` treaty.
 
     The last tables are what `rebook` reads. A run of format 1 has none of them.
 
@@ -102,7 +125,13 @@ class CloseTables:
             the `first_period` known. The rows that are `is_like_for_like` repeat some accidents.
         run_off: The cascade's `amount` and its `tail`, by `segment`, `origin` and `period`.
         exposure: `Exposure.table`, with its `is_premium` and `source`.
-        cell_draws: Each `draw`'s `departure` from mean unpaid, by `segment` and `accident_year`.
+        cell_draws: Each `draw`'s `departure` from mean unpaid, by `segment` and `accident_year`,
+            with the `process` error in it and the `factor` of the other errors.
+        outcome_shapes, claim_outcomes, late_outcomes: The claims' distributions, as
+            `uncertainty.outcomes.Outcomes` describes them.
+        claim_events: By claim, a number for its event in each column that a treaty names.
+        previous_reinsurance: The previous close's gross and ceded, as in `reinsurance`.
+        carried_cession: `ceded_paid` and `ceded` of its treaties on today's claims.
         previous_booked: The previous close's `booked`, `difference`, `margin`, `ulae` and
             `booked_ultimate`, by `segment` and `accident_year`.
         previous_claims: `claim_id`, `paid_to_date` and `unpaid` of its entries of a claim's unpaid.
@@ -151,10 +180,23 @@ class CloseTables:
     movers: pd.DataFrame | None = None
     indications: pd.DataFrame | None = None
     rebooking: pd.DataFrame | None = None
+    watch_list: pd.DataFrame | None = None
+    reinsurance: pd.DataFrame | None = None
+    treaties: pd.DataFrame | None = None
+    cessions: pd.DataFrame | None = None
+    reinsurance_cashflows: pd.DataFrame | None = None
+    reinsurance_movement: pd.DataFrame | None = None
+    reinsurance_range: pd.DataFrame | None = None
     observed: pd.DataFrame | None = None
     run_off: pd.DataFrame | None = None
     exposure: pd.DataFrame | None = None
     cell_draws: pd.DataFrame | None = None
+    outcome_shapes: pd.DataFrame | None = None
+    claim_outcomes: pd.DataFrame | None = None
+    late_outcomes: pd.DataFrame | None = None
+    claim_events: pd.DataFrame | None = None
+    previous_reinsurance: pd.DataFrame | None = None
+    carried_cession: pd.DataFrame | None = None
     previous_booked: pd.DataFrame | None = None
     previous_claims: pd.DataFrame | None = None
     carried_booked: pd.DataFrame | None = None

@@ -1,0 +1,90 @@
+"""The open claims that a reviewer should look at first, and why."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from reserving.closing.reinsurance import read_outcomes
+from reserving.closing.tables.schema import CloseTables
+from reserving.reinsurance.treaties import Treaty
+from reserving.uncertainty.outcomes import DRAWS
+
+# A reviewer can read about so many files for each concern.
+MOST_CLAIMS = 15
+# A smaller chance of passing an amount is no news.
+LEAST_CHANCE = 0.05
+SHOWN = ["claim_id", "segment", "accident_year", "paid_to_date", "case_reserve", "unpaid", "p10", "p90"]
+
+
+def with_watch_list(close: CloseTables, treaties: Sequence[Treaty]) -> CloseTables:
+    outcomes = read_outcomes(close)
+    if outcomes is None:
+        return close
+    claim = np.flatnonzero(close.claims["status"] == "open")
+    claims = close.claims.iloc[claim]
+    paid, case, unpaid = (claims[n].to_numpy() for n in ("paid_to_date", "case_reserve", "unpaid"))
+    incurred, parts = paid + np.nan_to_num(case), []
+    held = "Incurred" if close.has_case_reserves else "Paid"
+
+    def add(
+        concern: str, score: np.ndarray, chance: np.ndarray, reason: str, **at: np.ndarray
+    ) -> None:
+        """The claims with the highest positive scores. `reason` is filled in from `at`."""
+        top = np.argsort(-score, kind="stable")[:MOST_CLAIMS]
+        top = top[score[top] > 0]
+        reasons = [
+            reason.format(chance=chance[row], **{name: at[name][row] for name in at}) for row in top
+        ]
+        rows = claims.iloc[top][SHOWN].assign(chance=chance[top], reason=np.array(reasons, object))
+        parts.append(rows.assign(concern=concern))
+
+    def add_passing(concern: str, amount: np.ndarray, name: np.ndarray) -> None:
+        chance = outcomes.count_above(claim, amount - paid) / DRAWS
+        reason = (
+            held + " is {incurred:,.0f}, with a {chance:.0%} chance that the ultimate passes "
+            "{name} of {amount:,.0f}."
+        )
+        score = np.where((chance >= LEAST_CHANCE) & (incurred <= amount), chance, 0)
+        add(concern, score, chance, reason, incurred=incurred, amount=amount, name=name)
+
+    threshold = close.totals["large_claims"]["threshold"] or np.inf
+    names = np.full(len(claim), "the large threshold", object)
+    add_passing("large", np.where(claims["is_large"], np.inf, threshold), names)
+    add_passing("retention", *_next_retention(claims, incurred, treaties))
+    if close.has_case_reserves:
+        short = outcomes.count_above(claim, case) / DRAWS
+        reason = (
+            "The case reserve is {case:,.0f} and like claims point to {unpaid:,.0f}, with a "
+            "{chance:.0%} chance that it proves too "
+        )
+        is_low, is_high = case < claims["p10"].to_numpy(), case > claims["p90"].to_numpy()
+        low = (unpaid - case) * (is_low | (case < claims["p50"].to_numpy() / 2))
+        add("under_reserved", low, short, reason + "low.", case=case, unpaid=unpaid)
+        high = (case - unpaid) * (is_high | (case > 2 * unpaid))
+        add("over_reserved", high, 1 - short, reason + "high.", case=case, unpaid=unpaid)
+    table = pd.concat([each for each in parts if len(each)] or parts[:1], ignore_index=True)
+    return replace(close, watch_list=table[["concern", *SHOWN, "chance", "reason"]])
+
+
+def _next_retention(
+    claims: pd.DataFrame, incurred: np.ndarray, treaties: Sequence[Treaty]
+) -> tuple[np.ndarray, np.ndarray]:
+    """By claim: the lowest retention not yet reached, grossed up for quota shares, and its name."""
+    amount, names = np.full(len(claims), np.inf), np.full(len(claims), "", object)
+    kept = np.ones(len(claims))
+    for treaty in treaties:
+        is_covered = treaty.covers(claims)
+        if treaty.share is not None:
+            kept = kept * (1 - treaty.share * treaty.placed * is_covered)
+        elif treaty.retention:
+            gross = np.divide(
+                treaty.retention, kept, out=np.full(len(kept), np.inf), where=kept > 0
+            )
+            is_next = is_covered & (incurred <= gross) & (gross < amount)
+            amount[is_next], names[is_next] = (
+                gross[is_next],
+                f'the retention of "{treaty.name}", a gross cost',
+            )
+    return amount, names

@@ -1,0 +1,1 @@
+"""Treaties, and what they take of each claim's distribution."""
