@@ -38,6 +38,11 @@ def read_statement(config: Mapping[str, Any]) -> dict[str, str]:
     given = asdict(fill(Statement, config.get("statement", {}), "[statement]"))
     stated = {key: text.strip() for key, text in given.items() if text and text.strip()}
     check_reinsurance(stated, config.get("basis"))
+    if stated.get("reinsurance") == "net" and config.get("reinsurance"):
+        raise InputError(
+            '[statement]: reinsurance is "net", so [[reinsurance]] would be deducted twice. State '
+            '"gross", or take the treaties out.'
+        )
     return stated
 
 
@@ -56,7 +61,7 @@ def compute_statement(close: CloseTables) -> pd.DataFrame:
     """
     given = close.provenance["config"].get("statement", {})
     assumed = close.assumptions.set_index("assumption")["value"]
-    side = given.get("reinsurance") or close.provenance.get("read_as")
+    side = "net" if close.provenance.get("basis") == "net" else given.get("reinsurance")
     ulae, margin = (close.totals["booked"].get(name) for name in ("ulae", "margin"))
 
     def stated(key: str) -> str:
@@ -69,7 +74,7 @@ def compute_statement(close: CloseTables) -> pd.DataFrame:
         (
             "Gross or net",
             f"The claims data are {side} of reinsurance." if side else NOT_STATED,
-            "No treaty is applied.",
+            _treaties(close),
         ),
         (
             "Expenses",
@@ -101,8 +106,17 @@ def not_covered(close: CloseTables) -> list[str]:
     ]
     if not close.totals["booked"].get("ulae"):
         points.insert(1, "The cost of handling claims (ULAE), unless the payments include it.")
+    if close.treaties is not None:
+        points.append("Ceded premium, and so a net loss ratio; a net risk adjustment.")
     own = close.provenance["config"].get("statement", {}).get("not_covered")
     return [own, *points] if own else points
+
+
+def _treaties(close: CloseTables) -> str:
+    if close.treaties is None:
+        return "No treaty is applied."
+    names = ", ".join(close.treaties["treaty"])
+    return f"Figures are gross unless labelled net. The net is after these treaties: {names}."
 
 
 def _data(close: CloseTables) -> str:

@@ -36,6 +36,14 @@ TABLES = (
     "rebooking",
     "discounting",
     "thresholds",
+    "watch_list",
+    "reinsurance",
+    "booked_net",
+    "treaties",
+    "cessions",
+    "reinsurance_cashflows",
+    "reinsurance_movement",
+    "reinsurance_range",
 )
 OWN_FILES = {SUMMARY, MARKER, "claims.csv", "report.html", "reserves.xlsx", MANIFEST}
 OWN_FILES |= {f"{name}.csv" for name in TABLES}

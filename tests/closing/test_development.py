@@ -78,6 +78,29 @@ def test_a_claims_own_figure_counts_on_its_own_side_of_the_date(december, book, 
     assert added == approx(0 if is_new else 1e6, abs=1e-3)
 
 
+def test_a_new_quota_share_takes_its_share_of_every_net_figure(full):
+    close = full.rebook({"reinsurance": [{"name": "QS", "kind": "quota_share", "share": 0.3}]})
+    net, gross = close.booked_net.set_index(KEYS), close.booked.set_index(KEYS)
+    for name in ("ibnr", "ultimate"):
+        expected = (0.7 * gross[f"booked_{name}"]).to_dict()
+        assert net[f"net_{name}"].to_dict() == approx(expected, rel=1e-5, abs=0.01)
+    table = close.development
+    assert list(table["net_closing_ultimate"]) == approx(list(0.7 * table["closing_ultimate"]))
+    assert list(table["net_opening_ultimate"]) == list(table["opening_ultimate"])
+    assert close.ultimates.dropna()["as_of"].unique() == [close.as_of]
+    assert "net_change" not in close.rebook({}).development
+
+
+def test_net_case_reserves_are_after_the_layer_on_incurred(full):
+    layer = {"name": "XoL", "kind": "excess", "retention": 50_000, "limit": 100_000}
+    close, claims = full.rebook({"reinsurance": [layer]}), full.claims
+    ends = claims["paid_to_date"], claims["paid_to_date"] + claims["case_reserve"]
+    on_paid, on_incurred = ((each - 50_000).clip(0, 100_000).sum() for each in ends)
+    assert on_incurred > on_paid
+    expected = claims["case_reserve"].sum() - (on_incurred - on_paid)
+    assert close.booked_net["net_case_reserves"].sum() == approx(expected)
+
+
 def test_ultimates_are_carried_from_close_to_close(earlier, june, december):
     closes = earlier, june, december
     totals = december.ultimates.groupby("as_of")["booked_ultimate"].sum()

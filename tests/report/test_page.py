@@ -65,6 +65,18 @@ def test_what_is_booked_and_the_change_in_ultimate_come_first(full, read):
     assert {"Statement of basis", "Bornhuetter-Ferguson's prior"} <= page.tables.keys()
 
 
+def test_net_stands_beside_gross(full, read):
+    close = full.rebook({"reinsurance": [{"name": "QS", "kind": "quota_share", "share": 0.25}]})
+    page = read(close)
+    headings, *_, total = page.tables["Booked by accident year"]
+    for name in ("IBNR", "unpaid", "ultimate"):
+        place = headings.index(f"Booked {name}")
+        assert headings[place + 1] == f"Net {name}"
+        assert number(total[place + 1]) == pytest.approx(0.75 * number(total[place]), abs=2)
+    assert f"net {kit.short(0.75 * close.unpaid)}" in page.text.split("What changed")[0]
+    assert is_clean(page)
+
+
 def test_a_reopened_close_gives_the_same_page(full, report, tmp_path):
     folder = reserving.save(full, tmp_path / "close")
     reserving.report.write_report(reserving.load(folder), tmp_path / "again.html")

@@ -1,5 +1,7 @@
 """The change in ultimate on earlier accidents, and the booked ultimates from close to close."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from reserving.closing import Close
@@ -7,7 +9,7 @@ from reserving.closing.movement.development import CAUSES
 from reserving.closing.tables import exhibits
 from reserving.report.kit import SIGNED, Block, Column, Fold, Section, Table, short
 from reserving.report.sections.shared import SEGMENT, YEAR, amounts
-from reserving.report.wording import day
+from reserving.report.wording import day, sentence
 
 # As many valuations as IFRS 17 (paragraph 130) and Schedule P ask for. The workbook has them all.
 MOST_VALUATIONS = 10
@@ -44,7 +46,7 @@ def _causes(close: Close, words: str, *keys: Column) -> Table:
     assert close.development is not None
     rows = close.development.groupby([key.name for key in keys]).sum(numeric_only=True)
     rows = rows.drop(columns=YEAR.name, errors="ignore").reset_index()
-    changes = {"change": "Change"} | causes(close)
+    changes = {"change": "Change", "net_change": "Net change"} | causes(close)
     return Table(
         f"Change in booked ultimate {words}, and its causes",
         rows,
@@ -53,28 +55,34 @@ def _causes(close: Close, words: str, *keys: Column) -> Table:
             *amounts(opening_ultimate="Opening ultimate", closing_ultimate="Closing ultimate"),
             *(Column(key, name, SIGNED, summed=True) for key, name in changes.items()),
         ],
-        note=f"{describe(close)} The causes sum to the change. Accidents since are left out."
+        note=f"{describe(close)} The causes sum to the gross change. Accidents since are left out."
         if keys == (YEAR,)
         else "",
     )
 
 
 def _history(close: Close) -> list[Block]:
-    if close.ultimates is None or (count := close.ultimates["as_of"].nunique()) < 2:
+    if (rows := close.ultimates) is None:
         return []
+    blocks: list[Block] = []
+    for is_net in (False, True)[: 1 + (close.booked_net is not None)]:
+        count = (rows.dropna() if is_net else rows)["as_of"].nunique()
+        name = "net booked ultimates" if is_net else "booked ultimates"
+        title = f"Claims development: {name} at each valuation"
+        if count > 1:
+            table = _ultimates(title, exhibits.compute_history(close, MOST_VALUATIONS, net=is_net))
+            blocks.append(Fold(title, [table]) if is_net else table)
+        if count > MOST_VALUATIONS:
+            whole = exhibits.compute_history(close, net=is_net)
+            blocks.append(replace(_ultimates(f"{sentence(name)} at every close", whole), most=0))
+    return blocks
 
-    def table(title: str, frame: pd.DataFrame, most: int) -> Table:
-        dates = frame.columns.drop([YEAR.name, "paid_to_date", "booked"])
-        shown = amounts(**{date: date for date in dates})
-        shown += amounts(paid_to_date="Paid to date", booked="Booked unpaid")
-        note = (
-            "Undiscounted, as booked at each close. An accident year that had not ended by a date "
-            "has gained accidents since."
-        )
-        return Table(title, frame, [YEAR, *shown], note=note, most=most)
 
-    title = "Claims development: booked ultimates at each valuation"
-    latest = table(title, exhibits.compute_history(close, MOST_VALUATIONS), most=500)
-    if count <= MOST_VALUATIONS:
-        return [latest]
-    return [latest, table("Booked ultimates at every close", exhibits.compute_history(close), 0)]
+def _ultimates(title: str, frame: pd.DataFrame) -> Table:
+    dates = frame.columns.drop([YEAR.name, "paid_to_date", "booked"])
+    shown = amounts(**{date: date for date in dates}, paid_to_date="Paid to date", booked="Unpaid")
+    note = (
+        "Undiscounted, as booked at each close. An accident year that had not ended by a date has "
+        "gained accidents since."
+    )
+    return Table(title, frame, [YEAR, *shown], note=note)

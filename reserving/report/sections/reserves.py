@@ -61,16 +61,21 @@ def _booked(close: Close, title: str, frame: pd.DataFrame, key: Column, note: st
     shown = [
         key,
         *amounts(paid_to_date="Paid to date", case_reserves="Case reserves"),
-        *amounts(booked_ibnr="Booked IBNR", booked="Booked unpaid"),
-        *amounts(booked_ultimate="Booked ultimate"),
+        *amounts(booked_ibnr="Booked IBNR", net_ibnr="Net IBNR"),
+        *amounts(booked="Booked unpaid", net_unpaid="Net unpaid"),
+        *amounts(booked_ultimate="Booked ultimate", net_ultimate="Net ultimate"),
         *amounts(premium="Earned premium", exposure="Earned exposure"),
         Column("booked_loss_ratio", "Booked loss ratio", PERCENT),
         Column("booked_loss_cost", "Booked per unit", fitting(frame.get("booked_loss_cost", []))),
         Column("change", "Change in ultimate", SIGNED, summed=True),
+        Column("net_change", "Net change", SIGNED, summed=True),
         *[Column("judgement", "Judgement in the unpaid", SIGNED, summed=True)]
         * shared.is_judged(close),
     ]
-    shown = [each for each in shown if each.name in frame and frame[each.name].notna().any()]
+    # The net columns take the room of those that the folded tables also have.
+    spare = ("premium", "exposure", "judgement") if close.booked_net is not None else ()
+    shown = [each for each in shown if each.name in frame and each.name not in spare]
+    shown = [each for each in shown if frame[each.name].notna().any()]
     return Table(title, frame, shown, total=exhibits.compute_total_ratio(frame), note=note)
 
 
@@ -122,6 +127,8 @@ def _year_note(close: Close) -> str:
             notes.append("IBNR is negative where claims should settle below their case reserves.")
     if close.development is not None and close.previous_as_of is not None:
         notes.append(f"The change is on accidents up to {day(close.previous_as_of)}.")
+    if close.booked_net is not None:
+        notes.append("Net columns are booked figures after treaties; the others are gross.")
     if year_end != 12:
         notes.append(f"A year ends in {calendar.month_name[year_end]} of the year that names it.")
     if months := (close.as_of.month - year_end) % 12:

@@ -1,5 +1,7 @@
 """The first screen: how much, what changed, how sure, how it compares, what needs attention."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from reserving.closing import Close
@@ -28,6 +30,7 @@ from reserving.report.wording import COMPONENTS, counted, day, in_words, label, 
 
 # As many as fit on the first screen of a laptop.
 MOST_FINDINGS, MOST_STEPS = 4, 5
+CHANGED = "Change in ultimate"
 
 
 def subtitle(close: Close) -> str:
@@ -60,6 +63,7 @@ def key_figures(close: Close) -> Table:
         "Booked IBNR": booked["ibnr"],
         "Booked ultimate": totals["paid_to_date"] + booked["unpaid"],
         "Change in ultimate on earlier accidents": totals.get("development", {}).get("change"),
+        **{f"{name}, net": amount for name, amount in _net(close).items()},
         "Claims handling expense (ULAE), in addition": booked.get("ulae") or None,
         "Booked present value": None if close.discounting is None else finance["present_value"],
         "Risk adjustment": finance.get("risk_adjustment"),
@@ -91,7 +95,7 @@ def _how_much(close: Close) -> list[Figure]:
         change = development["change"]
         word = "unchanged" if short(change) == "0" else "adverse" if change > 0 else "favourable"
         detail = f"{word}, on earlier accidents"
-        figures.append(Figure("Change in ultimate", short(change, signed=True), detail))
+        figures.append(Figure(CHANGED, short(change, signed=True), detail))
     if finance := close.totals.get("finance"):
         items = finance["booked"]
         margin = items.get("risk_adjustment")
@@ -101,7 +105,28 @@ def _how_much(close: Close) -> list[Figure]:
             figures.append(Figure("Booked present value", short(items["present_value"]), detail))
         elif margin is not None:
             figures.append(Figure("Risk adjustment", short(margin), "undiscounted"))
-    return figures
+    net = _net(close)
+    return [
+        replace(each, beside=f"net {short(net[each.label], signed=each.label == CHANGED)}")
+        if each.label in net
+        else each
+        for each in figures
+    ]
+
+
+def _net(close: Close) -> dict[str, float]:
+    """The net of each key figure that has one, by its label."""
+    if close.booked_net is None:
+        return {}
+    sums = close.booked_net.drop(columns="segment").sum(min_count=1)
+    figures = {
+        "Booked unpaid": sums["net_unpaid"],
+        "Booked IBNR": sums["net_ibnr"],
+        "Booked ultimate": sums["net_ultimate"],
+        CHANGED: close.totals.get("development", {}).get("net_change"),
+        "Booked present value": close.totals["reinsurance"].get("booked_net_discounted"),
+    }
+    return {name: amount for name, amount in figures.items() if pd.notna(amount)}
 
 
 def _booked_unpaid(close: Close) -> Figure:
