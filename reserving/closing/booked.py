@@ -21,12 +21,16 @@ from reserving.closing.judgement.inputs import read_inputs
 from reserving.closing.movement.booked import with_booked_movement
 from reserving.closing.movement.development import compute_new_cash, with_development
 from reserving.closing.movement.present_value import with_finance_movement
+from reserving.closing.net import compute_net
+from reserving.closing.reinsurance import with_reinsurance
 from reserving.closing.statement import check_reinsurance, read_statement
 from reserving.closing.tables.provenance import plain
 from reserving.closing.tables.schema import CloseTables
 from reserving.closing.tables.summaries import with_methods
+from reserving.closing.watch_list import with_watch_list
 from reserving.config import ConfigSource, read_config
 from reserving.data.ledger import Finding
+from reserving.reinsurance.treaties import Treaty, read_treaties
 from reserving.triangles.methods import CASCADE
 
 
@@ -38,24 +42,26 @@ class BookingConfig:
     judgement: Mapping[str, Any]
     finance: Finance | None
     statement: Mapping[str, str]
+    treaties: tuple[Treaty, ...]
 
 
 def read_booking_config(source: ConfigSource) -> BookingConfig:
     config = read_config(source)
     folder = Path(source).parent if isinstance(source, str | Path) else Path()
     entries = read_judgement(config)
-    finance = read_finance(config, folder)
-    return BookingConfig(entries, config.get("judgement", {}), finance, read_statement(config))
+    finance, treaties = read_finance(config, folder), read_treaties(config)
+    judgement, statement = config.get("judgement", {}), read_statement(config)
+    return BookingConfig(entries, judgement, finance, statement, treaties)
 
 
 def with_booking(
     close: CloseTables, config: BookingConfig, *, findings: Iterable[Finding] = ()
 ) -> CloseTables:
-    """Apply judgement and finance. Only the close's tables are read, and nothing is fitted.
+    """Apply judgement, finance and treaties. Only the close's tables are read; nothing is fitted.
 
     `findings` are the caller's own about this config, which the next booking will replace too.
     """
-    check_reinsurance(config.statement, close.provenance.get("read_as"))
+    check_reinsurance(config.statement, close.provenance.get("basis"))
     booking = book(read_inputs(close), config.entries)
     booked = tables.compute_booked(booking, has_case_reserves=close.has_case_reserves)
     booked_cash = tables.compute_booked_cashflows(booking)
@@ -81,11 +87,15 @@ def with_booking(
     both = _joined([cascade_cash, booked_cash])
     result = with_finance(result, both, config.finance)
     result = with_booked_movement(result)
+    judged = [row for state in booking.segments for row in state.claims]
+    result, ceding = with_reinsurance(result, config.treaties, config.finance, judged)
+    result = replace(result, booked_net=compute_net(result, config.treaties))
+    result = with_watch_list(result, config.treaties)
     result = replace(result, provenance=_provenance(close.provenance, config))
     new_cash = compute_new_cash(result, both)
     result = with_finance_movement(with_development(result, both, new_cash), both, new_cash)
     checks = check_booking(result, config.finance)
-    return _with_findings(result, (*booking.findings, *checks, *findings))
+    return _with_findings(result, (*booking.findings, *checks, *ceding, *findings))
 
 
 def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
@@ -123,8 +133,14 @@ def _provenance(provenance: dict[str, Any], config: BookingConfig) -> dict[str, 
     inputs = {name: each for name, each in provenance["inputs"].items() if name not in earlier}
     digests = finance.digests if finance else {}
     added = {name + " (curve)" * (name in inputs): each for name, each in digests.items()}
-    applied = {"judgement": config.judgement, "finance": finance.config if finance else {}}
-    applied |= {"statement": config.statement} if config.statement else {}
+    applied: dict[str, Any] = {
+        "judgement": config.judgement,
+        "finance": finance.config if finance else {},
+    }
+    if config.statement:
+        applied["statement"] = config.statement
+    if config.treaties:
+        applied["reinsurance"] = [each.config for each in config.treaties]
     return provenance | {
         "inputs": inputs | added,
         "config": plain(applied),

@@ -35,10 +35,13 @@ def compute_ultimates(close: CloseTables) -> pd.DataFrame:
     own = close.booked[KEYS].assign(as_of=close.as_of)
     own["paid_to_date"] = paid.reindex(pd.MultiIndex.from_frame(own[KEYS]), fill_value=0.0).values
     own["booked_ultimate"] = own["paid_to_date"] + close.booked["booked"]
+    own["net_ultimate"] = np.nan
+    if close.booked_net is not None:
+        own["net_ultimate"] = own[KEYS].merge(close.booked_net, "left")["net_ultimate"].to_numpy()
     earlier = close.previous_ultimates
     earlier = own[:0] if earlier is None else earlier[earlier["as_of"] < close.as_of]
     rows = pd.concat([earlier, own], ignore_index=True) if len(earlier) else own
-    columns = ["as_of", *KEYS, "paid_to_date", "booked_ultimate"]
+    columns = ["as_of", *KEYS, "paid_to_date", "booked_ultimate", "net_ultimate"]
     return rows[columns].astype({"as_of": "datetime64[s]"})
 
 
@@ -114,11 +117,39 @@ def with_development(
     }
     table = pd.DataFrame(ends).assign(change=ends["closing_ultimate"] - ends["opening_ultimate"])
     table = table.join(causes.reindex(columns=list(CAUSES), fill_value=0.0))
+    if close.reinsurance is not None and close.previous_reinsurance is not None:
+        new = rows.assign(amount=new_cash)[is_booked].groupby(KEYS)["amount"].sum()
+        then = close.previous_reinsurance.set_index(KEYS)
+        ceded = then["ceded_paid"] + then["booked_ceded"], _ceded_on_earlier(close, new)
+        for name, each in zip(ends, ceded, strict=True):
+            table[f"net_{name}"] = table[name] - each.reindex(cells, fill_value=0.0)
+        table["net_change"] = table["net_closing_ultimate"] - table["net_opening_ultimate"]
     return replace(
         close,
         development=table.reset_index(),
         totals=close.totals | {"development": table.sum().to_dict()},
     )
+
+
+def _ceded_on_earlier(close: CloseTables, new_unpaid: pd.Series) -> pd.Series:
+    """By cell, the ceded ultimate less that on new accidents, whose gross is `new_unpaid`.
+
+    Reported claims have their own figures. The rest is shared as the rest of the gross is.
+    """
+    assert close.reinsurance is not None and close.new_claims is not None
+    cells, claims = close.reinsurance.set_index(KEYS), close.claims
+    is_new = claims["claim_id"].isin(close.new_claims["claim_id"])
+    reported, new = (
+        rows.groupby(KEYS, observed=True)[["booked", "booked_ceded", "ceded_paid"]]
+        .sum()
+        .reindex(cells.index, fill_value=0.0)
+        for rows in (claims, claims[is_new])
+    )
+    rest = new_unpaid.reindex(cells.index, fill_value=0.0) - new["booked"]
+    share = _share(rest, cells["booked_gross"] - reported["booked"], 0 * rest).clip(0, 1)
+    on_new = new["ceded_paid"] + new["booked_ceded"]
+    on_new += share * (cells["booked_ceded"] - reported["booked_ceded"])
+    return cells["ceded_paid"] + cells["booked_ceded"] - on_new
 
 
 def _share(part: pd.Series, whole: pd.Series, otherwise: pd.Series) -> pd.Series:

@@ -14,6 +14,7 @@ HEADINGS = {
     "booked_ibnr": "IBNR",
     "booked": "Unpaid",
     "booked_ultimate": "Ultimate",
+    "net_unpaid": "Net unpaid",
     "unpaid": "Cascade",
     "chain_ladder": "Chain Ladder",
     "bornhuetter_ferguson": "BF",
@@ -48,10 +49,22 @@ def headlines(close: CloseTables) -> list[str]:
             f"90% range {money(band['5'])} to {money(band['95'])}; "
             f"99.5th percentile {money(band['99.5'])}"
         )
+    if close.booked_net is not None:
+        net = close.booked_net.drop(columns="segment").sum()
+        ibnr = f"IBNR {money(net['net_ibnr'])}, " if close.has_case_reserves else ""
+        lines.append(
+            f"Booked net of treaties: unpaid {money(net['net_unpaid'])}, {ibnr}"
+            f"ultimate {money(net['net_ultimate'])}"
+        )
     if (development := totals.get("development")) and close.previous_as_of is not None:
         lines.append(
             f"Change in ultimate on accidents up to {close.previous_as_of.date()}: "
             f"{round(development['change']):+,}"
+            + (
+                f", net {round(development['net_change']):+,}"
+                if "net_change" in development
+                else ""
+            )
         )
     if rebooking := totals.get("rebooking"):
         before, after, change = (round(rebooking[key]) for key in ("before", "after", "change"))

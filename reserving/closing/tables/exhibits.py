@@ -41,6 +41,7 @@ def compute_booked_summary(close: CloseTables, table: pd.DataFrame) -> pd.DataFr
 
     The columns added are `booked_ibnr`, `booked_ultimate`, `booked_loss_ratio` or
     `booked_loss_cost`, and the `change` in ultimate on earlier accidents, where each is known.
+    With treaties, so are `net_change` and the columns of `booked_net`.
     """
     table = table.assign(
         booked_ultimate=table["paid_to_date"] + table["booked"],
@@ -51,10 +52,13 @@ def compute_booked_summary(close: CloseTables, table: pd.DataFrame) -> pd.DataFr
     for name, volume in VOLUMES.items():
         if name in table:
             table[f"booked_{name}"] = ratio(table["booked_ultimate"], table[volume])
+    if close.booked_net is not None:
+        net = close.booked_net.set_index(["segment", "accident_year"]).dropna(axis=1, how="all")
+        table = table.join(net.groupby(table.index.name).sum())
     if close.development is not None:
-        change = close.development.groupby(table.index.name)["change"].sum()
-        if change.index.isin(table.index).all():  # or else it would not sum to the whole change
-            table["change"] = change
+        changes = close.development.groupby(table.index.name).sum(numeric_only=True)
+        if changes.index.isin(table.index).all():  # or else they would not sum to the whole change
+            table = table.join(changes.filter(["change", "net_change"]))
     return table
 
 
@@ -68,19 +72,26 @@ def compute_total_ratio(table: pd.DataFrame) -> dict[str, float]:
     }
 
 
-def compute_history(close: CloseTables, most: int | None = None) -> pd.DataFrame:
+def compute_history(
+    close: CloseTables, most: int | None = None, *, net: bool = False
+) -> pd.DataFrame:
     """Booked ultimates by accident year and valuation date, then `paid_to_date` and `booked`.
 
     Of more than `most` dates, the latest year ends are kept, with the last two closes.
     """
     assert close.ultimates is not None
-    table = close.ultimates.pivot_table("booked_ultimate", "accident_year", "as_of", "sum")
+    column, ends = "booked_ultimate", {"paid_to_date": "paid_to_date", "booked": "booked"}
+    if net:
+        column, ends = "net_ultimate", {"net_paid": "paid_to_date", "net_unpaid": "booked"}
+    rows = close.ultimates.dropna(subset=column)
+    table = rows.pivot_table(column, "accident_year", "as_of", "sum")
     if most is not None and table.shape[1] > most:
         is_kept = table.columns.month == close.calendar.fiscal_year_end
         is_kept[-2:] = True
         table = table.loc[:, is_kept].iloc[:, -most:]
     table.columns = table.columns.strftime("%Y-%m-%d")
-    return table.join(close.summary[["paid_to_date", "booked"]]).reset_index()
+    today = compute_booked_summary(close, close.summary)[list(ends)].rename(columns=ends)
+    return table.join(today).reset_index()
 
 
 def compute_square(

@@ -69,11 +69,12 @@ def picture(title: str, figure: Any, *, note: str = "", vector: bool = True) -> 
 
 @dataclass(frozen=True)
 class Figure:
-    """One key figure, already formatted."""
+    """One key figure, already formatted. `beside` is a second, such as its net."""
 
     label: str
     value: str
     detail: str = ""
+    beside: str = ""
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,10 @@ class Figures:
     figures: Sequence[Figure]
 
     def __html__(self) -> str:
-        item = "<div><dt>{0.label}</dt><dd><b>{0.value}</b><span>{0.detail}</span></dd></div>"
+        item = (
+            "<div><dt>{0.label}</dt><dd><b>{0.value} <small>{0.beside}</small></b>"
+            "<span>{0.detail}</span></dd></div>"
+        )
         return html('<dl class="figures">{}</dl>', join(html(item, f) for f in self.figures))
 
 

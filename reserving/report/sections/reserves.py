@@ -54,42 +54,48 @@ def reserves(close: Close) -> Section:
         title = "Unpaid by kind of claim and segment"
         detail.append(Table(title, segments.assign(basis=basis), [SEGMENT, *split, *extra]))
     folded = "The cascade's figures, claim counts, and unpaid by kind of claim"
-    return Section("Reserves", [*blocks, Fold(folded, [_charts(close, years), *detail])])
+    return Section("Reserves", [*blocks, _charts(close, years), Fold(folded, detail)])
 
 
 def _booked(close: Close, title: str, frame: pd.DataFrame, key: Column, note: str) -> Table:
     shown = [
         key,
         *amounts(paid_to_date="Paid to date", case_reserves="Case reserves"),
-        *amounts(booked_ibnr="Booked IBNR", booked="Booked unpaid"),
-        *amounts(booked_ultimate="Booked ultimate"),
+        *amounts(booked_ibnr="Booked IBNR", net_ibnr="Net IBNR"),
+        *amounts(booked="Booked unpaid", net_unpaid="Net unpaid"),
+        *amounts(booked_ultimate="Booked ultimate", net_ultimate="Net ultimate"),
         *amounts(premium="Earned premium", exposure="Earned exposure"),
         Column("booked_loss_ratio", "Booked loss ratio", PERCENT),
         Column("booked_loss_cost", "Booked per unit", fitting(frame.get("booked_loss_cost", []))),
         Column("change", "Change in ultimate", SIGNED, summed=True),
+        Column("net_change", "Net change", SIGNED, summed=True),
         *[Column("judgement", "Judgement in the unpaid", SIGNED, summed=True)]
         * shared.is_judged(close),
     ]
-    shown = [each for each in shown if each.name in frame and frame[each.name].notna().any()]
+    # The net columns take the room of those that the folded tables also have.
+    spare = ("premium", "exposure", "judgement") if close.booked_net is not None else ()
+    shown = [each for each in shown if each.name in frame and each.name not in spare]
+    shown = [each for each in shown if frame[each.name].notna().any()]
     return Table(title, frame, shown, total=exhibits.compute_total_ratio(frame), note=note)
 
 
 def _charts(close: Close, years: pd.DataFrame) -> Row:
-    stacks = {"paid_to_date": "Paid", "case_reserves": "Case reserves", "ibnr": "IBNR"}
+    stacks = {"paid_to_date": "Paid", "case_reserves": "Case reserves", "booked_ibnr": "IBNR"}
     if not close.has_case_reserves:
-        stacks = {"paid_to_date": "Paid", "unpaid": "Unpaid"}
+        stacks = {"paid_to_date": "Paid", "booked": "Unpaid"}
     ultimate = columns(
-        "Ultimate by accident year",
+        "Booked ultimate by accident year",
         years["accident_year"],
         {name: years[key] for key, name in stacks.items()},
         # A stack with a negative part does not show its sum.
-        marks={"Ultimate": years["ultimate"]}
+        marks={"Ultimate": years["booked_ultimate"]}
         if (years[list(stacks)] <= -0.5).any(axis=None)
         else {},
         colours=(PALE, *COLOURS),
     )
     parts = {name: years[key] for key, name in COMPONENTS.items()}
-    second = columns("Unpaid by accident year", years["accident_year"], parts, colours=shared.PARTS)
+    title = f"Unpaid by accident year{shared.before_judgement(close)}"
+    second = columns(title, years["accident_year"], parts, colours=shared.PARTS)
     return Row(ultimate, second)
 
 
@@ -121,6 +127,8 @@ def _year_note(close: Close) -> str:
             notes.append("IBNR is negative where claims should settle below their case reserves.")
     if close.development is not None and close.previous_as_of is not None:
         notes.append(f"The change is on accidents up to {day(close.previous_as_of)}.")
+    if close.booked_net is not None:
+        notes.append("Net columns are booked figures after treaties; the others are gross.")
     if year_end != 12:
         notes.append(f"A year ends in {calendar.month_name[year_end]} of the year that names it.")
     if months := (close.as_of.month - year_end) % 12:
@@ -151,7 +159,7 @@ def methods(close: Close) -> Section:
         Table("Unpaid by segment", segments, [SEGMENT, *beside]) if len(segments) > 1 else None,
     ]
     blocks = [
-        Row(overall, _beside(close)),
+        overall,
         Fold(
             "Each method's unpaid, by accident year" + " and segment" * (len(segments) > 1), by_year
         ),
@@ -205,7 +213,7 @@ def _gap(close: Close) -> list[Block]:
     steps = [Column(key, name, SIGNED, summed=True) for key, name in reasons.items()]
     ends = amounts(chain_ladder=METHODS["chain_ladder"], cascade="Cascade")
     table = Table(title, gap, [YEAR, ends[0], *steps, ends[1]], note=note)
-    return [Fold(title, [chart, table])]
+    return [Fold(title, [Row(_beside(close), chart), table])]
 
 
 def _beside(close: Close) -> Block:
@@ -247,7 +255,7 @@ def _advice(close: Close) -> list[Block]:
         "Methods are ranked by proximity, lowest first. Another method is advised only where it "
         "ranks above the cascade and its error is at least a fifth lower.",
     )
-    return [back_test(close), Fold("The back-test in figures", [table])]
+    return [back_test(close), table]
 
 
 def back_test(close: Close, *, brief: bool = False) -> str:
