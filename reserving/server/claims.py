@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from reserving.errors import InputError, nearest
 from reserving.server.tables import cell, records
 
-SUMMED = ("paid_to_date", "case_reserve", "unpaid", "booked")
+SUMMED = ("paid_to_date", "case_reserve", "unpaid", "booked", "booked_net")
 
 
 class ClaimList:
@@ -53,7 +53,8 @@ class ClaimList:
             found = np.concatenate([found[is_exact], found[~is_exact]])
         page = found[offset : offset + limit]
         rows = self.table.iloc[page].assign(is_overridden=self._is_overridden[page])
-        totals = {name: cell(self.table[name][is_kept].sum(min_count=1)) for name in SUMMED}
+        summed = [name for name in SUMMED if name in self.table]
+        totals = {name: cell(self.table[name][is_kept].sum(min_count=1)) for name in summed}
         columns = list(self.table)
         return {"count": len(found), "columns": columns, "totals": totals, "rows": records(rows)}
 

@@ -200,5 +200,5 @@ def _check_revision(draft: Draft, revision: str | None) -> None:
     if revision != draft.revision:
         raise Conflict(
             f"{draft.name} has been changed in another tab or by another program, so this was not "
-            "applied. Look at its latest figures, and try again."
+            "applied. Look at its latest figures, and start this step afresh."
         )

@@ -13,8 +13,9 @@ import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from io import BufferedRandom
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from reserving.errors import InputError
 from reserving.server.refusals import Conflict, Forbidden, NotFound
@@ -72,7 +73,7 @@ class Folder:
         return text.replace(f"{self.root}{os.sep}", "")
 
     @contextmanager
-    def receiving(self, name: str) -> Iterator[IO[bytes]]:
+    def receiving(self, name: str) -> Iterator[BufferedRandom]:
         """A hidden file for an upload, which is deleted unless it is passed to `keep`."""
         _check_name(name)
         self.path(UPLOADS).mkdir(mode=0o700, exist_ok=True)
@@ -84,11 +85,11 @@ class Folder:
         finally:
             Path(path).unlink(missing_ok=True)
 
-    def keep(self, received: IO[bytes], name: str) -> dict[str, Any]:
+    def keep(self, received: BufferedRandom, name: str) -> dict[str, Any]:
         """File an upload under its hash, so that it never replaces another."""
         size = received.tell()
         received.seek(0)
-        digest = hashlib.file_digest(received, "sha256").hexdigest()  # type: ignore[arg-type]
+        digest = hashlib.file_digest(received, "sha256").hexdigest()
         received.close()
         file = f"{UPLOADS}/{digest[:HASH_DIGITS]}/{name}"
         self.path(file).parent.mkdir(exist_ok=True)

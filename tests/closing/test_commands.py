@@ -93,6 +93,7 @@ def test_the_demo_shows_two_closes_and_names_the_report(tmp_path, capsys):
     assert "Unpaid at 2024-09-30" in shown
     assert "Movement since 2024-09-30" in shown
     assert str(report) in shown
+    assert f"reserving serve {tmp_path}" in shown.splitlines()[-1].replace('"', "")
     assert report.is_file()
 
 

@@ -21,6 +21,7 @@ HOSTILE = '<img src=x onerror="document.title=1">'
 CONFIG = {
     "model": {"grain": "year", "by": "line", "options": {"trees": 3}},
     "finance": {"rate": 0.03},
+    "reinsurance": [{"name": "XoL", "kind": "excess", "retention": 5e4, "limit": 1e6}],
     "statement": {"entity": "A mutual"},
     "judgement": {"margin": {"share": 0.05, "reason": "Policy."}},
 }

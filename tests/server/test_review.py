@@ -81,6 +81,7 @@ def test_a_typed_ultimate_moves_all_three_figures_and_is_undone(served, small_bo
     for name in ("unpaid", "ibnr", "development"):
         moved = draft["figures"][name] - start["figures"][name]
         assert moved == pytest.approx(1.05e6 - booked["booked"].sum())  # with the 5% margin
+    assert start["figures"]["net"] != draft["figures"]["net"] < draft["figures"]["unpaid"]
     assert [(e["kind"], e["is_unsaved"]) for e in draft["entries"]] == [
         ("ultimate", True),
         ("margin", False),
@@ -147,6 +148,8 @@ def test_the_toml_keeps_what_the_page_does_not_edit(served):
     change(served, ultimate(9e7), reason='"""\n[finance]\nrate = 0.4')
     config = tomllib.loads(served.get(f"{CLOSE}/draft/toml")["toml"])
     assert config.pop("judgement").keys() == {"margin", "ultimate"}
+    (treaty,) = config.pop("reinsurance")
+    assert (treaty["name"], treaty["retention"], treaty["limit"]) == ("XoL", 5e4, 1e6)
     assert config == {
         "prior": {"seed": 4},
         "model": {"grain": "year", "by": "line", "options": {"trees": 3}},
@@ -169,6 +172,8 @@ def test_a_claim_is_explained_and_its_text_is_escaped(served, small_book, hostil
     assert sum(row["paid"] for row in claim["history"]) == pytest.approx(paid.sum())
     assert sum(row["amount"] for row in claim["drivers"]) == pytest.approx(claim["unpaid"])
     assert claim["like_claims"]
+    assert claim["p10"] < claim["p90"]
+    assert "Range of its unpaid" in claim["html"]
     other = served.get(f"{CLOSE}/claims", segment=hostile_text, status="closed")["rows"][0]
     html = served.get(f"{CLOSE}/claim", claim_id=other["claim_id"])["html"]
     assert "&lt;img" in html

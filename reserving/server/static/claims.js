@@ -9,6 +9,7 @@ const PAGE = 50, TYPING_MILLISECONDS = 150;
 const TEXTS = { claim_id: "Claim", segment: "Segment", accident_year: "Accident year", status: "Status" };
 const AMOUNTS = {
   paid_to_date: "Paid to date", case_reserve: "Case reserve", unpaid: "Cascade's unpaid", p10: "10%", p90: "90%", booked: "Booked unpaid",
+  booked_net: "Net",
 };
 // Where the list was left, for the way back from a claim.
 let lastList = {};
@@ -79,7 +80,8 @@ export const claimScreen = ({ close, id }) => withDraft(close, async (draft) => 
       fact("Status", claim.status + (claim.is_large ? ", large" : "")), draft.segments.length > 1 && fact("Segment", claim.segment),
       fact("Accident year", String(claim.accident_year)), fact("Paid to date", money(claim.paid_to_date)),
       draft.has_case_reserves && fact("Case reserve", money(claim.case_reserve)),
-      fact("Cascade's unpaid", money(claim.unpaid)), fact("Booked unpaid", money(claim.booked), "claim-booked")),
+      fact("Cascade's unpaid", money(claim.unpaid)), fact("Booked unpaid", money(claim.booked), "claim-booked"),
+      claim.booked_net != null && fact("Net of reinsurance", money(claim.booked_net))),
     override && h("p.banner", `Overridden with ${override.value}: `, h("q", override.reason)),
     drawn(claim.html),
   ];
