@@ -32,6 +32,7 @@ from reserving.server.guard import Access
 TOKEN, REPEATS = "benchmark", 5
 # The number of trees changes how long the close takes to make, and not how long to rebook.
 CONFIG = {"model": {"options": {"trees": 10}}, "finance": {"rate": 0.03, "confidence": 0.75}}
+TREATY = {"reinsurance": [{"name": "XoL", "kind": "excess", "retention": 2.5e5, "limit": 2e6}]}
 
 
 def timed(work: Callable[[], Any]) -> np.ndarray:
@@ -107,6 +108,7 @@ def measure_review(folder: Path, claims: int) -> None:
     judgement = {kind: [entry | {"reason": "Timing"}] for kind, entry in entries.items()}
     config = close.config | {"judgement": judgement}
     rows = {"close.rebook alone, with all five entries": median(partial(close.rebook, config))}
+    rows["the same with a treaty"] = median(partial(close.rebook, config | TREATY))
     with serving(folder) as port:
         ask = partial(call, port, name)
         rows["opening the close"] = timed(partial(ask, "draft"))
