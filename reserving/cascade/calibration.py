@@ -71,7 +71,7 @@ def sample_past_states(
     per_year, features = panel.calendar.per_year, fitted.features
     size = np.abs(panel.incurred[panel.last_row[spells.claim]]) / features.unit
     importance = (0.5 + size) ** 0.75 * recency(spells.end, per_year) ** 0.5
-    rate = inclusion(importance, spells.length, MOST_STATES)
+    rate = inclusion(importance, spells.length, MOST_STATES * lottery.sample_growth)
     spell, elapsed_open = draw_evenly(
         spells.length, rate, lottery.uniform(spells.claim, CALIBRATION_SAMPLE)
     )

@@ -16,6 +16,9 @@ from reserving.learners import Model
 FOLDS = 4
 # Half of a book this large is plenty to learn from, and every fold costs a prediction per claim.
 LARGE_BOOK, LARGE_BOOK_FOLDS = 200_000, 2
+# A larger book's own data are less noisy, so its samples must be too. They grow in proportion to
+# it from this many claims, up to a multiple that time allows.
+USUAL_BOOK, MOST_GROWTH = 100_000, 4
 # Tags that keep these samples apart. A fold's sample of pairs is tagged with the fold's number.
 CALIBRATION_SAMPLE, PILOT_SAMPLE, LATE_SAMPLE = -1, -2, -3
 
@@ -38,6 +41,11 @@ class Lottery:
     @property
     def folds(self) -> int:
         return FOLDS if len(self.keys) < LARGE_BOOK else LARGE_BOOK_FOLDS
+
+    @property
+    def sample_growth(self) -> float:
+        """How many times their usual size the samples are that set the reserve's level."""
+        return float(np.clip(len(self.keys) / USUAL_BOOK, 1, MOST_GROWTH))
 
     def fold(self, claim: np.ndarray) -> np.ndarray:
         """Each claim's fold. It does not depend on the seed."""
