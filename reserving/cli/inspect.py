@@ -68,7 +68,7 @@ def show(inspection: "Inspection", source: str) -> None:
 def write_config(inferred: dict[str, Any], options: argparse.Namespace) -> None:
     from reserving.config import read_config
     from reserving.data.reading.claims import beside
-    from reserving.data.reading.database import is_database
+    from reserving.data.reading.database import is_database, redacted
     from reserving.data.reading.draft import draft_config
 
     first = options.ledger[0]
@@ -84,8 +84,8 @@ def write_config(inferred: dict[str, Any], options: argparse.Namespace) -> None:
     given |= {key: value for key in ("query", "sheet") if (value := getattr(options, key))}
     configured = given.pop("payments", None)
     payments = options.payments or (configured and beside(options.config, configured))
-    # A URL may hold a password, and so is never written.
-    if payments and not is_database(payments):
+    # A URL or a connection string may hold a password, and so is never written.
+    if payments and not is_database(payments) and redacted(payments) == payments:
         try:
             given["payments"] = os.path.relpath(payments, path.parent)
         except ValueError:

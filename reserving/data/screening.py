@@ -133,7 +133,7 @@ def _as_dates(column: pd.Series) -> pd.Series | None:
     if not all(re.fullmatch(r"\d{4}-\d\d-\d\d", str(label)) for label in labels):
         return None
     days = pd.to_datetime(labels, errors="coerce").to_numpy("datetime64[s]")
-    return pd.Series(np.append(days, np.datetime64("NaT"))[column.cat.codes], column.index)
+    return pd.Series(np.append(days, np.datetime64("NaT", "s"))[column.cat.codes], column.index)
 
 
 def _by_name(name: str) -> Verdict | None:

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from reserving.data.quality import reconcile
-from reserving.data.reading import delimited, read_claims, read_table
+from reserving.data.reading import delimited, limits, read_claims, read_table
 from reserving.errors import InputError
 from tests.data.exports import AS_OF, SHAPES, book, claims_and_payments, loss_run, panel
 
@@ -107,6 +107,7 @@ BAD = {
     HEADER.replace("report_date", "x") + GOOD: "report_from_first_row",
     HEADER + GOOD.replace("50,", "fifty,"): r'column "paid", row 3: "fifty" cannot be read',
     HEADER + GOOD.replace("50,", "inf,"): r'row 3: "inf" cannot be read as an amount',
+    HEADER + GOOD.replace("50,", "1e19,"): r'row 3: "1e19" is 10\^18 or more, the limit',
     HEADER + GOOD.replace("50,", "1,50,"): "row 3: 7 cells where the header has 6",
     HEADER + GOOD + "A,2019-01-15,2019-0": "row 4: 3 cells",
     HEADER + "\n \n" + GOOD.replace("03-01", "02-30"): r'"transaction_date", row 5: "2019-02-30"',
@@ -148,6 +149,31 @@ def test_bad_input_names_the_file_and_the_cause(file, content, message):
 def test_broken_files(file, content, message):
     with pytest.raises(InputError, match=message):
         read_claims(file(content))
+
+
+@pytest.mark.parametrize(
+    ("most_rows", "memory", "message"),
+    [
+        (150_000, 1e12, r"about [\d,]+ rows, and the limit is 150,000"),
+        (10**9, 1e7, "rows, which need over .* GB of memory"),
+    ],
+)
+def test_a_huge_gzip_is_refused_before_it_is_parsed(file, monkeypatch, most_rows, memory, message):
+    monkeypatch.setattr(limits, "MAX_ROWS", most_rows)
+    monkeypatch.setattr(limits, "memory_limit", lambda: memory)
+    assert len(read_table(file(gzip.compress((HEADER + GOOD * 50_000).encode())))) == 100_000
+    monkeypatch.setattr(delimited, "_parse", None)
+    with pytest.raises(InputError, match=message):
+        read_claims(file(gzip.compress((HEADER + GOOD * 100_000).encode())))
+
+
+def test_running_out_of_memory_names_the_file(file, monkeypatch):
+    def exhausted(*arguments):
+        raise MemoryError
+
+    monkeypatch.setattr(delimited, "_parse", exhausted)
+    with pytest.raises(InputError, match=r"ledger\.csv: memory ran out"):
+        read_claims(file(HEADER + GOOD))
 
 
 def test_rows_are_numbered_across_blocks(file, monkeypatch):

@@ -2,6 +2,7 @@
 
 import os
 import traceback
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -34,12 +35,74 @@ def postgres():
         "postgresql://ann:hun@ter2@127.0.0.1/claims",
         "postgresql://ann:hun?ter2@127.0.0.1/claims",
         "postgresql://127.0.0.1/claims?password=hunter2",
+        "postgresql://127.0.0.1/claims password=hunter2",
+        "mssql://127.0.0.1;password=hun@ter2",
         "mssql+pyodbc:///?odbc_connect=PWD%3Dhunter2",
     ],
 )
 def test_a_url_is_shown_without_its_password(url):
     assert "hun" not in redacted(url)
     assert "ter2" not in redacted(url)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "jdbc:postgresql://localhost/claims?user=ann&password=hunter2",
+        "jdbc:oracle:thin:ann/hunter2@localhost:1521:claims",
+        "host=localhost user=ann password=hunter2",
+        "Driver={SQL Server};Server=localhost;Uid=ann;PWD=hunter2",
+        "postgresql:/ann:hunter2@localhost/claims",
+        "postgresql//ann:hunter2@localhost/claims",
+        "ann:hun*ter2@localhost/claims",
+        "ann/hunter2@localhost:1521/claims",
+    ],
+)
+def test_a_connection_string_taken_for_a_path_is_not_repeated(text, tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write(book(), "csv", tmp_path / "claims")
+    Path("given.toml").write_text(f'payments = "{text}"')
+    for arguments in (
+        ["inspect", text],
+        ["inspect", "claims.csv", "--payments", text],
+        ["inspect", "claims.csv", "--config", "given.toml", "--out", "other.toml"],
+        ["close", "claims.csv", "--exposure", text, "--as-of", "2019-12-31", "--out", "out"],
+    ):
+        assert main(arguments) == 2
+        said = "".join(capsys.readouterr())
+        assert "looks like a connection string" in said
+        assert "ter2" not in said
+    assert "ter2" not in Path("claims.toml").read_text()
+    with pytest.raises(InputError) as caught:
+        read_claims(Path(text))
+    assert "ter2" not in "".join(traceback.format_exception(caught.value))
+
+
+def test_a_file_may_be_named_like_a_connection_string(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("runs").mkdir()
+    book().to_csv("runs/claims@2019.csv", index=False)
+    assert read_claims("runs/claims@2019.csv").source == "runs/claims@2019.csv"
+    assert len(read_claims("runs/claims@*.csv").transactions) == len(book())
+
+
+def test_a_missing_driver_is_named_in_quotes_that_cmd_takes(monkeypatch):
+    def missing(url):
+        raise ImportError(name="psycopg")
+
+    monkeypatch.setattr(sqlalchemy, "create_engine", missing)
+    with pytest.raises(InputError, match=r'Run: pip install "psycopg\[binary\][^"]*"$'):
+        read_claims("postgresql://localhost/claims", query="claims")
+
+
+def test_a_sqlite_engine_is_only_read_and_is_left_writable(tmp_path):
+    engine = sqlalchemy.create_engine(write(book(), "sqlite", tmp_path / "claims"))
+    with pytest.raises(InputError, match="readonly"):
+        read_claims(engine, query="drop table claims")
+    assert len(read_claims(engine, query="claims").transactions) == len(book())
+    with engine.begin() as connection:
+        assert connection.exec_driver_sql("delete from claims").rowcount == len(book())
+    engine.dispose()
 
 
 def test_sqlite_is_only_read(tmp_path):

@@ -1,5 +1,6 @@
 """Claims, in any shape and from any source, to a checked ledger."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import fields, replace
 from pathlib import Path
@@ -14,7 +15,7 @@ from reserving.data.ledger import CONTRACT, Ledger, without_unused
 from reserving.data.periods import DateLike, month_end
 from reserving.data.reading import shapes
 from reserving.data.reading.columns import Columns, find_columns
-from reserving.data.reading.database import is_database
+from reserving.data.reading.database import is_database, refuse_connection_string
 from reserving.data.reading.events import filled_status
 from reserving.data.reading.headers import amount_header, key
 from reserving.data.reading.history import History
@@ -127,7 +128,10 @@ def beside(config: ConfigSource, path: str) -> str:
     """A path in a config file is relative to that file."""
     if not isinstance(config, str | Path) or is_database(path):
         return path
-    return str(Path(config).parent / Path(path).expanduser())
+    found = Path(config).parent / Path(path).expanduser()
+    if not os.path.exists(found):  # noqa: PTH110, as Path.exists raises on a name that is too long
+        refuse_connection_string(path)
+    return str(found)
 
 
 def _stacked(tables: list[Table], given: Headers, section: str) -> Table:

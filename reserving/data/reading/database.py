@@ -1,6 +1,9 @@
 """The rows of a SQL query. No password leaves this module."""
 
+import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -8,10 +11,17 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from reserving.data.reading.grid import Grid, check_size, column_of, joined
+from reserving.data.reading.grid import Grid, column_of, joined
+from reserving.data.reading.limits import check_size
 from reserving.errors import InputError, install_advice
 
 FETCH_ROWS = 100_000
+SECRET_OPTION = r"(?i:pass(?:word|wd)?|pwd|secret|token)\s*(?:=|%3[dD])"
+# Connection strings that SQLAlchemy does not take: JDBC's, ODBC's and libpq's, `user:password@host`
+# with a mistyped scheme or none, and Oracle's `user/password@host`. "C:" is a drive, not a user.
+CONNECTION_STRING = re.compile(
+    rf"{SECRET_OPTION}|(?i:jdbc:)|[^\s/\\:?]{{2}}:.*@|^\w:[^/\\].*@|^\w+/[^/\\]+@(//)?[^\\]+$"
+)
 
 
 def is_database(source: object) -> bool:
@@ -25,12 +35,28 @@ def redacted(source: object) -> str:
     """A source as it may be shown: a URL loses its user, its password and its options."""
     text = str(getattr(source, "url", source)).strip()
     if not is_database(source):
-        return text
+        return "a connection string" if _is_connection_string(text) else text
     scheme, _, rest = text.partition("://")
     # With "?" before "@", either may be part of a password, so that nothing is safe to show.
     if re.search(r"\?.*@", rest):
         return f"{scheme}://..."
-    return f"{scheme}://{re.split('[?;]', rest.rpartition('@')[2])[0]}"
+    if re.search(rf"{SECRET_OPTION}.*@", rest):
+        return f"{scheme}://..."
+    return f"{scheme}://{re.split(f'[?;]|{SECRET_OPTION}', rest.rpartition('@')[2])[0]}"
+
+
+def _is_connection_string(text: str) -> bool:
+    # Path.exists would raise on a name that is too long, and its error would quote the name.
+    return bool(CONNECTION_STRING.search(text)) and not os.path.exists(text)  # noqa: PTH110
+
+
+def refuse_connection_string(source: object) -> None:
+    """Stop, without repeating it, at a path that is no file and may hold a password."""
+    if isinstance(source, str | os.PathLike) and _is_connection_string(str(source).strip()):
+        raise InputError(
+            "The source is not a file, and looks like a connection string, so it is not repeated "
+            "here. Write a database as dialect://user:password@host:port/database."
+        )
 
 
 def read_database(source: Any, query: str | None) -> Grid:
@@ -47,8 +73,8 @@ def read_database(source: Any, query: str | None) -> Grid:
     try:
         engine = sqlalchemy.create_engine(url) if is_ours else source
         try:
-            with engine.connect() as connection:
-                return _fetch(connection, query, shown, is_ours)
+            with engine.connect() as connection, _read_only(connection):
+                return _fetch(connection, query, shown)
         finally:
             if is_ours:
                 engine.dispose()
@@ -92,11 +118,24 @@ def _checked_url(source: Any, shown: str) -> Any:
     return url
 
 
-def _fetch(connection: Any, query: str, shown: str, is_ours: bool) -> Grid:
+@contextmanager
+def _read_only(connection: Any) -> Iterator[None]:
+    """Forbid writing. The caller's own engine gets its connection back as it was."""
     if connection.dialect.name == "postgresql":
         connection.exec_driver_sql("SET TRANSACTION READ ONLY")
-    elif connection.dialect.name == "sqlite" and is_ours:
-        connection.exec_driver_sql("PRAGMA query_only = ON")
+    if connection.dialect.name != "sqlite":
+        yield
+        return
+    driver = connection.connection.driver_connection
+    (was_read_only,) = driver.execute("PRAGMA query_only").fetchone()
+    driver.execute("PRAGMA query_only = ON")
+    try:
+        yield
+    finally:
+        driver.execute(f"PRAGMA query_only = {int(was_read_only)}")
+
+
+def _fetch(connection: Any, query: str, shown: str) -> Grid:
     options = {"no_parameters": True, "stream_results": True}
     result = connection.execution_options(**options).exec_driver_sql(query)
     headers = list(result.keys())

@@ -22,11 +22,11 @@ from reserving.data.reading.grid import (
     HEAD_ROWS,
     TOTAL,
     Grid,
-    check_size,
     find_header,
     header_score,
     title_of,
 )
+from reserving.data.reading.limits import check_size, check_text_size
 from reserving.data.reading.settings import Spelling
 from reserving.errors import InputError
 
@@ -42,6 +42,7 @@ class _NotUtf8Error(Exception):
 def read_delimited(path: Path, spelling: Spelling) -> Grid:
     """Every cell as text. UTF-8 is streamed; other encodings are decoded in memory."""
     try:
+        check_text_size(path)
         try:
             if spelling.encoding:
                 raise _NotUtf8Error

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from reserving.data.ledger import Finding
 from reserving.data.reading.dates import EXCEL_EPOCH
 from reserving.data.reading.headers import is_familiar
-from reserving.data.reading.settings import MAX_COLUMNS, MAX_ROWS
+from reserving.data.reading.limits import MAX_COLUMNS
 from reserving.errors import InputError
 
 # Titles and export details take a few rows; a header is looked for in this many.
@@ -37,12 +37,6 @@ class Grid:
     separator: str | None = None
     epoch: datetime.date = EXCEL_EPOCH
     findings: tuple[Finding, ...] = ()
-
-
-def check_size(source: str, *, rows: int = 0, columns: int = 0) -> None:
-    for count, limit, unit in ((rows, MAX_ROWS, "rows"), (columns, MAX_COLUMNS, "columns")):
-        if count > limit:
-            raise InputError(f"{source}: more than {limit:,} {unit}, the limit. Export fewer.")
 
 
 def header_score(row: Sequence[str]) -> int:

@@ -6,9 +6,7 @@ from typing import Literal
 
 from reserving.data.periods import Grain
 
-# Each limit is far above real use, and low enough that a typing slip cannot exhaust memory.
-MAX_ROWS = 200_000_000
-MAX_COLUMNS = 2_000
+# Each limit is far above real use, and low enough to catch a typing slip.
 MAX_YEARS = 100
 YEARS = range(1900, 2200)
 MAX_AMOUNT = 1e18

@@ -183,7 +183,7 @@ def from_settlements(
             "warning",
         )
     if not columns["close_date"]:
-        closing = pa.chunked_array([np.where(is_settled, when, np.datetime64("NaT"))])
+        closing = pa.chunked_array([np.where(is_settled, when, np.datetime64("NaT", "s"))])
         table = replace(
             table, cells=table.cells.append_column(" settled", closing.cast(pa.date32()))
         )
@@ -273,11 +273,13 @@ def _joined(
         payments.table.refuse(payments.columns["claim_id"][0], owner < 0, problem)
 
     events = status_events(table, columns["close_date"], columns["reopen_date"])
-    events = [(n, np.where(when <= as_of, when, np.datetime64("NaT")), s) for n, when, s in events]
+    events = [
+        (n, np.where(when <= as_of, when, np.datetime64("NaT", "s")), s) for n, when, s in events
+    ]
     is_bad = out_of_order(table, reported, dates["report_date"], accident, settings)
     for name, when, _ in events:
         is_bad |= out_of_order(table, name, when, accident, settings)
-    due = np.append(accident, np.datetime64("NaT"))[owner]
+    due = np.append(accident, np.datetime64("NaT", "s"))[owner]
     is_bad[owner[out_of_order(payments.table, timing.column, timing.dates, due, settings)]] = True
     is_lost = np.append(is_bad, True)[owner]
     if is_lost.any():

@@ -15,20 +15,25 @@ import pyarrow as pa
 
 from reserving.config import fill
 from reserving.data.ledger import Finding
-from reserving.data.reading.database import is_database, read_database, redacted
+from reserving.data.reading.database import (
+    is_database,
+    read_database,
+    redacted,
+    refuse_connection_string,
+)
 from reserving.data.reading.delimited import read_delimited
 from reserving.data.reading.grid import (
     FIGURE,
     TOTAL,
     Grid,
     cell_text,
-    check_size,
     column_of,
     is_text,
     joined,
     simplified,
 )
 from reserving.data.reading.headers import key
+from reserving.data.reading.limits import FEWER_ROWS, check_size
 from reserving.data.reading.numbers import matches
 from reserving.data.reading.settings import Spelling
 from reserving.data.reading.table import Table
@@ -65,6 +70,7 @@ def read_table(
         shown, grid = redacted(source), read_database(source, how.query)
         digest = _digest(grid)
     elif isinstance(source, str | os.PathLike):
+        refuse_connection_string(source)
         shown = str(source)
         grid, digest = _from_file(Path(source).expanduser(), how)
     else:
@@ -111,6 +117,7 @@ def expand(source: Any) -> list[Any]:
     # Excel keeps a lock file beside an open workbook.
     found = sorted(each for each in found if not each.name.startswith((".", "~$")))
     if not found:
+        refuse_connection_string(source)
         raise InputError(f"{source}: no CSV, Excel or Parquet file is there. Check the path.")
     return found
 
@@ -164,6 +171,8 @@ def _from_file(path: Path, spelling: Spelling) -> tuple[Grid, str]:
         return reader(path, spelling), digest
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}. Check the path.") from error
+    except MemoryError:
+        raise InputError(f"{path}: memory ran out while it was read. {FEWER_ROWS}") from None
 
 
 def _from_parquet(path: Path) -> Grid:

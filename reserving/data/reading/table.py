@@ -190,6 +190,9 @@ class Table:
         if is_bad.any():
             if lenient:
                 return np.where(is_bad, np.nan, found)
+            if np.isfinite(found[is_bad.argmax()]):
+                problem = "{} is 10^18 or more, the limit. Correct it, or use a larger unit."
+                self.refuse(name, is_bad & np.isfinite(found), problem)
             remedy = 'Correct it, or set decimal = "." or "," in the config if that is the cause.'
             self.refuse(name, is_bad, f"{{}} cannot be read as an amount. {remedy}")
         if required and np.isnan(found).any():
@@ -284,7 +287,7 @@ class Table:
         days[is_good], months[is_good] = pd.to_datetime([d for d, _ in good]), [m for _, m in good]
         if end and months.any():
             days[months > 0] = last_day(month_of(days[months > 0]) + months[months > 0] - 1)
-        found = _spread(days, codes, np.datetime64("NaT"))
+        found = _spread(days, codes, np.datetime64("NaT", "s"))
         if required and np.isnat(found).any():
             self.refuse(name, np.isnat(found), "the date is missing. Fill it in.")
         return found, _spread(months, codes, 0)

@@ -15,12 +15,12 @@ from reserving.data.reading.grid import (
     HEAD_ROWS,
     Grid,
     cell_text,
-    check_size,
     column_of,
     find_header,
     title_of,
 )
 from reserving.data.reading.headers import is_familiar, key
+from reserving.data.reading.limits import check_size
 from reserving.data.reading.settings import Spelling
 from reserving.errors import InputError, nearest
 
