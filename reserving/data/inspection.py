@@ -32,6 +32,7 @@ def inspect_claims(ledger: Ledger, as_of: DateLike | None = None) -> Inspection:
         return f"{rows[name].min().date()} to {rows[name].max().date()}"
 
     amounts = "cumulative" if known.settings.get("cumulative") else "incremental"
+    amounts = "year to date" if known.settings.get("year_to_date") else amounts
     facts = {
         "Shape": f"{known.settings.get('shape', 'transactions').replace('_', ' ')}, paid {amounts}",
         "Valued at": f"{date.date()}, by {grain}",
@@ -51,13 +52,18 @@ def inspect_claims(ledger: Ledger, as_of: DateLike | None = None) -> Inspection:
         for name in ([names] if isinstance(names, str) else names)
         if name and name not in ledger.attributes
     ]
+    money = dict(ledger.money_columns)
+    uses += [
+        (name, use) for name, use in money.items() if name not in {*dict(uses), *ledger.attributes}
+    ]
     for name in ledger.attributes:
         if name not in rows:
-            uses.append((name, "left out"))
+            use = "left out"
         elif rows[name].dtype == "category":
-            uses.append((name, f"attribute, {len(rows[name].cat.categories):,} categories"))
+            use = f"attribute, {len(rows[name].cat.categories):,} categories"
         else:
-            uses.append((name, "attribute, a number"))
+            use = "attribute, a number"
+        uses.append((name, f"{use}: {money[name]}" if name in money else use))
     return Inspection(
         facts,
         pd.DataFrame(uses, columns=["column", "use"]),

@@ -48,6 +48,9 @@ class Ledger:
         categories: Attributes that stay categories even if their labels are numbers.
         settings: How the source was read, as the keys of a config.
         bridge: Item, rows and amount, from the input's totals to those of `transactions`.
+        money_columns: Each column of money in the input and what became of it, unless there are
+            none but paid and the case reserve.
+        imputes_accident_dates: Whether the panel places each accident within its period.
     """
 
     transactions: pd.DataFrame
@@ -61,6 +64,8 @@ class Ledger:
     categories: tuple[str, ...] = ()
     settings: dict[str, Any] = field(default_factory=dict)
     bridge: tuple[tuple[str, int, float], ...] = ()
+    money_columns: tuple[tuple[str, str], ...] = ()
+    imputes_accident_dates: bool = False
 
     @property
     def attributes(self) -> tuple[str, ...]:

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from reserving.data.accident_dates import impute_accident_dates
 from reserving.data.ledger import Finding, Ledger
 from reserving.data.periods import Calendar, first_day, month_of
 from reserving.data.reading.settings import MAX_YEARS
@@ -29,7 +30,7 @@ class Panel:
 
     Attributes:
         claim_id, accident_month, report_month, report_delay: By claim, as last recorded. The
-            delay is in days.
+            delay is in days. An accident known only by its period has an imputed day.
         claim, month, period: By row: whose it is, and when.
         paid, case_reserve, is_open: By row: its amount, and the balance and status after it.
         attributes, source_row: The ledger's attributes, and each row's place among them.
@@ -204,6 +205,18 @@ def build_panel(ledger: Ledger, calendar: Calendar) -> Panel:
             f"limit, after the first accident of {ledger.source}, in {first_year}. Correct it."
         )
 
+    findings = []
+    if ledger.imputes_accident_dates:
+        first = np.append(0, last[:-1] + 1)
+        known = np.minimum(report, table["transaction_date"].to_numpy()[first])
+        ids, months = table["claim_id"].cat.categories, ledger.accident_months
+        accident = impute_accident_dates(ids, accident, known, months, calendar.as_of)
+        message = (
+            f"Accidents are known by periods of {months} months. Each was given a day within its "
+            "period, before its report, from the pattern of report dates."
+        )
+        findings.append(Finding("accident_periods", message, "note"))
+
     rule = None
     if "status" in table:
         is_open = (table["status"] == "open").to_numpy()
@@ -214,7 +227,9 @@ def build_panel(ledger: Ledger, calendar: Calendar) -> Panel:
         source_row, is_open = _with_quiet_closures(month, last, calendar)
         claim, paid = claim[source_row], paid[source_row] * is_open
         month = (month[source_row] + QUIET_MONTHS * ~is_open).astype(np.int32)
-    note = f"The claims have no status, so a claim counts as {rule}."
+    if rule:
+        note = f"The claims have no status, so a claim counts as {rule}."
+        findings.append(Finding("status_rule", note, "note"))
 
     start = ledger.history_start
     opening_month = None if start is None or start > calendar.as_of else int(month_of(start))
@@ -236,7 +251,7 @@ def build_panel(ledger: Ledger, calendar: Calendar) -> Panel:
         source_row=source_row,
         first_period=int(calendar.period(first_month)),
         opening_month=opening_month,
-        findings=(Finding("status_rule", note, "note"),) if rule else (),
+        findings=tuple(findings),
     )
 
 

@@ -241,7 +241,8 @@ def _coverage(book: _Book, ledger: Ledger, as_of: pd.Timestamp) -> Iterator[Find
 def reconcile(ledger: Ledger, as_of: pd.Timestamp) -> pd.DataFrame:
     """`item`, `rows` and `amount`, from the input down to paid to date.
 
-    The last line is counted afresh from the ledger, and the lines before it sum to it.
+    The last line is counted afresh from the ledger, and the lines before it sum to it. Lines
+    with no rows and no amount say what became of each column of money.
     """
     known = ledger.cut(as_of)
     count, paid = len(known.transactions), float(known.transactions["paid"].sum())
@@ -249,6 +250,7 @@ def reconcile(ledger: Ledger, as_of: pd.Timestamp) -> pd.DataFrame:
     rows, amount = count - sum(line[1] for line in lines), paid - sum(line[2] for line in lines)
     if rows or abs(amount) > max(0.005, RESIDUE * abs(lines[0][2])):
         lines.append(("Unexplained", rows, amount))
+    lines += [(f'"{name}": {use}', 0, 0.0) for name, use in known.money_columns]
     return pd.DataFrame([*lines, ("Paid to date", count, paid)], columns=["item", "rows", "amount"])
 
 
@@ -286,13 +288,15 @@ def choose_grain(
             return bool(np.isin(ends, months).mean() >= COVERED)
         return length % step == 0
 
-    shortest = max(GRAIN_MONTHS.get(start, 0), known.accident_months)
+    shortest = max(GRAIN_MONTHS.get(start, 0), known.accident_months, known.snapshot_months or 0)
     fitting = (name for name, length in GRAIN_MONTHS.items() if length >= shortest and fits(length))
     grain = cast(Grain, next(fitting, "year"))
     if grain == start or start not in GRAIN_MONTHS:
         return start, ()
-    if fits(GRAIN_MONTHS[start]):
+    if fits(GRAIN_MONTHS[start]) and known.accident_months > GRAIN_MONTHS[start]:
         cause = f"Accidents are given by periods of {known.accident_months} months"
+    elif fits(GRAIN_MONTHS[start]):
+        cause = f"The snapshots are {known.snapshot_months} months apart"
     else:
         gaps = sorted(set(np.diff(months).tolist())) if is_loss_run else [step]
         apart = str(gaps[0]) if len(gaps) == 1 else f"{gaps[0]} to {gaps[-1]}"

@@ -14,8 +14,9 @@ import pandas as pd
 import pyarrow as pa
 
 from reserving.data.ledger import CONTRACT, Finding, Ledger
+from reserving.data.reading.amount_headers import amount_header
 from reserving.data.reading.grid import cell_text
-from reserving.data.reading.headers import AMOUNT_WORDS, amount_header, key, split_into, words
+from reserving.data.reading.headers import key, split_into, words
 from reserving.data.reading.numbers import as_numbers
 from reserving.data.reading.record import quoted
 from reserving.data.reading.statuses import CODES
@@ -31,7 +32,19 @@ OUTCOME = re.compile(
     r"ultimate|ultime|final|finale|definitif|future|eventual|outcome|closed?|closing|closure"
     r"|cloture|settled|settlement|reopen|reopened|reouverture|ibnr|ibner|unpaid|nil"
 )
-MONEY = {word for word, meaning in AMOUNT_WORDS.items() if meaning in ("paid", "incurred")} | {
+MONEY = {
+    *(
+        "paid",
+        "paye",
+        "payes",
+        "regle",
+        "regles",
+        "incurred",
+        "charge",
+        "charges",
+        "cout",
+        "encouru",
+    ),
     *("payments", "paiements", "reglements", "transactions", "reserve", "reserves"),
     *("outstanding", "recoveries", "recovered"),
 }
@@ -142,7 +155,7 @@ def _by_name(name: str) -> Verdict | None:
         return None
     if any(map(OUTCOME.fullmatch, said)):
         return _leak("its name tells of how the claim ends")
-    if said & MONEY or ((header := amount_header(name)) and "payment" in header.says):
+    if said & MONEY or ((header := amount_header(name)).is_amount and "payment" in header.says):
         return _restated("the claim's amounts, which may be its final ones")
     if said & COUNTS and said <= COUNTS | STATES | {"of", "de"}:
         return _restated("the claim's status or its count of payments, which may be final")

@@ -68,7 +68,7 @@ def test_a_doubtful_entry_must_be_explained(header, label, kind, problem, paid):
     assert per_claim(read_claims(rows, config={"transaction_types": {label: kind}}))[0] == paid
 
 
-@pytest.mark.parametrize("others", [["Exp Paid"], ["ALAE Paid", "DCC Paid"]])
+@pytest.mark.parametrize("others", [["Rehab Paid"], ["ALAE Paid", "DCC Paid"]])
 def test_a_part_of_paid_is_never_passed_over(others):
     parts = {name: [30 + n, 20, 10] for n, name in enumerate(others)}
     rows = export({"Loss Paid": [900, 400, 50]} | parts)
@@ -78,10 +78,12 @@ def test_a_part_of_paid_is_never_passed_over(others):
     assert per_claim(ledger)[0] == 1350 + sum(map(sum, parts.values()))
 
 
-@pytest.mark.parametrize("name", ["Claimant Costs Paid", "Current Reserve", "Recoveries Received"])
-def test_money_that_is_not_counted_is_warned_of(name):
+@pytest.mark.parametrize("name", ["Claimant Costs Paid", "Treaty Reserve", "Recoveries Agreed"])
+def test_money_that_is_not_counted_is_refused_or_if_trifling_warned_of(name):
     rows = export({"Paid": [900, 400, 50], name: [30, 20, 10], "Payment Count": [1, 2, 3]})
-    said = warnings_of(read_claims(rows))
+    with pytest.raises(InputError, match=f'"{name}" may be .*exclude'):
+        read_claims(rows)
+    said = warnings_of(read_claims(rows.assign(**{name: rows[name] / 100})))
     assert f'"{name}": not counted' in said
     assert "Payment Count" not in said
     assert "not counted" not in warnings_of(read_claims(rows, config={"exclude": [name]}))
@@ -107,9 +109,8 @@ def test_a_net_close_holds_no_gross_reserve(columns, reserve):
 def test_the_latest_total_on_every_row_is_no_payment():
     rows = export({"Transaction Amount": [900, 400, 50], "Paid to Date": 1350})
     with pytest.raises(InputError, match="it is the latest total"):
-        read_claims(rows, as_of="2020-06-30")
-    config = {"columns": {"paid": "Transaction Amount"}}
-    assert per_claim(read_claims(rows, as_of="2020-06-30", config=config))[0] == 1300
+        read_claims(rows.drop(columns="Transaction Amount"), as_of="2020-06-30")
+    assert per_claim(read_claims(rows, as_of="2020-06-30"))[0] == 1300
 
 
 def test_a_loss_run_with_a_date_of_last_activity_is_no_ledger():

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -88,3 +90,63 @@ def test_a_segment_written_with_a_guard_is_read_without_it(tmp_path):
     write_csv(table, tmp_path / "exposure.csv")
     found = read_exposure(tmp_path / "exposure.csv", by="line")
     assert found.table["segment"].tolist() == ["-25", "fleet"]
+
+
+def earned_in_2020(frame, as_of="2020-06-30", **settings):
+    exposure = read_exposure(frame, as_of=as_of, config={"exposure": settings})
+    said = [(each.level, each.message) for each in exposure.findings]
+    return exposure.monthly(600, int(as_of[5:7]) + 599)["volume"].sum(), said
+
+
+@pytest.mark.parametrize(
+    ("headers", "last", "settings", "earned", "level", "words"),
+    [
+        ("Year,Earned Premium", 1260, {}, 630, "note", "1,260.00 of .* is pro-rated to 630.00"),
+        ("Year,Earned Premium", 630, {}, 630, "warning", "taken as earned by 2020-06-30"),
+        ("Year,Earned Premium", 300, {}, 150, "warning", "period before had 1,200.00"),
+        ("Year,Earned Premium", 630, {"earned_to": False}, 315, "note", "pro-rated"),
+        ("Year,Written Premium", 630, {}, 315, "warning", "set earned_to = 2020-06-30"),
+        ("origin,premium", 630, {}, 315, "warning", "set earned_to = 2020-06-30"),
+        ("origin,premium", 900, {"earned_to": "2020-06-30"}, 900, "note", "as the config says"),
+    ],
+)
+def test_a_period_that_the_valuation_date_cuts(headers, last, settings, earned, level, words):
+    frame = pd.DataFrame([[2019, 1200], [2020, last]], columns=headers.split(","))
+    found, (said,) = earned_in_2020(frame, **settings)
+    assert (found, said[0]) == (pytest.approx(earned), level)
+    assert re.search(words, said[1])
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        lambda x: {"Valuation Date": x["year"].astype(str) + "-12-31"},
+        lambda x: {"DevelopmentYear": x["year"], "DevelopmentLag": x["year"] - x["origin"] + 1},
+        lambda x: {"Vintage": "V" + x["year"].astype(str)},
+        lambda x: {"Claim No": "C" + x.index.astype(str)},
+    ],
+)
+def test_premium_repeated_down_a_triangle_counts_once(column):
+    cells = [(origin, year) for origin in range(2018, 2021) for year in range(origin, 2021)]
+    rows = pd.DataFrame(cells, columns=["origin", "year"])
+    frame = rows.assign(premium=rows["origin"] * 10.0, paid=rows.index * 7.5, **column(rows))
+    found = read_exposure(frame.drop(columns="year")).table
+    assert found["volume"].tolist() == [20180, 20190, 20200]
+
+
+def test_premium_as_earned_at_each_valuation_is_taken_at_the_valuation_date():
+    days = pd.date_range("2019-03-31", "2020-12-31", freq="QE")
+    cells = [
+        (o, d, 100.0 * min(12, 12 * (d.year - o) + d.month))
+        for o in (2019, 2020)
+        for d in days
+        if d.year >= o
+    ]
+    frame = pd.DataFrame(cells, columns=["Accident Year", "Valuation Date", "Premium"])
+    assert earned_in_2020(frame, "2020-09-30")[0] == pytest.approx(900)
+
+
+def test_quarters_as_numbers_or_beside_their_year():
+    for columns in ({"Quarter": [20181, 20182]}, {"Year": 2018, "Quarter": [1, 2]}):
+        rows = read_exposure(pd.DataFrame(columns | {"premium": [5, 6]})).table
+        assert rows[["first_month", "months"]].to_numpy().tolist() == [[576, 3], [579, 3]]

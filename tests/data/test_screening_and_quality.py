@@ -185,11 +185,11 @@ def test_inspect_writes_a_config_that_reads_the_same(shape, tmp_path, capsys, mo
 
 
 def test_inspect_drafts_a_config_for_a_file_that_it_cannot_read(tmp_path, capsys):
-    path = write(book().rename(columns={"paid": "zahlung"}), "csv", tmp_path / "export")
+    path = write(book().rename(columns={"paid": "maksu"}), "csv", tmp_path / "export")
     config = tmp_path / "mine.toml"
     assert main(["inspect", str(path), "--out", str(config)]) == 2
     assert 'recognised as "paid"' in capsys.readouterr().err
-    edited = config.read_text().replace('# paid = "..."', 'paid = "zahlung"')
+    edited = config.read_text().replace('# paid = "..."', 'paid = "maksu"')
     config.write_text(edited)
     assert main(["inspect", str(path), "--config", str(config), "--out", str(config)]) == 0
     assert config.read_text() == edited

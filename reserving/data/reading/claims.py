@@ -13,19 +13,25 @@ import pyarrow as pa
 from reserving.config import ConfigSource, fill, read_config, reading_keys
 from reserving.data.ledger import CONTRACT, Ledger, without_unused
 from reserving.data.periods import DateLike, month_end
-from reserving.data.reading import shapes
-from reserving.data.reading.columns import Columns, find_columns
+from reserving.data.reading.claims_tables import from_claims_and_payments, from_settlements
 from reserving.data.reading.database import is_database, refuse_connection_string
 from reserving.data.reading.events import filled_status
-from reserving.data.reading.headers import amount_header, key
+from reserving.data.reading.extracts import (
+    extract_of,
+    is_settlements,
+    numbered_within_policy,
+    split_off_payments,
+)
+from reserving.data.reading.headers import key
 from reserving.data.reading.history import History
 from reserving.data.reading.loss_runs import history_start
 from reserving.data.reading.record import Record
-from reserving.data.reading.rows import Extract, Rows, identified
-from reserving.data.reading.settings import YEARS, ClaimSettings, Headers, Spelling
-from reserving.data.reading.sources import expand, read_table, stack
+from reserving.data.reading.rows import Rows
+from reserving.data.reading.settings import YEARS, ClaimSettings, Spelling
+from reserving.data.reading.shapes import from_history, known_history
+from reserving.data.reading.snapshots import from_snapshots_and_payments, lists_snapshots
+from reserving.data.reading.sources import expand, read_table
 from reserving.data.reading.table import Table
-from reserving.data.reading.timing import with_valuation_date
 from reserving.errors import InputError, nearest
 from reserving.progress import stage
 
@@ -47,7 +53,7 @@ def read_claims(
             A `Ledger` is returned as it is.
         config: A TOML file or a mapping of settings.
         as_of: The valuation date. Later rows are left out before anything is inferred.
-        payments: The payments, where `source` has one row per claim.
+        payments: The payments, where `source` has one row per claim or lists case reserves.
         query: For a URL, a SQL query or a table's name.
         sheet: For a workbook, the sheet to read.
         fiscal_year_end: The month in which a bare year ends; by default the config's, or 12.
@@ -65,9 +71,9 @@ def read_claims(
         raise InputError(f"fiscal_year_end is {year_end!r}. Give a month, 1 to 12.")
     last_day = pd.Timestamp(YEARS[-1], 12, 31) if as_of is None else month_end(as_of)
     last = last_day.to_datetime64().astype("datetime64[s]")
-    record, digests = Record(), dict[str, str]()
+    record, digests = Record(last), dict[str, str]()
 
-    def extract(origin: Any, how: Spelling, given: Headers, section: str, name: str) -> Extract:
+    def tables_of(origin: Any, how: Spelling, name: str) -> list[Table]:
         tables = [
             read_table(each, name=name, spelling=how, fiscal_year_end=year_end)
             for each in expand(origin)
@@ -75,32 +81,39 @@ def read_claims(
         for table in tables:
             is_taken = table.source in digests
             digests[f"{table.source} (payments)" if is_taken else table.source] = table.digest
-        tables = [t.without(filter(None, map(t.find, settings.exclude))) for t in tables]
-        table = _stacked(tables, given, section)
-        record.findings += table.findings
-        return identified(table, find_columns(table, given, section), record)
+        return [t.without(filter(None, map(t.find, settings.exclude))) for t in tables]
 
     with stage("Reading claims"):
         spelling = spelling_of(settings)
-        claims = extract(source, spelling, settings.columns, "columns", "DataFrame")
+        tables = tables_of(source, spelling, "DataFrame")
         if payments is None and settings.payments:
             payments = beside(config, settings.payments)
         if payments is None and (settings.payments_query or settings.payments_sheet):
             payments = source
         if payments is not None:
             how = replace(spelling, query=settings.payments_query, sheet=settings.payments_sheet)
-            paid = extract(payments, how, settings.payments_columns, "payments_columns", "payments")
-            rows = shapes.from_claims_and_payments(claims, paid, last, settings, record)
+            listed = tables_of(payments, how, "payments")
+        else:
+            tables, listed = split_off_payments(tables)
+        claims = extract_of(tables, "columns", settings, record, is_alone=not listed)
+        del tables
+        if listed:
+            paid = extract_of(listed, "payments_columns", settings, record, is_alone=False)
+            del listed
+            join = (
+                from_snapshots_and_payments if lists_snapshots(claims) else from_claims_and_payments
+            )
+            rows = join(claims, paid, last, settings, record)
             record.settings["payments_columns"] = paid.columns.as_settings()
         elif settings.shape == "claims_and_payments":
             raise InputError(f"{claims.table.source}: give the payments too, with --payments.")
-        elif _is_settlements(claims, settings):
-            rows = shapes.from_settlements(claims, last, settings, record)
+        elif is_settlements(claims, settings):
+            rows = from_settlements(claims, last, settings, record)
         else:
-            claims = _numbered_within_policy(claims, record)
-            claims, timing = shapes.known_history(claims, last, settings, record)
+            claims = numbered_within_policy(claims, record)
+            claims, timing = known_history(claims, last, settings, record)
             _release_memory()
-            rows = shapes.from_history(claims, timing, last, settings, record)
+            rows = from_history(claims, timing, last, settings, record)
         record.settings["columns"] = claims.columns.as_settings()
         shown = claims.table.source
         del claims
@@ -134,72 +147,6 @@ def beside(config: ConfigSource, path: str) -> str:
     return str(found)
 
 
-def _stacked(tables: list[Table], given: Headers, section: str) -> Table:
-    """Several files as one table. Each must be dated, new, and have the same amounts."""
-    if len(tables) == 1:
-        return tables[0]
-    own = {role: names for role, names in given.items() if names != "valuation_date"}
-    tables = [with_valuation_date(t, find_columns(t, own, section), by_name=True) for t in tables]
-    seen: dict[str, str] = {}
-    needed: dict[str, str] = {}
-    for table in tables:
-        columns = find_columns(table, given, section)
-        if not any(columns[role] for role in ("transaction_date", "valuation_date", "age")):
-            raise InputError(
-                f"{table.source}: its rows have no date, and its name gives no one valuation date. "
-                "Name it like lossrun_2019-12-31.csv, or add a valuation_date column."
-            )
-        if table.digest in seen and "valuation_date" not in table.columns:
-            raise InputError(f"{table.source} is a copy of {seen[table.digest]}. Give it once.")
-        seen[table.digest] = table.source
-        vital = [name for name in table.columns if name in columns.used or amount_header(name)]
-        needed |= dict.fromkeys(vital, table.source)
-    for table in tables:
-        for name, where in needed.items():
-            if table.find(name) is None:
-                raise InputError(
-                    f'{table.source}: there is no column "{name}", which {where} has. Give every '
-                    f"file the same headers, or exclude it. {nearest(name, table.columns)}"
-                )
-    return stack(tables)
-
-
-def _is_settlements(claims: Extract, settings: ClaimSettings) -> bool:
-    """One row per claim, dated by its closing or its payment; not the standard ledger's header."""
-    columns = claims.columns
-    dated = columns["transaction_date"] + columns["close_date"]
-    if settings.shape == "settlements" and not dated:
-        columns.require("close_date", claims.table)
-    if settings.shape or not dated:
-        return settings.shape == "settlements"
-    if not columns["transaction_date"]:
-        valued = columns["valuation_date"] + columns["age"]
-        if not valued:
-            return True
-        if len(claims.table.distinct(valued[0])[1]) > 1:
-            return False
-    elif key(dated[0]) == "transactiondate" and not columns["close_date"]:
-        return False
-    return len(claims.claim_id.categories) == len(claims.table)
-
-
-def _numbered_within_policy(claims: Extract, record: Record) -> Extract:
-    """Where each policy numbers its claims from 1, a claim is the pair of the two."""
-    table, columns = claims.table, claims.columns
-    policy, accident = columns.one("policy_id"), columns.one("accident_date")
-    if not policy or not accident or "claim_id" in columns.given:
-        return claims
-    codes = {name: table.distinct(name)[0] for name in (policy, accident)}
-    pairs = pd.DataFrame(codes).assign(claim=claims.claim_id.codes).drop_duplicates()
-    count = len(claims.claim_id.categories)
-    # A recoded claim changes its policy or its date now and then, but not both, and not most.
-    if min(len(pairs.drop_duplicates(["claim", name])) for name in codes) < 1.5 * count:
-        return claims
-    record.note("columns", f'Claim numbers repeat across policies, so "{policy}" is part of them.')
-    roles = columns.roles | {"claim_id": (policy, *columns["claim_id"])}
-    return identified(table, Columns(columns.section, roles, columns.given), record)
-
-
 def _ledger(
     rows: Rows, source: str, digests: dict[str, str], settings: ClaimSettings, record: Record
 ) -> Ledger:
@@ -211,7 +158,8 @@ def _ledger(
         record.note("report_dates", "Where it has no report date, a claim's first row gives it.")
     if "status" in rows:
         rows["status"] = filled_status(rows["status"], history)
-    start = history_start(rows, record.snapshot_months is not None, settings, record)
+    is_loss_run = record.snapshot_months is not None and record.settings["shape"] == "loss_run"
+    start = history_start(rows, is_loss_run, settings, record)
     names = [name for name in CONTRACT if name in rows] + [n for n in rows if n not in CONTRACT]
     frame = without_unused(pd.DataFrame({name: rows[name] for name in names}, copy=False))
     by_key = {key(name): name for name in names if name not in CONTRACT}
@@ -237,4 +185,6 @@ def _ledger(
         categories=tuple(sorted(record.categories & set(names))),
         settings=record.settings,
         bridge=tuple(record.bridge),
+        money_columns=tuple(record.money_columns.items()),
+        imputes_accident_dates=record.accident_months > 1,
     )

@@ -10,24 +10,24 @@ from reserving.data.reading.settings import YEARS
 EXCEL_EPOCH = datetime.date(1899, 12, 30)
 TIME_OF_DAY = r"(?i)[T :,]+\d{1,2}[:h]\d\d(:\d\d([.,]\d+)?)? *([AP]M)? *(Z|UTC|[+-]\d\d:?(\d\d)?)?$"
 MONTH_NAMES = (
-    "january janvier",
-    "february fevrier",
-    "march mars",
-    "april avril",
-    "may mai",
-    "june juin",
-    "july juillet",
-    "august aout",
-    "september septembre",
-    "october octobre",
-    "november novembre",
-    "december decembre",
+    "january janvier januar enero gennaio januari",
+    "february fevrier februar febrero febbraio februari",
+    "march mars marz marzo maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio mei",
+    "june juin juni junio giugno",
+    "july juillet juli julio luglio",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre",
+    "october octobre oktober octubre ottobre",
+    "november novembre noviembre",
+    "december decembre dezember diciembre dicembre",
 )
 MONTHS = {
     name[:length]: number
     for number, names in enumerate(MONTH_NAMES, 1)
     for name in names.split()
-    for length in range(3, 10)
+    for length in range(3, 11)
     if name[:length] != "jui"
 }
 PERIOD_LETTERS = {"q": 3, "t": 3, "h": 6, "s": 6, "m": 1}
@@ -112,6 +112,8 @@ def _period(text: str, fiscal_year_end: int) -> Span | None:
         year, number, months = found[1], int(found[3]), PERIOD_LETTERS[found[2]]
     elif found := re.fullmatch(r"([qths])(\d)[-/_ ]*(\d{4})", text):
         year, number, months = found[3], int(found[2]), PERIOD_LETTERS[found[1]]
+    elif found := re.fullmatch(r"(\d)([qh])[-/_ ]*(\d{4})", text):
+        year, number, months = found[3], int(found[1]), PERIOD_LETTERS[found[2]]
     elif found := re.fullmatch(r"(\d{4})(?:[-/]|(?=\d\d))(\d\d?)", text):
         year, number, months = found[1], int(found[2]), 1
     elif found := re.fullmatch(r"(\d\d?)[-/](\d{4})", text):

@@ -22,9 +22,8 @@ from reserving.data.reading.grid import (
     HEAD_ROWS,
     TOTAL,
     Grid,
-    find_header,
     header_score,
-    title_of,
+    read_header,
 )
 from reserving.data.reading.limits import check_size, check_text_size
 from reserving.data.reading.settings import Spelling
@@ -129,8 +128,8 @@ def _parse(stream: Any, source: str, spelling: Spelling) -> Grid:
     if len(separator) != 1 or not separator.isascii() or separator in '"\r\n':
         raise InputError(f'{source}: separator must be one character, such as ";" or "\\t".')
     head = _records(body, separator, max(HEAD_ROWS, spelling.header_row or 0) + 500)
-    top = find_header(head, source, spelling.header_row)
-    headers, sample = head[top], head[top + 1 :]
+    headers, top, title = read_header(head, source, spelling.header_row)
+    sample = head[top + 1 :]
     check_size(source, columns=len(headers))
     # Some systems end each row but the header with a separator, or the reverse.
     widths = Counter(len(row) for row in sample if len(row) > 1)
@@ -153,7 +152,7 @@ def _parse(stream: Any, source: str, spelling: Spelling) -> Grid:
     findings = _judge_odd_rows(odd_rows, source, width, rows)
     _check_quotes(table, source, separator, rows)
     headers = (headers + [""] * width)[:width]
-    return Grid(headers, table.columns, rows, title_of(head[:top]), separator, findings=findings)
+    return Grid(headers, table.columns, rows, title, separator, findings=findings)
 
 
 def _cells(

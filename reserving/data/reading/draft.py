@@ -1,23 +1,23 @@
 """A config to edit: what was inferred, written out, and every other setting as a comment."""
 
-import contextlib
 from collections.abc import Mapping
 from typing import Any
 
 import tomli_w
 
 from reserving.data.reading.claims import spelling_of
-from reserving.data.reading.columns import find_amounts, find_columns
-from reserving.data.reading.record import Record
+from reserving.data.reading.columns import find_columns
 from reserving.data.reading.settings import ClaimSettings
 from reserving.data.reading.sources import expand, read_table
-from reserving.errors import InputError
 
 OFFERS = {
     "day_first": ("true", "03/04/2021 is 3 April"),
     "decimal": ('","', "1.234 is one thousand and more"),
     "encoding": ('"cp1252"', "where it is not UTF-8 or UTF-16"),
     "cumulative": ("true", "paid is to date, not the row's own"),
+    "year_to_date": ("true", "paid starts again each year"),
+    "reserve_kind": ('"eroding"', "payments use up the reserve with no entry of their own"),
+    "void": ('["..."]', "statuses of payments that were never made"),
     "reserve_movements": ("true", "case reserve and incurred are changes, not balances"),
     "basis": ('"net"', "deduct the ceded amounts"),
     "history_start": ("2015-12-31", "the date of the opening balances"),
@@ -35,12 +35,10 @@ def guess_columns(source: Any, settings: ClaimSettings) -> dict[str, Any]:
     """What can be told of the columns of a source that cannot be read in full."""
     table = read_table(expand(source)[0], spelling=spelling_of(settings))
     columns = find_columns(table, {}, "columns")
-    with contextlib.suppress(InputError):
-        find_amounts(table, columns, Record(), is_net=settings.basis == "net")
-    # Naming these would switch off checks that have not yet been run on them.
-    columns.doubted |= {"status", "case_reserve", "incurred", "recoveries"}
+    # Naming a status or an amount would switch off the checks that may have stopped the reading.
+    columns.unconfirmed.add("status")
     if columns["transaction_date"] and columns["valuation_date"]:
-        columns.doubted |= {"transaction_date", "valuation_date"}
+        columns.unconfirmed |= {"transaction_date", "valuation_date"}
     return {"columns": columns.as_settings()}
 
 

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from reserving.data.reading.columns import Columns, says
+from reserving.data.reading.amount_headers import says
+from reserving.data.reading.columns import Columns
 from reserving.data.reading.grid import is_text
 from reserving.data.reading.headers import key
 from reserving.data.reading.history import History
@@ -13,14 +14,20 @@ from reserving.data.reading.record import Record
 from reserving.data.reading.table import Table
 
 KINDS = {
-    "reserve": "reserve|provision|estimate|outstanding|evaluation|^res$|^rsv$",
-    "recovery": "^(?!.*(expense|fee|frais|cost)).*(recover|recours|salvage|subro|sauvetage|^rec$)",
-    "payment": "pay|paid|pmt|paiement|reglement|indemni|expense|frais|loss|check|cheque|medical",
+    "reserve": "reserve|provision|estimate|outstanding|evaluation|^res$|^rsv$|r[ie]serv|ckstellung|"
+    "voorziening",
+    "recovery": "^(?!.*(expense|fee|frais|cost)).*(recover|recours|salvage|subro|sauvetage|^rec$|"
+    "regres|recobro|recupero|verhaal)",
+    "payment": "pay|paid|pmt|paiement|reglement|indemni|expense|frais|loss|check|cheque|medical|"
+    "zahlung|pago|pagament|betaling",
 }
 # Reinsurers' money and recoveries still to come belong in no gross payment or case reserve.
 NOT_GROSS = f"reinsur|reassur|ceded|^(?=.*({KINDS['reserve']})).*(recover|recours|salvage|subro)"
 # Entries that undo others, which some systems write without a minus sign.
-UNDOING = "void|cancel|revers|stop|refund|annul|decrease|reduc|release|takedown|^cr$|^credit$"
+UNDOING = (
+    "void|storn|anulac|cancel|revers|stop|refund|annul|"
+    "decrease|reduc|release|takedown|^cr$|^credit$"
+)
 DEBIT_OR_CREDIT = ("drcr", "crdr", "debitcredit", "creditdebit")
 MOST_TYPES = 50
 REMEDY = (

@@ -1,5 +1,6 @@
 """Premium or exposure by origin period, from a table of periods or from rows of policies."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,14 +11,18 @@ import pandas as pd
 from reserving.config import ConfigSource, fill, read_config
 from reserving.data.exposure import Exposure
 from reserving.data.ledger import Finding
-from reserving.data.periods import first_day, month_of
+from reserving.data.periods import DateLike, first_day, month_end, month_of
+from reserving.data.reading.amount_headers import amount_header
 from reserving.data.reading.claims import spelling_of
+from reserving.data.reading.earning import USUAL_CHANGE, at_valuation, earned_to
 from reserving.data.reading.grid import TOTAL
 from reserving.data.reading.headers import EXPOSURE_ROLES, key, plain_label, ranked
+from reserving.data.reading.period_columns import with_periods
 from reserving.data.reading.record import quoted
 from reserving.data.reading.settings import MAX_YEARS, ExposureSettings
 from reserving.data.reading.sources import read_table
 from reserving.data.reading.table import Table
+from reserving.data.reading.timing import holds_ages
 from reserving.errors import InputError, nearest
 
 # No book expects to lose ten times its premium; such a figure is a percentage.
@@ -25,19 +30,26 @@ MAX_LOSS_RATIO = 10
 
 
 def read_exposure(
-    source: Any, *, config: ConfigSource = None, by: str | None = None, fiscal_year_end: int = 12
+    source: Any,
+    *,
+    config: ConfigSource = None,
+    by: str | None = None,
+    fiscal_year_end: int = 12,
+    as_of: DateLike | None = None,
 ) -> Exposure:
     """Read premium or exposure.
 
     Args:
         source: Whatever `read_table` reads, or a Series indexed by origin, which is premium
-            unless its name says exposure. An `Exposure` is returned as it is.
+            unless its name says exposure. An `Exposure` keeps its amounts as they are.
         config: A TOML file or a mapping, whose `exposure` table says how to read.
         by: The segment column. A table that is split by other columns is added up over them.
         fiscal_year_end: The month in which a bare year ends; it is named for that month's year.
+        as_of: The valuation date. A finding then says how the period that it cuts is earned.
     """
+    date = None if as_of is None else month_end(as_of)
     if isinstance(source, Exposure):
-        return source
+        return source if date is None else at_valuation(source, date, may_be_to_date=None)
     if isinstance(source, Mapping):
         source = pd.Series(source)
     if isinstance(source, pd.Series):
@@ -47,7 +59,7 @@ def read_exposure(
         source = source.reset_index()
     settings = fill(ExposureSettings, read_config(config).get("exposure", {}), "config, [exposure]")
     try:
-        return _read(source, settings, by, fiscal_year_end)
+        return _read(source, settings, by, fiscal_year_end, date)
     except InputError as error:
         # The remedies name settings, which for this file stand in a table of their own.
         message = str(error).replace("in the config.", "under [exposure] in the config.")
@@ -55,7 +67,11 @@ def read_exposure(
 
 
 def _read(
-    source: Any, settings: ExposureSettings, by: str | None, fiscal_year_end: int
+    source: Any,
+    settings: ExposureSettings,
+    by: str | None,
+    fiscal_year_end: int,
+    as_of: pd.Timestamp | None,
 ) -> Exposure:
     table = read_table(
         source, name="exposure", spelling=spelling_of(settings), fiscal_year_end=fiscal_year_end
@@ -64,11 +80,13 @@ def _read(
     volume = roles.get("premium") or roles["exposure"]
     _check_currency(table, volume)
     segment = table.find(by) if by else None
-    findings = list(table.findings)
+    findings, valued = list(table.findings), None
     has_claims = bool(ranked("claim_id", table.columns))
     if "inception" in roles and ("origin" not in roles or has_claims):
         rows = _from_policies(table, roles, volume, segment, findings)
     else:
+        table = with_periods(table, (roles["origin"],))[0]
+        table, valued = _once_each(table, roles, volume, segment, as_of, findings)
         rows = _from_periods(table, roles, volume, segment, findings)
     if by and not segment:
         message = f'{table.source} has no column "{by}", so it is the exposure of the whole book.'
@@ -77,9 +95,87 @@ def _read(
         raise InputError(f'{table.source}, column "{volume}": every amount is 0. Check the column.')
     rows = rows.sort_values([name for name in ("segment", "first_month") if name in rows])
     digests = {table.source: table.digest}
-    return Exposure(
+    exposure = Exposure(
         rows.reset_index(drop=True), "premium" in roles, table.source, digests, tuple(findings)
     )
+    given = settings.earned_to
+    if given:
+        until = as_of if given is True else given
+        if until is None:
+            raise InputError("earned_to = true needs a valuation date. Give a date in the config.")
+        date = month_end(until, name="date earned_to")
+        exposure = earned_to(exposure, date, "as the config says.")
+    elif valued is not None and given is None:
+        exposure = earned_to(exposure, valued, "since premium grows from valuation to valuation.")
+    if as_of is None:
+        return exposure
+    # Under the standard headers a row is a whole period's, and so is written or planned premium.
+    is_whole = key(roles.get("origin", "")) == "origin" and key(volume) in ("premium", "exposure")
+    is_whole |= bool(re.search("written|annu|plan|budget|emise", key(volume)))
+    return at_valuation(
+        exposure, as_of, may_be_to_date=(None if is_whole else True) if given is None else False
+    )
+
+
+def _once_each(
+    table: Table,
+    roles: dict[str, str],
+    volume: str,
+    segment: str | None,
+    as_of: pd.Timestamp | None,
+    findings: list[Finding],
+) -> tuple[Table, pd.Timestamp | None]:
+    """One row for each origin, where a long triangle or a list of claims repeats its premium.
+
+    Returns:
+        The table, and the last valuation date if the premium is as earned at each valuation.
+    """
+    free = [name for name in table.columns if name not in (*roles.values(), segment)]
+    timing = [
+        n for role in ("valuation_date", "age", "transaction_date") for n in ranked(role, free)
+    ]
+    claims = ranked("claim_id", free)
+    origin, amount = table.distinct(roles["origin"])[0], table.amounts(volume, lenient=True)
+    rows = pd.DataFrame({"origin": origin})
+    for name in free:
+        labels = _splitting(table, name, segment)
+        if labels is None or name in timing or amount_header(name).is_amount:
+            continue
+        # In a triangle, each origin has been valued once more than the next.
+        counts = pd.Series(labels.codes).groupby(origin).nunique()
+        is_level = pd.Series(amount).groupby(origin).nunique().max() == 1
+        if is_level and len(counts) > 2 and counts.is_unique:
+            timing.append(name)
+        elif not claims:
+            rows[name] = labels.codes
+    if segment:
+        rows[segment] = table.distinct(segment)[0]
+    group = rows.groupby(list(rows)).ngroup()
+    if not (timing or claims) or not group.duplicated().any():
+        return table, None
+    name, valued = (timing or claims)[0], None
+    filled_first = np.argsort(np.isnan(amount), kind="stable")
+    is_kept = ~group[filled_first].duplicated().sort_index().to_numpy()
+    if pd.Series(amount).groupby(group).nunique().max() > 1:
+        if claims or not timing or holds_ages(table, name):
+            raise InputError(
+                f'{table.source}, column "{volume}": an origin has different amounts under '
+                f'different values of "{name}". Give each origin\'s premium once.'
+            )
+        when = with_periods(table, (name,))[0].dates(name, required=True, end=True)
+        limit = when.max() if as_of is None else as_of.to_datetime64()
+        is_known, days = when <= limit, pd.Series(when)
+        # An origin that has no valuation yet is taken at its first.
+        taken = days.where(is_known).groupby(group).transform("max")
+        is_kept = (days == taken.fillna(days.groupby(group).transform("min"))).to_numpy()
+        first, months = _origins(table, roles["origin"])
+        most = pd.Series(amount).where(is_known).groupby(group).transform("max").to_numpy()
+        is_partly_earned = (month_of(when) + 1 < first + months) & (amount < most / USUAL_CHANGE)
+        if is_partly_earned.any() and taken.max().is_month_end:
+            valued = taken.max()
+    message = f'{table.source}: "{volume}" comes again under each "{name}", and was counted once.'
+    findings.append(Finding("exposure", message, "note", int((~is_kept).sum())))
+    return table.take(is_kept).without((*timing, *claims, *(set(free) - set(rows)))), valued
 
 
 def _roles(table: Table, given: dict[str, str]) -> dict[str, str]:

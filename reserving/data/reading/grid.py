@@ -2,7 +2,9 @@
 
 import datetime
 import decimal
+import itertools
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,16 +15,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving.data.ledger import Finding
+from reserving.data.reading.amount_headers import amount_header
 from reserving.data.reading.dates import EXCEL_EPOCH
-from reserving.data.reading.headers import is_familiar
+from reserving.data.reading.headers import has_role
 from reserving.data.reading.limits import MAX_COLUMNS
 from reserving.errors import InputError
 
 # Titles and export details take a few rows; a header is looked for in this many.
 HEAD_ROWS = 60
 FIGURE = re.compile(r"[-+(\s$€£]*\d[-\d\s.,:/'T)%$€£]*")
+# Stands in a cell whose formula has never been calculated.
+UNCALCULATED = "#FORMULA"
 TOTAL = re.compile(
-    r"(?i)\W*((grand|sub|sous)[- ]?)?(totals?|totaux|sum|somme)( g[eé]n[eé]ral)?\W*",
+    r"(?i)\W*((grand|sub|sous)[- ]?)?(totals?|totaux|sum|somme|summe|gesamt(summe)?|totale|totaal)"
+    r"( g[eé]n[eé]rale?)?\W*",
 )
 
 
@@ -37,6 +43,11 @@ class Grid:
     separator: str | None = None
     epoch: datetime.date = EXCEL_EPOCH
     findings: tuple[Finding, ...] = ()
+
+
+def is_familiar(header: str) -> bool:
+    """Whether a cell reads as the header of a claims or exposure table."""
+    return has_role(header) or amount_header(header[:200]).is_amount
 
 
 def header_score(row: Sequence[str]) -> int:
@@ -57,6 +68,53 @@ def find_header(head: Sequence[Sequence[str]], source: str, header_row: int | No
     if not 1 <= header_row <= len(head):
         raise InputError(f"{source}: there is no row {header_row}. Correct header_row.")
     return header_row - 1
+
+
+def read_header(
+    head: Sequence[Sequence[str]], source: str, header_row: int | None
+) -> tuple[list[str], int, str]:
+    """The headers, the position of their last row, and the title above them.
+
+    A header may take two rows, the upper one naming groups of columns: "Indemnity" over "Paid" and
+    "Reserve", or "Paid" over "Indemnity" and "Expense".
+    """
+    top = find_header(head, source, header_row)
+    for upper in (top - 1, top):
+        if 0 <= upper < len(head) - 1 and (both := _two_rows(head[upper], head[upper + 1])):
+            return both, upper + 1, title_of(head[:upper])
+    return list(head[top]), top, title_of(head[:top])
+
+
+def _two_rows(upper: Sequence[str], lower: Sequence[str]) -> list[str] | None:
+    """The headers that two rows make together, or None if they are not one header."""
+    pairs = [(a.strip(), b.strip()) for a, b in itertools.zip_longest(upper, lower, fillvalue="")]
+    if any(FIGURE.fullmatch(cell) for pair in pairs for cell in pair):
+        return None
+    repeats = Counter(below.casefold() for _, below in pairs if below)
+    headers, group, grouped = [], "", 0
+    for position, (above, below) in enumerate(pairs):
+        # A merged cell holds its text in its first column only.
+        group = above or group
+        own, both = amount_header(below), f"{group} {below}"
+        is_repeated = repeats[below.casefold()] > 1
+        is_complete = has_role(below) or (own.is_amount and not own.is_vague and not above)
+        if not below or not group or not (is_repeated or (is_familiar(both) and not is_complete)):
+            headers.append(below or above)
+            group = above if not below or not is_complete else ""
+            continue
+        headers.append(both)
+        grouped += position > 0 and (
+            is_repeated or not own.is_amount or own.is_vague or bool(amount_header(group).parts)
+        )
+    is_header = (
+        sum(map(is_familiar, headers))
+        > max(sum(map(is_familiar, set(row))) for row in (upper, lower)) - 2
+    )
+    is_spanning = any(
+        b and (not a or a == before) for (before, _), (a, b) in itertools.pairwise(pairs)
+    )
+    is_unique = len({h.casefold() for h in headers if h}) == sum(map(bool, headers))
+    return headers if grouped > 1 and is_header and is_spanning and is_unique else None
 
 
 def title_of(rows: Sequence[Sequence[str]]) -> str:

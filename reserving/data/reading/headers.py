@@ -1,21 +1,26 @@
-"""The usual English and French headers, and what each stands for."""
+"""The usual headers for claims, dates and statuses in six languages, and the role of each."""
 
 import re
 import unicodedata
 from collections.abc import Collection
-from dataclasses import dataclass
 
-from reserving.data.reading.numbers import CURRENCY_CODES
-
-LITTLE_WORDS = {"of", "the", "de", "du", "des", "d", "la", "le", "l"}
-PERIODS = "period quarter qtr month year periode trimestre mois annee"
+LITTLE_WORDS = ("of", "the", "de", "du", "des", "d", "la", "le", "l", "del", "di", "der", "van")
+UNITS = {
+    "half": "half semester semestre halbjahr",
+    "year": "year yr annee jahr ano anno jaar",
+    "quarter": "quarter qtr trimestre quartal kwartaal",
+    "month": "month mois monat mes mese maand",
+    "day": "day jour tag dia giorno dag",
+}
+PERIODS = f"period periode periodo {UNITS['month']} {UNITS['quarter']} {UNITS['year']}"
+DATE_WORDS = "date dt datum fecha data"
 
 
 def words(header: str) -> list[str]:
     """A header's words, in lower case and without accents."""
     text = "".join(c for c in unicodedata.normalize("NFKD", header) if not unicodedata.combining(c))
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text.replace("#", " no "))
-    return re.findall(r"[^\W\d_]+|\d+", text.lower())
+    return re.findall(r"[^\W\d_]+|\d+", text.casefold())
 
 
 def key(header: str) -> str:
@@ -28,14 +33,25 @@ def plain_label(label: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
 
 
-def split_into(text: str, vocabulary: Collection[str]) -> list[str] | None:
-    """Words of a vocabulary that spell a text written without spaces, if there are such."""
+def split_into(word: str, vocabulary: Collection[str]) -> list[str] | None:
+    """The words that a compound such as "TOTALPAID" or "Schadenzahlung" is made of, if any.
+
+    Almost any word can be spelled from abbreviations, so a compound needs a word of four letters
+    or more, and may hold only one of fewer than three.
+
+    >>> split_into("osreserve", {"os", "reserve"}), split_into("billed", {"bi", "l", "le", "d"})
+    (['os', 'reserve'], None)
+    """
+    if word in vocabulary:
+        return [word]
     spelled: dict[int, list[str]] = {0: []}
-    for end in range(1, min(len(text), 80) + 1):
-        starts = [start for start in spelled if text[start:end] in vocabulary]
+    for end in range(2, min(len(word), 80) + 1):
+        starts = [s for s in spelled if end - s > 1 and word[s:end] in vocabulary]
         if starts:
-            spelled[end] = [*spelled[starts[0]], text[starts[0] : end]]
-    return spelled.get(len(text))
+            spelled[end] = [*spelled[starts[0]], word[starts[0] : end]]
+    pieces = spelled.get(len(word)) or [""]
+    is_sound = max(map(len, pieces)) > 3 and sum(len(piece) < 3 for piece in pieces) <= 1
+    return pieces if is_sound else None
 
 
 def _pairs(subjects: str, kinds: str) -> list[str]:
@@ -49,49 +65,72 @@ def _pairs(subjects: str, kinds: str) -> list[str]:
 
 
 def _dated(subjects: str) -> list[str]:
-    return _pairs(subjects, f"date dt on at datetime {PERIODS}")
+    return _pairs(subjects, f"{DATE_WORDS} on at datetime am tag {PERIODS} {UNITS['half']}")
 
 
 def _keys(text: str) -> list[str]:
     return text.split()
 
 
-NUMBERED = "id number no num nbr nr ref reference key numero n identifiant"
+NUMBERED = "id number no num nbr nr ref reference key numero n identifiant nummer"
+CLAIM = "sinistre schaden schadens siniestro sinistro schade"
 # For each role, its headers from the most to the least telling.
 ROLES: dict[str, list[str]] = {
-    "claim_id": _pairs("claim clm sinistre sin dossier", NUMBERED)
-    + _pairs("occurrence file loss", NUMBERED)
-    + _keys("claim sinistre dossier id reference"),
-    "accident_date": _dated("accident loss occurrence survenance surv sinistre injury incident acc")
+    "claim_id": _pairs(f"claim clm {CLAIM} sin dossier", NUMBERED)
+    + _pairs("occurrence file loss expediente pratica", NUMBERED)
+    + _keys("claim sinistre siniestro sinistro dossier expediente id reference"),
+    "accident_date": _dated(
+        f"accident loss occurrence survenance surv {CLAIM} injury incident acc unfall ereignis "
+        "anfall schadeneintritts ocurrencia accidente accadimento avvenimento evento ongeval"
+    )
     + _keys("dol survenance origin originperiod ay exercicesurvenance exercicedesurvenance"),
     "report_date": _dated("report reported rept rpt reporting notification notified notice")
-    + _dated("declaration decl")
-    + _dated("open opened ouverture")
+    + _dated("declaration decl advised melde meldung meldungs schadenmelde gemeldet anzeige")
+    + _dated("declaracion notificacion aviso comunicacion denuncia meld melding meldings")
+    + _dated("open opened ouverture apertura")
     + _keys("declaration"),
     "transaction_date": _dated("transaction trans txn tran payment paid pay paiement reglement")
     + _dated("movement mouvement operation accounting booking posting comptable check cheque")
-    + _keys("date"),
+    + _dated("zahlungs zahlung zahl buchungs transaktions pago movimiento transaccion operacion")
+    + _dated("pagamento movimento operazione betaal betaling betalings boek boekings transactie")
+    + _dated("mutatie")
+    + _keys("date datum fecha data"),
     "valuation_date": _dated("valuation evaluation eval snapshot asof asat extract extraction")
-    + _dated("arrete inventaire situation vision observation calendar")
-    + _keys(f"asof asat valuation evaluation snapshot arrete vision {PERIODS}"),
-    "age": _pairs("development dev devt developpement", f"age lag {PERIODS} months quarters years")
+    + _dated("arrete inventaire situation vision observation calendar bewertungs stich bilanz")
+    + _dated("valoracion valuacion corte valutazione peil waarderings bordereau")
+    + _keys("reportingperiodenddate reportingperiodend periodenddate periodend")
+    + _keys(f"asof asat valuation evaluation snapshot arrete vision {PERIODS}")
+    + _pairs("reporting", PERIODS),
+    "age": _pairs(
+        "development dev devt developpement abwicklungs desarrollo sviluppo ontwikkelings",
+        f"age lag {PERIODS} months quarters years",
+    )
     + _keys("development developpement dev developmentdate agemonths ageinmonths maturity lag"),
     "close_date": _dated("close closed closing closure cloture fermeture settlement settled")
-    + _dated("firstclose firstclosed finalised finalized")
+    + _dated("firstclose firstclosed finalised finalized schliessungs abschluss erledigungs")
+    + _dated("cierre chiusura sluitings sluiting afsluit")
     + _dated("reclose reclosed secondclose finalclose lastclose recloture"),
-    "reopen_date": _dated("reopen reopened reopening reouverture"),
+    "reopen_date": _dated(
+        "reopen reopened reopening reouverture wiedereroffnungs reapertura riapertura heropenings"
+    ),
     "status": _keys("status statut")
-    + _pairs("claim file sinistre dossier", "status statut etat")
-    + _keys(
-        "statuscode claimstate etat openclosed isopen openflag isclosed closedflag open closed"
-    ),
-    "currency": _keys("currency currencycode ccy curr devise codedevise monnaie"),
+    + _pairs(f"claim file {CLAIM} dossier", "status statut etat estado stato")
+    + _keys("statuscode claimstate etat estado stato openclosed isopen openflag isclosed")
+    + _keys("closedflag open closed"),
+    "currency": _keys("currency currencycode ccy curr devise codedevise monnaie")
+    + _keys("wahrung waehrung moneda divisa valuta"),
     "transaction_type": _pairs(
-        "transaction trans txn movement mouvement operation payment amount entry",
-        "type kind nature code",
+        "transaction trans txn movement mouvement operation payment amount entry buchungs "
+        "bewegungs transaktions movimiento movimento transactie mutatie",
+        "type kind nature code art typ tipo soort",
     ),
-    "policy_id": _pairs("policy pol police contrat contract", NUMBERED)
-    + _keys("policy police contrat"),
+    # These two are found by their values; see `voids`.
+    "payment_status": [],
+    "void_date": _dated("void voided stop stopped storno"),
+    "policy_id": _pairs(
+        "policy pol police contrat contract vertrags poliza polizza polis", NUMBERED
+    )
+    + _keys("policy police contrat poliza polizza"),
 }
 EXPOSURE_ROLES: dict[str, list[str]] = {
     "origin": _keys("origin originperiod originyear")
@@ -99,6 +138,9 @@ EXPOSURE_ROLES: dict[str, list[str]] = {
     + _keys(f"{PERIODS} exercice programyear fiscalyear calendaryear date"),
     "premium": _keys("earnedpremium premiumearned primeacquise primesacquises premium premiums")
     + _keys("grossearnedpremium netearnedpremium prime primes cotisation cotisations ep gep")
+    + _keys("earnedpremiumtodate premiumearnedtodate earnedtodate verdientepramie verdientepraemie")
+    + _keys("verdientebeitrage primadevengada primaganada premidicompetenza verdiendepremie")
+    + _keys("pramie praemie beitrag prima primas premio premi premie")
     + _keys("annualpremium policypremium primeannuelle writtenpremium primeemise"),
     "exposure": _keys("exposure exposures earnedexposure exposition expo payroll massesalariale")
     + _keys("policyyears vehicleyears caryears"),
@@ -114,87 +156,6 @@ RANKS = {
     for role, names in (ROLES | EXPOSURE_ROLES).items()
 }
 
-AMOUNT_WORDS = {
-    word: meaning
-    for meaning, spellings in {
-        "paid": "paid paye payes regle regles",
-        "payment": "payment payments pmt paiement paiements reglement reglements settlement",
-        "reserve": "reserve reserves outstanding os case provision provisions psap resteapayer ocr "
-        "oslr rbns",
-        "incurred": "incurred charge charges cout encouru",
-        "recovery": "recovery recoveries recovered recours encaisse encaisses",
-        "salvage": "salvage sauvetage",
-        "subrogation": "subrogation subro",
-        "loss": "loss losses indemnity principal indemnite indemnites",
-        "expense": "expense expenses alae lae dcc dcce frais",
-        "legal": "legal defense defence honoraires fees",
-        "medical": "medical med",
-        "injury": "bi corporel",
-        "damage": "pd materiel",
-        "other": "other autres",
-        "ceded": "ceded cede cedee cedes cedees reinsurance ri reassurance",
-        "net": "net nets nette",
-        "gross": "gross brut bruts brute",
-        "cumulative": "cumulative cum cumul cumule cumulee cumules todate itd",
-        "total": "total totale totaux",
-        "movement": "incremental movement movements change delta mouvement variation inperiod",
-        "amount": "amount amt montant mt",
-        "filler": "claim claims sinistre sinistres dossier balance solde transaction estimate and "
-        f"in en {' '.join(LITTLE_WORDS)} {CURRENCY_CODES.lower().replace('|', ' ')}",
-    }.items()
-    for word in spellings.split()
-}
-PARTS = frozenset(("loss", "expense", "legal", "medical", "injury", "damage", "other"))
-RECOVERIES = frozenset(("recovery", "salvage", "subrogation"))
-
-
-@dataclass(frozen=True)
-class AmountHeader:
-    """A header made only of words for amounts, such as "Cumulative ceded ALAE paid"."""
-
-    name: str
-    measure: str
-    says: frozenset[str]
-
-    @property
-    def parts(self) -> frozenset[str]:
-        return self.says & (RECOVERIES - {"recovery"} if self.measure == "recovery" else PARTS)
-
-
-def amount_header(name: str) -> AmountHeader | None:
-    """What a header says of its amounts, if it names any."""
-    says = frozenset(AMOUNT_WORDS[word] for word in split_into(key(name), AMOUNT_WORDS) or ())
-    if says & RECOVERIES and says & {"reserve", "incurred"}:
-        return AmountHeader(name, "expected recovery", says)
-    if says & RECOVERIES and "ceded" not in says:
-        return AmountHeader(name, "recovery", says)
-    for measure in ("reserve", "incurred"):
-        if measure in says:
-            return AmountHeader(name, measure, says)
-    if says & {"paid", "payment", "amount", "loss", "expense", "ceded", "gross", "net"}:
-        return AmountHeader(name, "paid", says)
-    return None
-
-
-# What a header may hold, going by a part of it, and the words that rule money of the row out.
-MONEY_MARKS = {
-    "recoveries": "recover|recours|salvage|subro",
-    "case_reserve": "reserve|outstanding|provision|estimate",
-    "paid": "paid|pay|regl|fees|expense",
-}
-NOT_MONEY = (
-    "count$|^count|number|nb|no$|(?<!pa)id$|payroll|payee|payer|ultimate|final|flag|date|days|lag$"
-    "|ratio$|code$|type$|method|premium|initial|first|prior|previous|opening|ytd|expected"
-    "|estimated"
-)
-
-
-def may_hold(name: str) -> str | None:
-    """The amount that a header such as "Claimant Costs Paid" may be a part of."""
-    spelled = key(name)
-    marked = (role for role, mark in MONEY_MARKS.items() if re.search(mark, spelled))
-    return None if re.search(NOT_MONEY, spelled) else next(marked, None)
-
 
 def ranked(role: str, headers: Collection[str]) -> list[str]:
     """The headers that could fill a role, the most telling first."""
@@ -205,7 +166,35 @@ def ranked(role: str, headers: Collection[str]) -> list[str]:
     return sorted(found, key=lambda name: (ranks[keys[name]], name))
 
 
-def is_familiar(header: str) -> bool:
-    """Whether a cell reads as the header of a claims or exposure table."""
+def ranked_loosely(role: str, headers: Collection[str]) -> list[str]:
+    """As `ranked`, for headers with a remark in brackets or two wordings either side of a slash.
+
+    >>> ranked_loosely("report_date", ["Date Claim First Advised/Date Claim Made", "Date (UTC)"])
+    ['Date Claim First Advised/Date Claim Made']
+    """
+    wordings: dict[str, str] = {}
+    for name in headers:
+        for wording in re.sub(r"\(.*?\)|\[.*?\]", " ", name).split("/"):
+            brief = " ".join(word for word in words(wording) if word not in ("claim", "first"))
+            wordings |= {wording: name, brief: name}
+    return list(dict.fromkeys(wordings[wording] for wording in ranked(role, wordings)))
+
+
+def has_role(header: str) -> bool:
     spelled = key(header)
-    return any(spelled in ranks for ranks in RANKS.values()) or amount_header(header) is not None
+    return any(spelled in ranks for ranks in RANKS.values())
+
+
+def unit_of(header: str) -> tuple[str, str]:
+    """The calendar unit that a header names, if any, and the rest of the header.
+
+    >>> unit_of("Accident Qtr"), unit_of("Schadenjahr")
+    (('quarter', 'accident'), ('year', 'schaden'))
+    """
+    spelled = "".join(word for word in words(header) if word not in LITTLE_WORDS)
+    for unit, names in UNITS.items():
+        for name in names.split():
+            is_word = {name, name + "s"} & set(words(header))
+            if is_word or spelled.endswith((name, name + "s")) or spelled.startswith(name):
+                return unit, spelled.replace(name, "", 1)
+    return "", spelled

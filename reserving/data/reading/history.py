@@ -6,6 +6,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+# Parts that are each rounded to a cent may miss their total by a few.
+CENTS = 0.03
+
 
 @dataclass(frozen=True, eq=False)
 class History:
@@ -29,6 +32,15 @@ class History:
     @property
     def is_last(self) -> np.ndarray:
         return np.roll(self.is_first, -1)
+
+    @cached_property
+    def ends_day(self) -> np.ndarray:
+        """By row: whether it is its claim's last on its date."""
+        return self.is_last | (self.dates != np.roll(self.dates, -1))
+
+    def totals(self, values: np.ndarray) -> np.ndarray:
+        """By claim: the sum of its rows."""
+        return np.add.reduceat(values.astype(float, copy=False), np.flatnonzero(self.is_first))
 
     def unsorted(self, values: np.ndarray) -> np.ndarray:
         """Sorted values in the table's order."""

@@ -71,7 +71,7 @@ def with_missing_claims(
     message = "Claims that vanish from the loss run: {}. Their last amounts are carried forward."
     is_open = rows["status"] != CLOSED if "status" in rows else rows.get("case_reserve", 0) != 0
     is_left_open = is_gone & is_open
-    if is_left_open.any() and settings.vanished == "carry":
+    if is_left_open.any() and settings.vanished != "close":
         held = rows["case_reserve"][is_left_open].sum() if "case_reserve" in rows else 0
         message += (
             f" {is_left_open.sum():,} of them stay open, with case reserves of {held:,.2f}; set "

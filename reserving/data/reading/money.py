@@ -1,100 +1,146 @@
-"""Each row's payment and case reserve, from whichever amounts the table holds."""
+"""Each row's payment and case reserve, from the columns that were chosen for them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from reserving.data.ledger import Finding
-from reserving.data.reading.columns import AMOUNT_ROLES, CENTS, Columns, says
+from reserving.data.reading.amount_headers import AMOUNT_ROLES, says
+from reserving.data.reading.behaviour import SortedRows
+from reserving.data.reading.columns import Columns
 from reserving.data.reading.entries import entry_kinds
-from reserving.data.reading.headers import key, words
-from reserving.data.reading.history import History, tidy
+from reserving.data.reading.headers import words
+from reserving.data.reading.history import tidy
 from reserving.data.reading.numbers import CURRENCY_CODES, SIGNS
+from reserving.data.reading.payments import (
+    Accumulation,
+    accumulation_beside_paid,
+    accumulation_of_paid,
+    own_amounts,
+)
 from reserving.data.reading.record import Record, quoted
+from reserving.data.reading.reserves import Reserves
 from reserving.data.reading.settings import ClaimSettings
-from reserving.data.reading.table import Table
+from reserving.data.reading.voids import void_rows
 from reserving.errors import InputError
-
-# From one row of a claim to the next, a cumulative amount seldom falls and a payment often does.
-SELDOM, OFTEN = 0.05, 0.25
-ENOUGH_STEPS = 20
 
 
 @dataclass(frozen=True, eq=False)
 class Money:
-    """Reads the amounts of a table's rows, in the order of its history."""
+    """Reads the amounts of sorted rows."""
 
-    table: Table
+    rows: SortedRows
     columns: Columns
-    history: History
     settings: ClaimSettings
     record: Record
-    is_closed: np.ndarray | None
-    is_valued: bool
 
     def read(self) -> tuple[np.ndarray, np.ndarray | None]:
         """Each row's payment, net of recoveries, and the case reserve after it if there is one."""
+        rows, columns, record = self.rows, self.columns, self.record
         self._check_currency()
         written = self._sum("paid")
-        kinds = self._kinds(written)
         if np.isnan(written).all():
             problem = "every amount is missing. Name the right column as paid under [columns]."
-            self.table.refuse(self.columns["paid"][0], np.isnan(written), problem)
-        self.record.bridge[0] = _plus(self.record.bridge[0], np.nansum(written))
-        stated = self._sum("case_reserve") if self.columns["case_reserve"] else None
+            rows.table.refuse(columns["paid"][0], np.isnan(written), problem)
+        record.add_to_input(np.nansum(written))
+        kinds = self._kinds(written)
+        stated = self._sum("case_reserve") if columns["case_reserve"] else None
         if kinds is not None:
             stated = np.where(kinds == "reserve", written, np.nan) if "reserve" in kinds else stated
             written = self._by_kind(written, kinds)
-        if self.settings.cumulative is None:
-            self._check_not_latest(written)
-        is_cumulative = kinds is None and self._is_cumulative(written, stated)
-        self.record.settings["cumulative"] = is_cumulative
-        if is_cumulative:
-            repeated = (
-                np.nansum(written) - self.history.carried(written)[self.history.is_last].sum()
+        is_void = void_rows(rows, columns, self.settings, written, record)
+        if is_void is not None:
+            written = self._without_voids(written, is_void)
+            stated = (
+                stated if kinds is None or stated is None else np.where(is_void, np.nan, stated)
             )
-            self.record.line("Cumulative amounts that a later row repeats", 0, -repeated)
-        if len(self.columns["paid"]) == 1:
-            self._warn_of_gaps(
-                "paid", np.isnan(written), "the amount is missing; nothing was paid."
-            )
-
-        def payments(amounts: np.ndarray) -> np.ndarray:
-            if is_cumulative:
-                return self.history.changes(self.history.carried(amounts))
-            return np.nan_to_num(amounts)
-
-        gross = payments(written)
-        recovered = self._recoveries(payments(self._sum("recoveries")), gross)
-        paid = tidy(gross - recovered) if recovered.any() else gross
-        read = partial(
-            self._reserve, stated, is_cumulative=is_cumulative, is_typed=kinds is not None
+        accumulation = kinds is None and accumulation_of_paid(
+            rows, columns, written, self.settings, record
         )
+        gross = own_amounts(rows, written, accumulation)
+        self._record(accumulation, written, gross)
+
+        def beside(role: str) -> np.ndarray:
+            if not columns[role]:
+                return np.zeros(len(gross))
+            own = accumulation_beside_paid(rows, columns, role, accumulation, self.settings)
+            amounts = own_amounts(rows, self._sum(role), own)
+            return amounts if is_void is None or own else np.where(is_void, 0, amounts)
+
+        def reserves(*payments: np.ndarray) -> Reserves:
+            distinct = [payments[0]] if payments[0] is payments[1] else list(payments)
+            return Reserves(rows, columns, self.settings, record, distinct, kinds is not None)
+
+        recovered = self._recoveries(beside("recoveries"), gross)
+        paid = tidy(gross - recovered) if recovered.any() else gross
+        is_cumulative = accumulation is True
         if self.settings.basis == "gross":
-            return paid, read([gross, paid])
-        is_paid_net = says(self.columns["paid"], "net")
+            reader = reserves(gross, paid)
+            reserve = reader.read(stated, is_cumulative=is_cumulative)
+            has_both = columns["incurred"] and stated is not None and not np.isnan(stated).all()
+            if reserve is not None and has_both:
+                opening = reader.opening_paid(reserve, is_cumulative=is_cumulative)
+                if opening is not None:
+                    record.line("Paid before the first snapshot, from incurred", 0, opening.sum())
+                    paid = tidy(paid + opening)
+            return paid, reserve
+
+        is_paid_net = says(columns["paid"], "net")
         if not is_paid_net:
-            self.columns.require("ceded_paid", self.table, ', since basis = "net"')
-        ceded = payments(self._sum("ceded_paid"))
+            columns.require("ceded_paid", rows.table, ', since basis = "net"')
+        ceded = beside("ceded_paid")
         sign = _usual_sign(ceded, self._sum("ceded_reserve"))
         if not is_paid_net:
-            self.record.line("Ceded to reinsurers", 0, -sign * ceded.sum())
+            record.line("Ceded to reinsurers", 0, -sign * ceded.sum())
         net = [each if is_paid_net else tidy(each - sign * ceded) for each in (gross, paid)]
         if self._is_reserve_net():
-            return net[1], read(net)
-        if is_paid_net and not self.columns["case_reserve"] and not self.columns["ceded_paid"]:
+            return net[1], reserves(*net).read(stated, is_cumulative=is_cumulative)
+        if is_paid_net and not columns["case_reserve"] and not columns["ceded_paid"]:
             return net[1], self._without_gross_reserve()
-        reserve = read([each + sign * ceded if is_paid_net else each for each in (gross, paid)])
+        before = [each + sign * ceded if is_paid_net else each for each in (gross, paid)]
+        reserve = reserves(*before).read(stated, is_cumulative=is_cumulative)
         return net[1], self._net_reserve(reserve, ceded, sign)
 
+    def _sum(self, role: str) -> np.ndarray:
+        return self.rows.amounts(*self.columns[role])
+
+    def _record(self, accumulation: Accumulation, written: np.ndarray, own: np.ndarray) -> None:
+        record, names = self.record, self.columns["paid"]
+        record.settings["cumulative"] = bool(accumulation)
+        if accumulation:
+            repeated = np.nansum(written) - own.sum()
+            record.line("Cumulative amounts that a later row repeats", 0, -repeated)
+        if not isinstance(accumulation, bool):
+            record.settings["year_to_date"] = accumulation
+            message = f"{quoted(names)} is for the year to date, from month {accumulation} on."
+            record.note("cumulative", message)
+        if len(names) == 1:
+            is_gap = self.rows.history.unsorted(np.isnan(written))
+            message = "the amount is missing; nothing was paid."
+            record.warn_of_rows("missing_values", self.rows.table, names[0], is_gap, message)
+
+    def _without_voids(self, written: np.ndarray, is_void: np.ndarray) -> np.ndarray:
+        is_void = is_void & (np.nan_to_num(written) != 0)
+        if is_void.any():
+            name = self.columns.one("payment_status") or self.columns.one("void_date")
+            place = self.rows.table.place(name, self.rows.history.unsorted(is_void))
+            amount = float(written[is_void].sum())
+            message = f"{place}: void or stopped payments, which were not counted."
+            self.record.findings.append(
+                Finding("void", message, "note", int(is_void.sum()), amount)
+            )
+            self.record.line("Void or stopped payments", 0, -amount)
+        return np.where(is_void, 0, written)
+
     def _is_reserve_net(self) -> bool:
-        """A header that does not say goes with a net paid, if nothing in the table is gross."""
-        names = self.columns["case_reserve"] or self.columns["incurred"]
+        """A reserve whose header is silent is net if paid is, and nothing in the table is gross."""
+        names, headers = (
+            self.columns["case_reserve"] or self.columns["incurred"],
+            self.rows.table.columns,
+        )
         if not names or says(names, "net"):
             return True
-        has_gross = says(self.table.columns, "gross") or says(self.table.columns, "ceded")
+        has_gross = says(headers, "gross") or says(headers, "ceded")
         return says(self.columns["paid"], "net") and not has_gross
 
     def _without_gross_reserve(self) -> np.ndarray | None:
@@ -102,26 +148,15 @@ class Money:
         self.record.note("basis", message, "warning")
         return None
 
-    def _sum(self, role: str) -> np.ndarray:
-        """A role's columns added up; NaN where all are empty."""
-        parts = [self.table.amounts(name)[self.history.order] for name in self.columns[role]]
-        if len(parts) < 2:
-            return parts[0] if parts else np.full(len(self.table), np.nan)
-        return np.where(np.isnan(parts).all(axis=0), np.nan, tidy(np.nansum(parts, axis=0)))
-
-    def _warn_of_gaps(self, role: str, is_gap: np.ndarray, message: str) -> None:
-        if is_gap.any():
-            name, is_gap = self.columns.one(role), self.history.unsorted(is_gap)
-            self.record.warn_of_rows("missing_values", self.table, name, is_gap, message)
-
     def _check_currency(self) -> None:
+        table = self.rows.table
         names = [name for role in AMOUNT_ROLES for name in self.columns[role]]
-        found = {sign for name in names for sign in self.table.currencies(name)}
+        found = {sign for name in names for sign in table.currencies(name)}
         found |= {
             w.upper() for n in names for w in words(n) if w.upper() in CURRENCY_CODES.split("|")
         }
         if column := self.columns.one("currency"):
-            labels = [label.upper() for label in self.table.distinct(column)[1].to_pylist()]
+            labels = [label.upper() for label in table.distinct(column)[1].to_pylist()]
             found |= {SIGNS.get(label, label) for label in labels}
             names = [column]
         # A bare dollar sign goes with any one dollar.
@@ -129,31 +164,16 @@ class Money:
             found.discard("$")
         if len(found) > 1:
             raise InputError(
-                f"{self.table.source}, column {quoted(names)}: the amounts are in several "
+                f"{table.source}, column {quoted(names)}: the amounts are in several "
                 f"currencies ({', '.join(sorted(found)[:8])}). Convert them to one, or close each "
                 'apart. If they are converted already, set currency = "" under [columns].'
             )
 
     def _kinds(self, written: np.ndarray) -> np.ndarray | None:
-        amounts = self.history.unsorted(np.nan_to_num(written))
-        given = self.settings.transaction_types
-        kinds = entry_kinds(self.table, self.columns, self.history, amounts, given, self.record)
-        return None if kinds is None else kinds[self.history.order]
-
-    def _check_not_latest(self, written: np.ndarray) -> None:
-        """A total that is the same on each of a claim's transactions holds its future too."""
-        names, history = self.columns["paid"], self.history
-        if self.is_valued or not (says(names, "cumulative") or says(names, "total")):
-            return
-        amounts = np.nan_to_num(written)
-        is_step = ~history.is_first & (history.dates != np.roll(history.dates, 1))
-        is_level = (amounts == np.roll(amounts, 1))[~history.is_first].all()
-        if is_level and len(np.unique(history.claim[is_step & (amounts != 0)])) >= ENOUGH_STEPS:
-            raise InputError(
-                f"{self.table.source}, column {quoted(names)}: the amount is the same on every "
-                "row of a claim, so it is the latest total and dates no payment. Name the column "
-                f'of each row\'s own amount as paid = "..." under [{self.columns.section}].'
-            )
+        table, history = self.rows.table, self.rows.history
+        amounts, given = history.unsorted(np.nan_to_num(written)), self.settings.transaction_types
+        kinds = entry_kinds(table, self.columns, history, amounts, given, self.record)
+        return None if kinds is None else kinds[history.order]
 
     def _by_kind(self, written: np.ndarray, kinds: np.ndarray) -> np.ndarray:
         is_reserve, is_recovery = kinds == "reserve", kinds == "recovery"
@@ -166,155 +186,25 @@ class Money:
             paid[is_recovery] *= -1
         return paid
 
-    def _is_cumulative(self, written: np.ndarray, reserve: np.ndarray | None) -> bool:
-        if self.settings.cumulative is not None:
-            return self.settings.cumulative
-        names = self.columns["paid"]
-        amounts = np.nan_to_num(written)
-        before = self.history.before(amounts)
-        is_step = (before > 0) & ~np.isnan(written)
-        steps, falls = is_step.sum(), (is_step & (amounts < before)).sum()
-        shown = None
-        if falls >= 5 and falls >= OFTEN * steps:
-            shown = False
-        elif steps >= ENOUGH_STEPS and falls <= SELDOM * steps:
-            # Level payments, as of a pension, neither rise nor fall.
-            shown = True if self.is_valued or (is_step & (amounts > before)).any() else None
-
-        stated = None
-        if says(names, "cumulative") or (self.is_valued and says(names, "total")):
-            stated = True
-        elif says(names, "movement") or not (self.is_valued or says(names, "total")):
-            # "Date" and "Paid" could as well head a loss run.
-            is_vague = "date" in map(key, self.columns["transaction_date"]) and says(names, "paid")
-            stated = None if is_vague and not says(names, "movement") else False
-        if not before.any():
-            return bool(stated)
-        is_standard = (*map(key, names + self.columns["transaction_date"]),) == (
-            "paid",
-            "transactiondate",
-        )
-        problem = (
-            f"{self.table.source}, column {quoted(names)}: the amounts could be each row's own or "
-            f"cumulative; they fall in {falls:,} of {steps:,} steps within a claim."
-        )
-        remedy = "Set cumulative = true or false in the config."
-        if shown and stated is False:
-            if self._adds_to_incurred(amounts, reserve):
-                return True
-            if is_standard:
-                self.record.note("cumulative", f"{problem} Read as payments. {remedy}", "warning")
-                return False
-        if len({shown, stated} - {None}) != 1:
-            raise InputError(f"{problem} {remedy}")
-        return bool(shown or stated)
-
-    def _adds_to_incurred(self, amounts: np.ndarray, reserve: np.ndarray | None) -> bool:
-        if reserve is None or not self.columns["incurred"] or (reserve < 0).mean() > SELDOM:
-            return False
-        return bool((np.abs(amounts + reserve - self._sum("incurred")) <= CENTS).mean() > 0.99)
-
     def _recoveries(self, recovered: np.ndarray, gross: np.ndarray) -> np.ndarray:
         """Recoveries as positive amounts, or zeros if paid already allows for them."""
         if not recovered.any():
             return recovered
-        recovered = recovered * _usual_sign(recovered)
-        names, is_inside = quoted(self.columns["recoveries"]), gross[recovered > 0] < 0
-        is_net = is_inside.mean() > 0.5 or (
-            says(self.columns["paid"], "net") and not self._is_ceded_net()
-        )
-        if is_net and "recoveries" not in self.columns.given:
+        columns, recovered = self.columns, recovered * _usual_sign(recovered)
+        names, is_inside = quoted(columns["recoveries"]), gross[recovered > 0] < 0
+        # Beside "ceded", the word "net" speaks of reinsurance and not of recoveries.
+        is_reinsured = self.settings.basis == "net" and says(self.rows.table.columns, "ceded")
+        is_net = is_inside.mean() > 0.5 or (says(columns["paid"], "net") and not is_reinsured)
+        if is_net and "recoveries" not in columns.given and not columns.is_gross_of_recoveries:
             self.record.note("recoveries", f"Paid is net of {names}, which was not deducted again.")
-            self.columns.roles["recoveries"] = ()
+            columns.uses |= dict.fromkeys(columns["recoveries"], "already deducted from paid")
+            columns.restating |= set(columns["recoveries"])
+            columns.roles["recoveries"] = ()
             return np.zeros(len(gross))
         message = f"{names} was deducted from paid. If paid is net of it, set recoveries = []."
         self.record.findings.append(Finding("recoveries", message, "note", amount=recovered.sum()))
         self.record.line("Recoveries", 0, -recovered.sum())
         return recovered
-
-    def _is_ceded_net(self) -> bool:
-        """Whether "net" stands beside "ceded", and so speaks of reinsurance."""
-        return self.settings.basis == "net" and says(self.table.columns, "ceded")
-
-    def _reserve(
-        self,
-        stated: np.ndarray | None,
-        payments: list[np.ndarray],
-        *,
-        is_cumulative: bool,
-        is_typed: bool,
-    ) -> np.ndarray | None:
-        """The case reserve, from a balance, from movements or as incurred less paid."""
-        role = "case_reserve" if stated is not None and not np.isnan(stated).all() else "incurred"
-        written = stated if stated is not None and role == "case_reserve" else self._sum(role)
-        if np.isnan(written).all():
-            return None
-        names, moves = self.columns[role] or self.columns["paid"], self.settings.reserve_movements
-        if moves is None and (says(names, "movement") or says(names, "cumulative")):
-            moves = says(names, "movement")
-        if moves is None and role == "incurred":
-            is_level = (written == np.roll(written, 1))[~self.history.is_first].all()
-            moves = False if is_cumulative or is_level else None
-        paid_to_date = (
-            [0.0] if role == "case_reserve" else list(map(self.history.running, payments))
-        )
-
-        def reading(as_movements: bool) -> np.ndarray:
-            if as_movements:
-                total = self.history.running(np.nan_to_num(written))
-            else:
-                total = self.history.carried(written)
-            if role == "case_reserve":
-                return tidy(total) if as_movements else total
-            # Incurred may be gross or net of recoveries.
-            return min((tidy(total - paid) for paid in paid_to_date), key=self._faults)
-
-        if moves is None:
-            moves = self._settle(reading(False), reading, names, role, is_typed)
-        self.record.settings["reserve_movements"] = moves
-        reserve, is_gap = reading(moves), np.isnan(written)
-        if not moves and is_gap.any():
-            if self.is_closed is not None:
-                released = np.where(is_gap, np.where(self.is_closed, 0, np.nan), reserve)
-                reserve = self.history.carried(released) if role == "case_reserve" else reserve
-                reserve, is_gap = (
-                    np.where(is_gap & self.is_closed, 0, reserve),
-                    is_gap & ~self.is_closed,
-                )
-            if not is_typed:
-                self._warn_of_gaps(role, is_gap, "the amount is missing; the one before stands.")
-        return reserve
-
-    def _settle(
-        self,
-        as_balance: np.ndarray,
-        reading: Callable[[bool], np.ndarray],
-        names: tuple[str, ...],
-        role: str,
-        is_typed: bool,
-    ) -> bool:
-        """Whether the amounts are movements: the reading that leaves far fewer absurd reserves."""
-        faults = self._faults(as_balance)
-        is_plain_balance = role == "case_reserve" and not is_typed
-        if is_plain_balance and (as_balance < 0).sum() < max(2, SELDOM * (as_balance != 0).sum()):
-            return False
-        as_movements = reading(True)
-        other_faults = self._faults(as_movements)
-        if other_faults * 4 < faults:
-            return True
-        if faults * 4 < other_faults or is_plain_balance or np.allclose(as_balance, as_movements):
-            return False
-        raise InputError(
-            f"{self.table.source}, column {quoted(names)}: the reserves could be balances or "
-            "movements, and the rows do not settle it. Set reserve_movements = true or false in "
-            "the config."
-        )
-
-    def _faults(self, reserve: np.ndarray) -> int:
-        """Days that end with a negative reserve, or with any reserve on a closed claim."""
-        is_held = False if self.is_closed is None else self.is_closed & (reserve > CENTS)
-        ends_day = self.history.is_last | (self.history.dates != np.roll(self.history.dates, -1))
-        return int((((reserve < -CENTS) | is_held) & ends_day).sum())
 
     def _net_reserve(
         self, reserve: np.ndarray | None, ceded_paid: np.ndarray, sign: float
@@ -324,17 +214,13 @@ class Money:
         role = "ceded_reserve" if self.columns["ceded_reserve"] else "ceded_incurred"
         if not self.columns[role]:
             return self._without_gross_reserve()
-        ceded = np.nan_to_num(self._sum(role))
-        ceded = self.history.running(ceded) if self.record.settings["reserve_movements"] else ceded
+        history, ceded = self.rows.history, np.nan_to_num(self._sum(role))
+        ceded = history.running(ceded) if self.record.settings["reserve_movements"] else ceded
         if role == "ceded_incurred":
-            ceded = ceded - self.history.running(ceded_paid)
+            ceded = ceded - history.running(ceded_paid)
         return tidy(reserve - sign * ceded)
 
 
 def _usual_sign(*amounts: np.ndarray) -> float:
     """Systems write recoveries and cessions either as positive or as negative amounts."""
     return -1.0 if sum(np.nansum(each) for each in amounts) < 0 else 1.0
-
-
-def _plus(line: tuple[str, int, float], amount: float) -> tuple[str, int, float]:
-    return line[0], line[1], line[2] + float(amount)

@@ -7,22 +7,33 @@ from typing import Any, Literal
 import numpy as np
 
 from reserving.data.ledger import Finding
+from reserving.data.reading.settings import YEARS
 from reserving.data.reading.table import Table
+
+LAST_DAY = np.datetime64(f"{YEARS[-1]}-12-31", "s")
 
 
 @dataclass
 class Record:
-    """Filled while one source is read; `Ledger` describes the fields."""
+    """Filled while one source is read up to `as_of`; `Ledger` describes the other fields."""
 
+    as_of: np.datetime64 = LAST_DAY
     findings: list[Finding] = field(default_factory=list)
     settings: dict[str, Any] = field(default_factory=dict)
     bridge: list[tuple[str, int, float]] = field(default_factory=list)
     categories: set[str] = field(default_factory=set)
+    money_columns: dict[str, str] = field(default_factory=dict)
     accident_months: int = 0
     snapshot_months: int | None = None
 
-    def note(self, check: str, message: str, level: Literal["note", "warning"] = "note") -> None:
-        self.findings.append(Finding(check, message, level))
+    def note(
+        self,
+        check: str,
+        message: str,
+        level: Literal["note", "warning"] = "note",
+        sample: tuple[str, ...] = (),
+    ) -> None:
+        self.findings.append(Finding(check, message, level, sample=sample))
 
     def warn_of_rows(
         self, check: str, table: Table, name: str | None, is_odd: np.ndarray, message: str
@@ -30,6 +41,11 @@ class Record:
         if is_odd.any():
             place = table.place(name, is_odd)
             self.findings.append(Finding(check, f"{place}: {message}", count=int(is_odd.sum())))
+
+    def add_to_input(self, amount: float) -> None:
+        """Add to the first line of the reconciliation, which is the input's total."""
+        item, rows, total = self.bridge[0]
+        self.bridge[0] = (item, rows, total + float(amount))
 
     def line(self, item: str, rows: int, amount: float = 0.0) -> None:
         if rows or amount:

@@ -1,6 +1,8 @@
 """A table of transactions, snapshots or payments as ledger rows, up to the valuation date."""
 
+import contextlib
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,10 +11,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving.data.ledger import CONTRACT, Finding
-from reserving.data.reading import doubts
-from reserving.data.reading.columns import CENTS, Columns, find_amounts
-from reserving.data.reading.headers import amount_header, key
-from reserving.data.reading.history import History
+from reserving.data.periods import month_of
+from reserving.data.reading.amount_headers import amount_header
+from reserving.data.reading.amounts import choose_amounts
+from reserving.data.reading.behaviour import SortedRows
+from reserving.data.reading.checks import warn_of_currencies, warn_of_newest_first, warn_of_parts
+from reserving.data.reading.columns import Columns
+from reserving.data.reading.headers import key
+from reserving.data.reading.history import CENTS, History
 from reserving.data.reading.money import Money
 from reserving.data.reading.numbers import matches
 from reserving.data.reading.record import Record, quoted
@@ -25,6 +31,9 @@ from reserving.errors import InputError
 # A ledger's columns while it is put together: `claim_id` a Categorical, `status` its codes.
 Rows = dict[str, Any]
 DROP_REMEDY = 'Correct it, or set bad_claims = "drop" in the config to leave such claims out.'
+# What is true of this many claims, and of every claim, is no chance. If none of them ever changes
+# its status or estimate, for example, the column was joined on from the claims table.
+MANY_CLAIMS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +52,7 @@ class Extract:
 
 def identified(table: Table, columns: Columns, record: Record) -> Extract:
     """The rows that name a claim. A row that names none may hold no money."""
-    name = columns.require("claim_id", table)
+    name = columns.require("claim_id", table, ', or set claim_id = "" if each row is a claim')
     codes, labels = _identifiers(table, name)
     for other in columns["claim_id"][1:]:
         codes, labels = _paired((codes, labels), _identifiers(table, other))
@@ -51,7 +60,9 @@ def identified(table: Table, columns: Columns, record: Record) -> Extract:
     is_nameless = codes < 0
     if not is_nameless.any():
         return extract
-    money = [each for each in table.columns if amount_header(each) or each in columns["paid"]]
+    money = [
+        each for each in table.columns if amount_header(each).is_amount or each in columns["paid"]
+    ]
     amounts = [np.nan_to_num(table.amounts(each, lenient=True)) for each in money]
     is_held = is_nameless & np.any([each != 0 for each in amounts], axis=0)
     is_total = is_held.sum() == 1 and any(
@@ -90,7 +101,7 @@ def claim_dates(extract: Extract, settings: ClaimSettings, record: Record) -> Ro
     table, columns = extract.table, extract.columns
     name = columns.require("accident_date", table)
     accident, lengths = table.periods(name, required=True)
-    record.accident_months = int(lengths.max())
+    record.accident_months = int(lengths.max()) or _months_between(accident, table.fiscal_year_end)
     if settings.report_from_first_row and not columns["report_date"]:
         return {"accident_date": accident, "report_date": np.full_like(accident, "NaT")}
     otherwise = ", or set report_from_first_row = true"
@@ -99,6 +110,20 @@ def claim_dates(extract: Extract, settings: ClaimSettings, record: Record) -> Ro
     if np.isnat(report).any() and not settings.report_from_first_row:
         table.refuse(name, np.isnat(report), f"the date is missing. Fill it in{otherwise}.")
     return {"accident_date": accident, "report_date": report}
+
+
+def _months_between(accident: np.ndarray, fiscal_year_end: int) -> int:
+    """The months in an accident period, if every accident is dated on a period's first day."""
+    if (pd.DatetimeIndex(accident[:100]).day != 1).any():
+        return 0
+    days = pd.DatetimeIndex(pd.unique(accident))
+    if len(days) < 2 or len(accident) < MANY_CLAIMS or (days.day != 1).any():
+        return 0
+    months = month_of(days)
+    length = int(np.gcd.reduce([12, *(months - months[0])]))
+    # Dates that all fall in mid-year already stand for the average accident.
+    starts_period = months[0] % length in (0, fiscal_year_end % length)
+    return length if starts_period and length in (1, 3, 6, 12) else 0
 
 
 def out_of_order(
@@ -124,9 +149,24 @@ def check_span(extract: Extract, accident: np.ndarray, last: np.datetime64) -> N
         )
 
 
-def open_bridge(extract: Extract, settings: ClaimSettings, record: Record, known: Table) -> None:
-    """Choose the amounts, and start the reconciliation, which `Money` and `leave_out` fill."""
-    find_amounts(known, extract.columns, record, is_net=settings.basis == "net")
+def sorted_rows(extract: Extract, timing: Timing, settings: ClaimSettings) -> SortedRows:
+    """The rows in order, with a status only if it is readable and changes as claims close."""
+    history, is_closed = History.of(extract.claim_id.codes, timing.dates), None
+    with contextlib.suppress(InputError):
+        name = extract.columns.one("status")
+        status = read_status(extract.table, name, settings) if name else None
+        if status is not None and not _is_final_status(status[history.order], history):
+            is_closed = status[history.order] == CLOSED
+    return SortedRows(extract.table, history, is_closed, timing.role != "transaction_date")
+
+
+def find_amounts(extract: Extract, timing: Timing, settings: ClaimSettings, record: Record) -> None:
+    sort = partial(sorted_rows, extract, timing, settings)
+    choose_amounts(extract.table, extract.columns, settings, record, sort)
+
+
+def open_bridge(extract: Extract, record: Record) -> None:
+    """Start the reconciliation, which `Money` and `leave_out` fill."""
     extract.columns.require("paid", extract.table)
     record.bridge.append((f"Input: {quoted(extract.columns['paid'])}", len(extract.table), 0.0))
     totals = extract.table.totals
@@ -150,8 +190,7 @@ def leave_out(table: Table, columns: Columns, item: str, record: Record) -> None
     """Account for rows of the input that the ledger will not hold."""
     if len(table):
         amount = float(_paid(table, columns).sum())
-        label, rows, total = record.bridge[0]
-        record.bridge[0] = (label, rows, total + amount)
+        record.add_to_input(amount)
         record.line(item, -len(table), -amount)
 
 
@@ -194,11 +233,11 @@ def movements(
                 f'out. To use it all the same, set status = "{name}" under [{columns.section}].',
                 "warning",
             )
-            columns.doubted.add("status")
+            columns.unconfirmed.add("status")
             status = None
     is_closed = None if status is None else status == CLOSED
     is_valued = timing.role != "transaction_date"
-    money = Money(table, columns, history, settings, record, is_closed, is_valued)
+    money = Money(SortedRows(table, history, is_closed, is_valued), columns, settings, record)
     rows["paid"], reserve = money.read()
     if reserve is not None and _is_final_reserve(reserve, rows["paid"], history, columns):
         message = "The case reserve or incurred is the same on all rows of a claim, so it is the "
@@ -207,24 +246,20 @@ def movements(
             message + "latest one and was left out. To use it, name it under [columns].",
             "warning",
         )
-        columns.doubted |= {"case_reserve", "incurred"}
+        columns.unconfirmed |= {"case_reserve", "incurred"}
     elif reserve is not None:
         rows["case_reserve"] = reserve
     if status is not None:
         rows["status"] = status
-    doubts.warn_of_unread_money(table, columns, settings.keep, record)
+    warn_of_currencies(table, columns, record)
+    record.money_columns |= columns.uses
     has_balances = "case_reserve" in rows and not record.settings["reserve_movements"]
     balances = [rows["case_reserve"]] if has_balances else []
     states = balances if status is None else [*balances, status]
-    doubts.warn_of_newest_first(table, history, states, record)
+    warn_of_newest_first(table, history, states, record)
     if has_balances or record.settings["cumulative"]:
-        doubts.warn_of_parts(table, columns, history, record)
+        warn_of_parts(table, columns, history, record)
     return rows | attributes(extract, history.order, settings, record), history
-
-
-# A claim that pays this often, and whose status or estimate never moves, is rare; where many
-# are so and none is otherwise, the column was joined on from the claims table.
-MANY_CLAIMS = 20
 
 
 def _is_constant(values: np.ndarray, history: History, is_telling: np.ndarray) -> bool:
@@ -257,7 +292,8 @@ def attributes(
     forced = [name for name in map(table.find, settings.categories) if name]
     table = replace(table, categories=(*table.categories, *forced))
     record.categories |= set(table.categories)
-    used = columns.used - set(columns["policy_id"]) - set(map(table.find, settings.keep))
+    used = columns.used | columns.restating
+    used -= {*columns["policy_id"], *map(table.find, settings.keep)}
     free = [name for name in table.columns if name not in used | set(columns["claim_id"])]
     clashing = [name for name in free if key(name) in map(key, CONTRACT)]
     if clashing:

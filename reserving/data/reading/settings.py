@@ -33,6 +33,7 @@ class ExposureSettings(Spelling):
     """The config's `[exposure]` table."""
 
     columns: dict[str, str] = field(default_factory=dict)
+    earned_to: datetime.date | str | bool | None = None
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,10 @@ class ClaimSettings(Spelling):
     shape: Shape | None = None
     columns: Headers = field(default_factory=dict)
     cumulative: bool | None = None
+    year_to_date: bool | int | None = None
     reserve_movements: bool | None = None
+    reserve_kind: Literal["outstanding", "eroding", "incurred"] | None = None
+    void: tuple[str, ...] | None = None
     basis: Literal["gross", "net"] = "gross"
     statuses: dict[str, Literal["open", "closed"]] = field(default_factory=dict)
     transaction_types: dict[str, Literal["payment", "recovery", "reserve", "ignore"]] = field(
@@ -57,8 +61,8 @@ class ClaimSettings(Spelling):
     first_age: Literal[0, 1] | None = None
     report_from_first_row: bool = False
     history_start: datetime.date | str | bool | None = None
-    vanished: Literal["carry", "close"] = "carry"
-    duplicates: Literal["keep", "drop"] = "keep"
+    vanished: Literal["carry", "close"] | None = None
+    duplicates: Literal["keep", "drop"] | None = None
     bad_claims: Literal["refuse", "drop"] = "refuse"
     keep: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()

@@ -1,36 +1,35 @@
-"""The shapes of an export, each turned into the rows of a ledger."""
+"""Transactions and loss runs as the rows of a ledger."""
 
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from reserving.data.ledger import Finding
-from reserving.data.reading import doubts, loss_runs
-from reserving.data.reading.columns import AMOUNT_ROLES, CENTS, Columns, find_amounts
-from reserving.data.reading.events import Event, with_events
+from reserving.data.reading.events import with_events
 from reserving.data.reading.history import History
+from reserving.data.reading.loss_runs import (
+    check_one_row_each,
+    snapshot_months,
+    warn_of_first_days,
+    with_missing_claims,
+)
+from reserving.data.reading.payments import accumulation_of_paid
 from reserving.data.reading.record import Record, quoted
 from reserving.data.reading.rows import (
-    DROP_REMEDY,
     Extract,
     Rows,
-    attributes,
     check_span,
     claim_dates,
     drop_claims,
+    find_amounts,
     leave_out,
     movements,
     open_bridge,
     out_of_order,
+    sorted_rows,
 )
 from reserving.data.reading.settings import ClaimSettings
 from reserving.data.reading.statuses import (
-    CLOSED,
-    OPEN,
-    UNSAID,
-    read_status,
     status_events,
     status_on,
 )
@@ -40,16 +39,17 @@ from reserving.errors import InputError
 LATER, DROPPED = "After the valuation date", "Claims left out as bad"
 
 
-def _keep(
+def kept(
     extract: Extract, timing: Timing, is_kept: np.ndarray, item: str, record: Record
 ) -> tuple[Extract, Timing]:
+    """The rows that stay. The others become a line of the reconciliation."""
     if is_kept.all():
         return extract, timing
     leave_out(extract.table.take(~is_kept), extract.columns, item, record)
     return extract.take(is_kept), replace(timing, dates=timing.dates[is_kept])
 
 
-def _known(
+def known_rows(
     extract: Extract, timing: Timing, as_of: np.datetime64, settings: ClaimSettings, record: Record
 ) -> tuple[Extract, Timing]:
     """The rows up to the valuation date, less any duplicates that are to go."""
@@ -60,10 +60,11 @@ def _known(
             f"date {str(as_of)[:10]}; the first is on {str(timing.dates.min())[:10]}. Give a later "
             "date."
         )
-    known = extract.take(is_known)
-    open_bridge(extract, settings, record, known.table)
+    known, timing = extract.take(is_known), replace(timing, dates=timing.dates[is_known])
+    find_amounts(known, timing, settings, record)
+    open_bridge(extract, record)
     leave_out(extract.table.take(~is_known), extract.columns, LATER, record)
-    extract, timing = known, replace(timing, dates=timing.dates[is_known])
+    extract = known
     if settings.duplicates == "drop":
         return _without_copies(extract, timing, record)
     return extract, timing
@@ -72,7 +73,7 @@ def _known(
 def _without_copies(extract: Extract, timing: Timing, record: Record) -> tuple[Extract, Timing]:
     is_copy = extract.table.repeats()
     record.warn_of_rows("duplicates", extract.table, None, is_copy, "copies, which were left out.")
-    return _keep(extract, timing, ~is_copy, "Duplicates", record)
+    return kept(extract, timing, ~is_copy, "Duplicates", record)
 
 
 def known_history(
@@ -87,16 +88,33 @@ def known_history(
             "shows no development. Give the earlier loss runs too, or the payments with --payments."
         )
     timing = replace(timing, role="valuation_date") if is_valued else timing
-    extract, timing = _known(extract, timing, as_of, settings, record)
-    if is_valued and pd.DataFrame({0: extract.claim_id.codes, 1: timing.dates}).duplicated().any():
+    extract, timing = known_rows(extract, timing, as_of, settings, record)
+    if is_valued and _repeats_balances(extract, timing, settings):
         return _without_copies(extract, timing, record)
     return extract, timing
 
 
-def from_history(
-    extract: Extract, timing: Timing, as_of: np.datetime64, settings: ClaimSettings, record: Record
-) -> Rows:
-    """A ledger of transactions or a loss run: rows that each carry their claim's dates."""
+def _repeats_balances(extract: Extract, timing: Timing, settings: ClaimSettings) -> bool:
+    """Whether equal rows at one valuation are copies of a balance, and not equal instalments."""
+    is_second = pd.DataFrame({0: extract.claim_id.codes, 1: timing.dates}).duplicated().to_numpy()
+    if not is_second.any():
+        return False
+    columns, is_copy = extract.columns, extract.table.repeats()
+    timing = replace(timing, dates=timing.dates[~is_copy])
+    rows = sorted_rows(extract.take(~is_copy), timing, settings)
+    paid = rows.amounts(*columns["paid"])
+    if not columns["transaction_type"] and accumulation_of_paid(
+        rows, columns, paid, settings, Record()
+    ):
+        return True
+    has_balances = bool(columns["case_reserve"] or columns["incurred"])
+    return has_balances and settings.duplicates != "keep" and bool((is_second == is_copy).all())
+
+
+def dated_rows(
+    extract: Extract, timing: Timing, settings: ClaimSettings, record: Record
+) -> tuple[Extract, Rows, History]:
+    """Ledger rows from a table whose rows each carry their claim's dates."""
     columns, is_valued = extract.columns, timing.role != "transaction_date"
     if is_valued and not columns["report_date"]:
         settings = replace(settings, report_from_first_row=True)
@@ -108,22 +126,31 @@ def from_history(
     )
     if is_bad.any():
         is_kept = drop_claims(extract, is_bad, record)
-        extract, timing = _keep(extract, timing, is_kept, DROPPED, record)
+        extract, timing = kept(extract, timing, is_kept, DROPPED, record)
         dates = {name: values[is_kept] for name, values in dates.items()}
     check_span(extract, dates["accident_date"], timing.dates.max())
 
     rows, history = movements(extract, timing, settings, record)
     rows |= {name: dates.pop(name)[history.order] for name in list(dates)}
+    return extract, rows, history
+
+
+def from_history(
+    extract: Extract, timing: Timing, as_of: np.datetime64, settings: ClaimSettings, record: Record
+) -> Rows:
+    """A ledger of transactions or a loss run."""
+    extract, rows, history = dated_rows(extract, timing, settings, record)
+    columns, is_valued = extract.columns, timing.role != "transaction_date"
     is_loss_run = is_valued and record.settings["cumulative"]
     record.settings["shape"] = "loss_run" if is_valued else "transactions"
     if columns["close_date"]:
         rows = _with_closing_dates(rows, extract, history, as_of, is_loss_run, record)
     if not is_loss_run:
         return rows
-    loss_runs.check_one_row_each(extract, history, timing.column)
-    loss_runs.warn_of_first_days(history.dates, record)
-    record.snapshot_months = loss_runs.snapshot_months(history.dates)
-    return loss_runs.with_missing_claims(rows, history, settings, record)
+    check_one_row_each(extract, history, timing.column)
+    warn_of_first_days(history.dates, record)
+    record.snapshot_months = snapshot_months(history.dates)
+    return with_missing_claims(rows, history, settings, record)
 
 
 def _with_closing_dates(
@@ -151,185 +178,3 @@ def _with_closing_dates(
     )
     between = [((history.dates < when) & (when < following), when, s) for _, when, s in events]
     return with_events(rows, [(history.claim[m], when[m], s) for m, when, s in between], record)
-
-
-def from_settlements(
-    extract: Extract, as_of: np.datetime64, settings: ClaimSettings, record: Record
-) -> Rows:
-    """One row per claim: a claims table that also holds each claim's one payment."""
-    table, columns = extract.table, extract.columns
-    find_amounts(table, columns, Record(), is_net=settings.basis == "net")
-    columns.require("paid", table)
-    doubts.warn_of_unread_money(table, columns, settings.keep, record)
-    names = columns["transaction_date"] + columns["close_date"]
-    dated = [table.periods(name, end=True, placeholders=True)[0] for name in names]
-    when = dated[0]
-    for other in dated[1:]:
-        when = np.where(np.isnat(when), other, when)
-    is_paid = np.any(
-        [np.nan_to_num(table.amounts(n, lenient=True)) for n in columns["paid"]], axis=0
-    )
-    if (is_paid & np.isnat(when)).any():
-        problem = "the claim has been paid, but not on any date. Give its payments with --payments."
-        table.refuse(names[0], is_paid & np.isnat(when), problem)
-
-    status = read_status(table, columns["status"][0], settings) if columns["status"] else None
-    is_settled = ~np.isnat(dated[-1]) if status is None else status == CLOSED
-    if is_settled.all():
-        record.note(
-            "settled_only",
-            f"{table.source} holds settled claims only. Claims still open when it was made are "
-            "missing, and they are the slow and large ones, so the reserve is understated.",
-            "warning",
-        )
-    if not columns["close_date"]:
-        closing = pa.chunked_array([np.where(is_settled, when, np.datetime64("NaT", "s"))])
-        table = replace(
-            table, cells=table.cells.append_column(" settled", closing.cast(pa.date32()))
-        )
-
-    paying = ("paid", "recoveries", "ceded_paid", "currency")
-    roles = dict.fromkeys(AMOUNT_ROLES, ()) | {role: columns[role] for role in paying}
-    paid_table = table.without(set(table.columns) - Columns(columns.section, roles).used)
-    # Recoveries that the config does not name are found again, in case paid is net of them.
-    if "recoveries" not in columns.given:
-        del roles["recoveries"]
-    paid_columns = Columns(columns.section, roles, frozenset(roles))
-    payments = Extract(paid_table, paid_columns, extract.claim_id).take(~np.isnat(when))
-    if not len(payments.table):
-        raise InputError(f'{table.source}, column "{names[0]}": no claim is settled. Check it.')
-    roles = columns.roles | {"close_date": columns["close_date"] or (" settled",)}
-    claims = Extract(table, replace(columns, roles=roles), extract.claim_id)
-    timing = Timing(when[~np.isnat(when)], names[0], "transaction_date")
-    rows = _joined(claims, payments, timing, as_of, replace(settings, cumulative=False), record)
-    columns.roles["recoveries"] = paid_columns["recoveries"]
-    record.settings["shape"] = "settlements"
-    return rows
-
-
-def from_claims_and_payments(
-    claims: Extract,
-    payments: Extract,
-    as_of: np.datetime64,
-    settings: ClaimSettings,
-    record: Record,
-) -> Rows:
-    """A table with one row per claim, and one with its payments."""
-    find_amounts(claims.table, claims.columns, Record(), is_net=settings.basis == "net")
-    timing = row_timing(payments.table, payments.columns, settings, record)
-    rows = _joined(claims, payments, timing, as_of, settings, record)
-    record.settings["shape"] = "claims_and_payments"
-    if claims.columns["paid"] and timing.dates.max() <= as_of:
-        stated = np.nansum([claims.table.amounts(n, lenient=True) for n in claims.columns["paid"]])
-        if abs(gap := rows["paid"].sum() - stated) > CENTS * len(claims.table):
-            message = f"The payments do not add up to the claims table's paid, {stated:,.2f}."
-            record.findings.append(Finding("control_total", message, amount=float(gap)))
-    return rows
-
-
-def _one_row_each(claims: Extract, record: Record) -> Extract:
-    if len(claims.claim_id.unique()) == len(claims.table):
-        return claims
-    is_copy = claims.table.repeats()
-    record.warn_of_rows("duplicates", claims.table, None, is_copy, "copies, which were left out.")
-    claims = claims.take(~is_copy)
-    is_second = pd.Series(claims.claim_id.codes).duplicated().to_numpy()
-    if is_second.any():
-        problem = "claim {} has two different rows in a table of claims. Keep one."
-        claims.table.refuse(claims.columns["claim_id"][0], is_second, problem)
-    return claims
-
-
-def _joined(
-    claims: Extract,
-    payments: Extract,
-    timing: Timing,
-    as_of: np.datetime64,
-    settings: ClaimSettings,
-    record: Record,
-) -> Rows:
-    claims = _one_row_each(claims, record)
-    payments, timing = _known(payments, timing, as_of, settings, record)
-    ids, own = claims.claim_id, payments.claim_id
-    codes = (
-        own.codes
-        if own.dtype is ids.dtype
-        else ids.categories.get_indexer(own.categories)[own.codes]
-    )
-
-    # A claim is known once it is reported or paid; the rest of the table is not read.
-    reported = claims.columns.one("report_date")
-    is_known = np.isin(ids.codes, codes)
-    if reported:
-        is_known |= ~(claims.table.dates(reported, end=True, lenient=True) > as_of)
-    claims = claims.take(is_known)
-    dates = claim_dates(claims, settings, record)
-    accident, table, columns = dates["accident_date"], claims.table, claims.columns
-    row_of = np.full(len(ids.categories) + 1, -1)
-    row_of[claims.claim_id.codes] = np.arange(len(table))
-    owner = row_of[codes]
-    if (owner < 0).any() and settings.bad_claims == "refuse":
-        problem = f"claim {{}} is not in {table.source}; mind leading zeros. {DROP_REMEDY}"
-        payments.table.refuse(payments.columns["claim_id"][0], owner < 0, problem)
-
-    events = status_events(table, columns["close_date"], columns["reopen_date"])
-    events = [
-        (n, np.where(when <= as_of, when, np.datetime64("NaT", "s")), s) for n, when, s in events
-    ]
-    is_bad = out_of_order(table, reported, dates["report_date"], accident, settings)
-    for name, when, _ in events:
-        is_bad |= out_of_order(table, name, when, accident, settings)
-    due = np.append(accident, np.datetime64("NaT", "s"))[owner]
-    is_bad[owner[out_of_order(payments.table, timing.column, timing.dates, due, settings)]] = True
-    is_lost = np.append(is_bad, True)[owner]
-    if is_lost.any():
-        is_kept = drop_claims(payments, is_lost, record)
-        payments, timing = _keep(payments, timing, is_kept, DROPPED, record)
-        codes = codes[is_kept]
-    record.warn_of_rows("bad_claims", table, None, is_bad, "dates out of order; left out.")
-    check_span(claims, accident, timing.dates.max())
-
-    payments = replace(payments, claim_id=pd.Categorical.from_codes(codes, dtype=ids.dtype))
-    rows, history = movements(payments, timing, settings, record)
-    claim, report = claims.claim_id.codes, dates["report_date"]
-    first = np.full_like(report, "NaT")
-    first[row_of[history.claim[history.is_first]]] = history.dates[history.is_first]
-    is_new = ~is_bad & (report <= as_of) & ~(first <= report)
-    added: list[Event] = [(claim[is_new], report[is_new], UNSAID)]
-    for _, when, status in events:
-        has_happened = ~np.isnat(when) & ~is_bad
-        added.append((claim[has_happened], when[has_happened], status))
-    rows = with_events(rows, added, record)
-    if events and "status" not in rows:
-        rows["status"] = np.full(len(rows["paid"]), OPEN, np.int8)
-
-    order = row_of[rows["claim_id"].codes]
-    rows |= {name: values[order] for name, values in dates.items()}
-    _report_final_values(claims, payments, events, settings, record)
-    return rows | attributes(claims, order, settings, record)
-
-
-def _report_final_values(
-    claims: Extract,
-    payments: Extract,
-    events: list[tuple[str, np.ndarray, int]],
-    settings: ClaimSettings,
-    record: Record,
-) -> None:
-    table, columns = claims.table, claims.columns
-    final = [name for role in (*AMOUNT_ROLES, "status") for name in columns[role]]
-    is_settlement = table.source == payments.table.source and table.digest == payments.table.digest
-    final = [name for name in final if not (is_settlement and name in payments.columns.used)]
-    if final:
-        message = "left out, as they are each claim's latest and would give away the future."
-        record.note("leaking_column", f"{quoted(final)}: {message}", "warning")
-    if shown := [name for name, _, _ in events if name != " settled"]:
-        record.note("leaking_column", f"{quoted(shown)}: hidden until it happens.")
-    if columns["status"] and shown:
-        status = read_status(table, columns["status"][0], settings)
-        whole = status_events(table, columns["close_date"], columns["reopen_date"])
-        implied = status_on(np.full(len(table), "2999", "datetime64[s]"), whole)
-        if status is not None:
-            is_odd = (status != UNSAID) & (status != implied)
-            message = "the status disagrees with the closing and reopening dates, which were used."
-            record.warn_of_rows("status", table, columns.one("status"), is_odd, message)

@@ -25,6 +25,7 @@ from reserving.data.reading.delimited import read_delimited
 from reserving.data.reading.grid import (
     FIGURE,
     TOTAL,
+    UNCALCULATED,
     Grid,
     cell_text,
     column_of,
@@ -37,11 +38,13 @@ from reserving.data.reading.limits import FEWER_ROWS, check_size
 from reserving.data.reading.numbers import matches
 from reserving.data.reading.settings import Spelling
 from reserving.data.reading.table import Table
-from reserving.data.reading.workbook import read_workbook
+from reserving.data.reading.workbook import read_old_workbook, read_workbook
 from reserving.errors import InputError
 
 SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".gz", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq")
-TOTAL_WORD = r"(?i)^\W*((grand|sub|sous)[- ]?)?(total|totaux|sum\b|somme\b)|\btotal\W*$"
+TOTAL_WORD = (
+    r"(?i)^\W*((grand|sub|sous)[- ]?)?(total|totaux|totaal|gesamt|sum\b|s[ou]mme\b)|\btotal\W*$"
+)
 DATE_LIKE = re.compile(r"\d+[-/.]\w+[-/.]\d+")
 
 
@@ -162,9 +165,7 @@ def _from_file(path: Path, spelling: Spelling) -> tuple[Grid, str]:
             stream.seek(0)
             digest = hashlib.file_digest(stream, "sha256").hexdigest()
         if magic == b"\xd0\xcf\x11\xe0":
-            raise InputError(
-                f"{path}: an old or password-protected Excel workbook. Save it as .xlsx or CSV."
-            )
+            return read_old_workbook(path, spelling), digest
         if magic == b"PAR1":
             return _from_parquet(path), digest
         reader = read_workbook if magic == b"PK\x03\x04" else read_delimited
@@ -200,7 +201,13 @@ def _from_frame(frame: pd.DataFrame, source: str) -> Grid:
     levels = [name for name in frame.index.names if name is not None and name not in frame]
     frame = frame.reset_index(levels) if levels else frame
     columns = [column_of(series) for _, series in frame.items()]
-    return Grid(list(map(str, frame.columns)), columns, np.arange(len(frame), dtype=np.int32) + 1)
+    headers = [
+        " ".join(str(level) for level in name if not str(level).startswith("Unnamed: "))
+        if isinstance(name, tuple)
+        else str(name)
+        for name in frame.columns
+    ]
+    return Grid(headers, columns, np.arange(len(frame), dtype=np.int32) + 1)
 
 
 def _digest(grid: Grid) -> str:
@@ -292,7 +299,7 @@ def _data_rows(table: Table) -> Table:
 
 def _is_total(cells: list[str], usual: list[str]) -> bool:
     """A word for total, then only figures; "Total loss" on a full row is a label like any other."""
-    label, *rest = filter(None, cells)
+    label, *rest = ("0" if cell == UNCALCULATED else cell for cell in cells if cell)
     if not re.search(TOTAL_WORD, label) or any(DATE_LIKE.match(cell) for cell in rest):
         return False
     has_gaps = any(other and not cell for cell, other in zip(cells, usual, strict=True))

@@ -12,16 +12,21 @@ CODES = {
     code: status
     for status, codes in {
         OPEN: "open o op opn opened r ro reop reopen reopened pending active new ouvert ouverte "
-        "encours reouvert reouverte rouvert rouverte",
+        "encours reouvert reouverte rouvert rouverte offen wiedereroffnet abierto "
+        "reabierto pendiente aperto riaperto lopend heropend",
         # An incident that was only put on record is no open claim.
         CLOSED: "closed c cl cls clsd close reclosed rc settled finalised finalized denied "
         "withdrawn cwp cwop cnp closedwithpayment closedwithoutpayment i incident incidentonly "
         "recordonly clos cloture cloturee ferme fermee termine terminee sanssuite classe "
-        "classesanssuite clossanssuite regle solde",
+        "classesanssuite clossanssuite regle solde geschlossen erledigt abgeschlossen cerrado "
+        "terminado chiuso senzaseguito gesloten afgesloten afgehandeld",
     }.items()
     for code in codes.split()
 }
-YES, NO = ("1", "true", "yes", "y", "oui", "vrai"), ("0", "false", "no", "n", "non", "faux")
+YES, NO = (
+    ("1", "true", "yes", "y", "oui", "vrai", "ja", "si"),
+    ("0", "false", "no", "n", "non", "faux", "nein", "nee"),
+)
 
 
 def read_status(table: Table, name: str, settings: ClaimSettings) -> np.ndarray | None:

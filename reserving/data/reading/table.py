@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from reserving.data.ledger import Finding
 from reserving.data.periods import last_day, month_of
 from reserving.data.reading import dates, numbers
-from reserving.data.reading.grid import cell_text, is_text
+from reserving.data.reading.grid import UNCALCULATED, cell_text, is_text
 from reserving.data.reading.headers import key
 from reserving.data.reading.settings import MAX_AMOUNT, YEARS, Spelling
 from reserving.errors import InputError, nearest
@@ -101,6 +101,11 @@ class Table:
     def refuse(self, name: str, is_bad: np.ndarray, problem: str) -> NoReturn:
         """Stop at bad cells. `{}` in the problem stands for the first of them."""
         value = cell_text(self.cells[name][int(is_bad.argmax())].as_py()) or ""
+        if value == UNCALCULATED:
+            problem = (
+                "a formula has no stored value. Open the workbook in Excel and save it, or paste "
+                "the values; to do without the column, put it in exclude in the config."
+            )
         problem = problem.replace("{}", f'"{value.strip()[:60]}"', 1)
         raise InputError(f"{self.place(name, is_bad)}: {problem}")
 
@@ -164,6 +169,11 @@ class Table:
         values = values.filter(~numbers.matches(values, numbers.UNKNOWNS))
         readable = [np.isfinite(numbers.parse_numbers(values, mark)).sum() for mark in ".,"]
         return 2 * max(readable) >= len(values)
+
+    def holds_formulas(self, name: str) -> bool:
+        """Whether a workbook's column has formulas with no stored value."""
+        column = self.cells[name]
+        return column.type == pa.string() and bool(pc.any(pc.equal(column, UNCALCULATED)).as_py())
 
     def holds_dates(self, name: str) -> bool:
         """Whether most of a column's values are dates or periods, other than bare numbers."""

@@ -8,26 +8,25 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from reserving.data.periods import GRAIN_MONTHS, Grain, last_day, month_of
+from reserving.data.periods import GRAIN_MONTHS, last_day, month_of
 from reserving.data.reading.columns import Columns
 from reserving.data.reading.dates import is_plausible, parse_date
-from reserving.data.reading.headers import key
+from reserving.data.reading.headers import key, unit_of
 from reserving.data.reading.record import Record
 from reserving.data.reading.settings import MAX_YEARS, ClaimSettings
 from reserving.data.reading.table import Table
 from reserving.errors import InputError
 
-AGE_UNITS: dict[Grain, str] = {
-    "month": "month|mois",
-    "quarter": "quarter|qtr|trimestre",
-    "year": "year|annee",
-}
 DATE_IN_TEXT = (
     r"\d{4}[-/.]\d\d[-/.]\d\d|\d\d?[-/.]\d\d?[-/.]\d{4}|\d{8}|\d\d? \w{3,9}\.? \d{4}"
     r"|[A-Za-z]{3,9} \d\d?, \d{4}|\d{4}-?[QTHS]\d|[QTHS]\d-?\d{4}|\d{4}-?\d\d|\d{4}"
 )
 # A few transactions are booked late; more than this share at several valuations are repeats.
 REPEATED_SHARE = 0.1
+SNAPSHOT = (
+    "valu|eval|snapshot|asof|asat|arrete|inventaire|situation|vision|bewertung|stich|valoracion"
+    "|corte|peil|waardering|bordereau|reportingperiodend"
+)
 VALUED = r"(?i)as (?:of|at)|valu\w+|evaluat\w+|arr[eê]t[eé]\w*|situation|\bau\b"
 
 
@@ -42,7 +41,7 @@ class Timing:
 
 def with_valuation_date(table: Table, columns: Columns, *, by_name: bool) -> Table:
     """A table with no date for its rows, given the one in its title or its file's name."""
-    if any(columns[role] for role in ("transaction_date", "valuation_date", "age")):
+    if columns.is_dated:
         return table
     after_word = re.split(VALUED, table.title, maxsplit=1)[1:]
     stem = Path(table.source).name.split(".csv")[0].replace("_", "-")
@@ -70,11 +69,7 @@ def row_timing(table: Table, columns: Columns, settings: ClaimSettings, record: 
     moved, valued = columns.one("transaction_date"), columns.one("valuation_date")
     if moved and valued:
         # One valuation date is the day of the extract; several full dates make a loss run.
-        is_run = len(table.distinct(valued)[1]) > 1 and bool(
-            re.search(
-                "valu|eval|snapshot|asof|asat|arrete|inventaire|situation|vision", key(valued)
-            )
-        )
+        is_run = len(table.distinct(valued)[1]) > 1 and bool(re.search(SNAPSHOT, key(valued)))
         is_run &= "transaction_date" not in columns.given
         if is_run and key(moved) == "transactiondate":
             is_run = False
@@ -89,7 +84,7 @@ def row_timing(table: Table, columns: Columns, settings: ClaimSettings, record: 
             "transaction_date", table, ", or valuation_date for a loss run, or give --payments"
         )
     name = columns[role][0]
-    if role == "transaction_date" or not _holds_ages(table, name):
+    if role == "transaction_date" or not holds_ages(table, name):
         return Timing(table.dates(name, required=True, end=True), name, role)
     return Timing(_from_ages(table, name, columns, settings, record), name, role)
 
@@ -107,7 +102,7 @@ def _check_not_stacked(table: Table, columns: Columns, moved: str, valued: str) 
         )
 
 
-def _holds_ages(table: Table, name: str) -> bool:
+def holds_ages(table: Table, name: str) -> bool:
     if table.holds_dates(name) or not table.holds_numbers(name):
         return False
     return bool((table.amounts(name, lenient=True) <= 12 * MAX_YEARS).mean() > 0.5)
@@ -119,9 +114,8 @@ def _from_ages(
     """The last day of each row's development period."""
     place = f'{table.source}, column "{name}"'
     ages = table.amounts(name, required=True)
-    named = [unit for unit, pattern in AGE_UNITS.items() if re.search(pattern, key(name))]
-    unit = settings.age_unit or next(iter(named), None)
-    if unit is None:
+    unit = settings.age_unit or unit_of(name)[0]
+    if unit not in GRAIN_MONTHS:
         raise InputError(
             f'{place}: the ages have no unit. Set age_unit = "month", "quarter", "half" or "year" '
             "in the config."

@@ -1,28 +1,42 @@
-"""One sheet of an Excel workbook."""
+"""One sheet of an Excel workbook, new (.xlsx) or old (.xls)."""
 
+import datetime
+import io
 import itertools
+import re
+import struct
 import warnings
 import zipfile
 import zlib
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from reserving.data.ledger import Finding
+from reserving.data.reading.dates import EXCEL_EPOCH
 from reserving.data.reading.grid import (
     FIGURE,
     HEAD_ROWS,
+    UNCALCULATED,
     Grid,
     cell_text,
     column_of,
     find_header,
-    title_of,
+    is_familiar,
+    read_header,
 )
-from reserving.data.reading.headers import is_familiar, key
-from reserving.data.reading.limits import check_size
+from reserving.data.reading.headers import key
+from reserving.data.reading.limits import BLOCK_BYTES, check_size
 from reserving.data.reading.settings import Spelling
 from reserving.errors import InputError, nearest
+
+# By title, a function that gives a sheet's rows of values.
+Sheets = dict[str, Callable[[], Iterator[Sequence[Any]]]]
+MOST_ROWS, MOST_OLD_ROWS = 1 << 20, 1 << 16
+MAC_EPOCH = datetime.date(1904, 1, 1)
 
 
 def read_workbook(path: Path, spelling: Spelling) -> Grid:
@@ -30,11 +44,16 @@ def read_workbook(path: Path, spelling: Spelling) -> Grid:
     import openpyxl
 
     try:
-        with path.open("rb") as stream, warnings.catch_warnings():
+        with path.open("rb") as stream, path.open("rb") as again, warnings.catch_warnings():
             # openpyxl warns of styles and extensions that it drops, none of which is data.
             warnings.simplefilter("ignore", UserWarning)
             book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
-            return _read_sheet(book, str(path), spelling)
+            written = openpyxl.load_workbook(again, read_only=True) if _has_formulas(path) else None
+            sheets: Sheets = {
+                sheet.title: partial(_values, sheet, written and written[sheet.title])
+                for sheet in book.worksheets
+            }
+            return _read_sheet(sheets, str(path), spelling, book.epoch.date(), MOST_ROWS)
     except InputError:
         raise
     except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, SyntaxError, OSError) as error:
@@ -44,42 +63,132 @@ def read_workbook(path: Path, spelling: Spelling) -> Grid:
         ) from error
 
 
-def _head(sheet: Any, most: int = HEAD_ROWS) -> list[list[str]]:
+def _has_formulas(path: Path) -> bool:
+    """Whether a formula may lack its value. Looking for them takes a second pass over the cells."""
+    with zipfile.ZipFile(path) as archive:
+        for name in (name for name in archive.namelist() if "worksheets/" in name):
+            with archive.open(name) as part:
+                while block := part.read(BLOCK_BYTES):
+                    if re.search(rb"<(\w+:)?f[ >]", block):
+                        return True
+    return False
+
+
+def _values(sheet: Any, written: Any) -> Iterator[Sequence[Any]]:
+    """A sheet's rows. `written` is the same sheet with its formulas, if it may have any."""
     # Some exporters state a wrong size, which would cut the table short.
     sheet.reset_dimensions()
-    rows = itertools.islice(sheet.iter_rows(values_only=True), most)
-    return [[cell_text(value) or "" for value in row] for row in rows]
+    if written is None:
+        yield from sheet.iter_rows(values_only=True)
+        return
+    written.reset_dimensions()
+
+    def pairs() -> Iterator[list[tuple[Any, bool]]]:
+        for row, formulas in zip(sheet.iter_rows(), written.iter_rows(), strict=True):
+            yield [(cell, each.data_type == "f") for cell, each in zip(row, formulas, strict=True)]
+
+    # Some libraries store 0 for every formula, where others store nothing.
+    is_calculated = any(is_formula and cell.value for row in pairs() for cell, is_formula in row)
+    is_stale = not is_calculated and _awaits_calculation(sheet.parent)
+    for row in pairs():
+        yield [
+            UNCALCULATED
+            if is_formula and cell.data_type == "n" and (cell.value is None or is_stale)
+            else cell.value
+            for cell, is_formula in row
+        ]
 
 
-def _choose_sheet(book: Any, source: str, wanted: str | None) -> Any:
-    sheets = {sheet.title: sheet for sheet in book.worksheets}
+def _awaits_calculation(book: Any) -> bool:
+    return bool(book.calculation and book.calculation.fullCalcOnLoad)
+
+
+def read_old_workbook(path: Path, spelling: Spelling) -> Grid:
+    import xlrd
+
+    def values(sheet: Any) -> Iterator[Sequence[Any]]:
+        for row in sheet.get_rows():
+            yield [value(cell) for cell in row]
+
+    def value(cell: Any) -> Any:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code[cell.value]
+        if cell.ctype == xlrd.XL_CELL_BOOLEAN:
+            return bool(cell.value)
+        # Excel stores an empty text for a formula that has never been calculated, too.
+        return None if cell.value == "" else cell.value
+
+    try:
+        book = xlrd.open_workbook(file_contents=path.read_bytes(), logfile=io.StringIO())
+        sheets: Sheets = {sheet.name: partial(values, sheet) for sheet in book.sheets()}
+        epoch = MAC_EPOCH if book.datemode else EXCEL_EPOCH
+        return _read_sheet(sheets, str(path), spelling, epoch, MOST_OLD_ROWS)
+    except InputError:
+        raise
+    except (
+        xlrd.XLRDError,
+        xlrd.compdoc.CompDocError,
+        struct.error,
+        LookupError,
+        ValueError,
+        OverflowError,
+        AssertionError,
+    ) as error:
+        raise InputError(
+            f"{path}: a damaged or password-protected Excel workbook. Save it as .xlsx or CSV."
+        ) from error
+
+
+def _head(rows: Iterator[Sequence[Any]], most: int = HEAD_ROWS) -> list[list[str]]:
+    return [[cell_text(value) or "" for value in row] for row in itertools.islice(rows, most)]
+
+
+def _choose_sheet(sheets: Sheets, source: str, wanted: str | None) -> str:
     if wanted is not None:
         for title in sorted(sheets, key=lambda title: title != wanted):
             if key(title) == key(wanted):
-                return sheets[title]
+                return title
         raise InputError(f'{source}: there is no sheet "{wanted}". {nearest(wanted, sheets)}')
-    heads = {title: _head(sheet) for title, sheet in sheets.items()}
+    heads = {title: _head(rows()) for title, rows in sheets.items()}
+    heads = {title: head for title, head in heads.items() if any(map(any, head))}
+    heads = {
+        title: head
+        for title, head in heads.items()
+        if not any(_describes(head, heads[other], source) for other in heads if other != title)
+    }
     familiar = [
         title for title in heads if any(sum(map(is_familiar, row)) > 1 for row in heads[title])
     ]
     with_figures = [
         title for title in heads if sum(any(map(FIGURE.fullmatch, row)) for row in heads[title]) > 1
     ]
-    tables = familiar or with_figures or list(sheets)[:1]
+    both = [title for title in familiar if any(any(map(FIGURE.fullmatch, r)) for r in heads[title])]
+    tables = both or familiar or with_figures or list(sheets)[:1]
     if len(tables) != 1:
         raise InputError(
             f"{source}: the sheets {', '.join(tables)} each hold a table. Name one with --sheet, "
             "or set sheet (and payments_sheet, for a sheet of payments) in the config."
         )
-    return sheets[tables[0]]
+    return tables[0]
 
 
-def _read_sheet(book: Any, source: str, spelling: Spelling) -> Grid:
-    sheet = _choose_sheet(book, source, spelling.sheet)
-    head = _head(sheet, max(HEAD_ROWS, spelling.header_row or 0))
-    top = find_header(head, source, spelling.header_row)
+def _describes(head: list[list[str]], other: list[list[str]], source: str) -> bool:
+    """Whether a sheet lists most of another sheet's headers down one of its columns."""
+    headers = {key(name) for name in other[find_header(other, source, None)]} - {""}
+    columns = itertools.zip_longest(*head, fillvalue="")
+    return any(len(headers & set(map(key, cells))) > max(len(headers) / 2, 2) for cells in columns)
+
+
+def _read_sheet(
+    sheets: Sheets, source: str, spelling: Spelling, epoch: datetime.date, most_rows: int
+) -> Grid:
+    sheet = _choose_sheet(sheets, source, spelling.sheet)
+    head = _head(sheets[sheet](), max(HEAD_ROWS, (spelling.header_row or 0) + 1))
+    named, top, title = read_header(head, source, spelling.header_row)
     rows, numbers = [], []
-    for number, row in enumerate(sheet.iter_rows(min_row=top + 2, values_only=True), top + 2):
+    for number, row in enumerate(itertools.islice(sheets[sheet](), top + 1, None), top + 2):
         if any(value is not None for value in row):
             # Formatting can stretch a row to the sheet's edge.
             last = next(n for n in range(len(row), 0, -1) if row[n - 1] is not None)
@@ -87,21 +196,16 @@ def _read_sheet(book: Any, source: str, spelling: Spelling) -> Grid:
             rows.append(row[:last])
             numbers.append(number)
     columns = [column_of(list(cells)) for cells in itertools.zip_longest(*rows)]
-    headers = (head[top] + [""] * len(columns))[: len(columns)]
-    for header in filter(None, head[top][len(columns) :]):
+    headers = (named + [""] * len(columns))[: len(columns)]
+    for header in filter(None, named[len(columns) :]):
         headers.append(header)
         columns.append(column_of([None] * len(rows)))
     findings = []
-    if len(book.worksheets) > 1 and spelling.sheet is None:
-        findings.append(Finding("layout", f'{source}: read the sheet "{sheet.title}".', "note"))
-    if numbers and numbers[-1] >= 1 << 20:
+    if len(sheets) > 1 and spelling.sheet is None:
+        findings.append(Finding("layout", f'{source}: read the sheet "{sheet}".', "note"))
+    if numbers and numbers[-1] >= most_rows:
         message = f"{source}: the sheet is full, so the export may be cut short. Export it as CSV."
         findings.append(Finding("layout", message))
     return Grid(
-        headers,
-        columns,
-        np.array(numbers, np.int32),
-        title_of(head[:top]),
-        epoch=book.epoch.date(),
-        findings=tuple(findings),
+        headers, columns, np.array(numbers, np.int32), title, epoch=epoch, findings=tuple(findings)
     )

@@ -1,13 +1,14 @@
-"""Layouts that read without error, and may yet give a wrong paid or case reserve."""
+"""Checks for layouts that read without error and may still give a wrong paid or case reserve."""
 
 import re
 
 import numpy as np
 
 from reserving.data.reading.columns import Columns
-from reserving.data.reading.headers import amount_header, key, may_hold
+from reserving.data.reading.headers import key, words
 from reserving.data.reading.history import History
-from reserving.data.reading.record import Record, quoted
+from reserving.data.reading.numbers import CURRENCY_CODES
+from reserving.data.reading.record import Record
 from reserving.data.reading.table import Table
 
 PART_OF_CLAIM = re.compile(
@@ -18,28 +19,18 @@ PART_OF_CLAIM = re.compile(
 MANY_CLAIMS, MANY_SHARE = 5, 0.02
 
 
-def warn_of_unread_money(
-    table: Table, columns: Columns, kept: tuple[str, ...], record: Record
-) -> None:
-    """Columns whose header speaks of money in words that the reader does not know."""
-    known = columns.used | set(map(table.find, kept))
-    free = [name for name in table.columns if name not in known and not amount_header(name)]
-    for role in ("paid", "case_reserve", "recoveries"):
-        names = [name for name in free if may_hold(name) == role and _has_amounts(table, name)]
-        if names:
-            record.note(
-                "unread_amounts",
-                f"{quoted(names)}: not counted in {role.replace('_', ' ')}. If that is wrong, list "
-                f'every column to add up as {role} = ["...", "..."] under [{columns.section}] in '
-                "the config; if right, put it in exclude.",
-                "warning",
-            )
-
-
-def _has_amounts(table: Table, name: str) -> bool:
-    if not table.holds_numbers(name):
-        return False
-    return not np.isin(np.nan_to_num(table.amounts(name, lenient=True)), (0, 1)).all()
+def warn_of_currencies(table: Table, columns: Columns, record: Record) -> None:
+    """A column such as "Original Currency" may or may not be that of the amounts."""
+    for name in table.columns if "currency" not in columns.given else ():
+        if name not in columns.used and {"currency", "ccy"} & set(words(name)):
+            codes = set(table.distinct(name)[1].to_pylist()) & set(CURRENCY_CODES.split("|"))
+            if len(codes) > 1:
+                message = (
+                    f'"{name}" holds several currencies ({", ".join(sorted(codes))}), and the '
+                    'amounts were added up as they are. If they are all in one, set currency = "" '
+                    f"under [{columns.section}] in the config; if not, convert them."
+                )
+                record.note("currencies", message, "warning")
 
 
 def warn_of_newest_first(

@@ -1,0 +1,272 @@
+"""What each column of amounts is: the header proposes, and the identities among them decide."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from reserving.data.reading.amount_headers import (
+    CEDED,
+    EXPECTED_RECOVERY,
+    NOT_PAID,
+    PARTS,
+    UNKNOWN,
+    AmountHeader,
+)
+from reserving.data.reading.behaviour import NEARLY_ALL, OFTEN, SELDOM, SortedRows
+from reserving.data.reading.history import CENTS
+from reserving.data.reading.identities import Identities, Identity, find_identities
+
+# How an amount relates to time. A case reserve's balance counts as cumulative.
+Mode = Literal["cumulative", "movement", "year to date", "previous"]
+MODES: tuple[Mode, ...] = ("previous", "year to date", "cumulative", "movement")
+MODE_OF_VIEW: dict[str, Mode] = {
+    "written": "movement",
+    "change": "cumulative",
+    "year change": "year to date",
+}
+DEDUCTIONS = ("recoveries", EXPECTED_RECOVERY, *CEDED.values())
+
+
+@dataclass(eq=False)
+class Measures:
+    """The amounts of a table, by the names of their columns.
+
+    Attributes:
+        values: In the order of `rows`.
+        measure: A role for amounts, or what else the column holds.
+        proven: The modes that identities show.
+        settled: Columns whose measure is not in doubt: by a plain header, or by an identity.
+    """
+
+    rows: SortedRows
+    headers: dict[str, AmountHeader]
+    values: dict[str, np.ndarray]
+    identities: Identities = field(default_factory=Identities)
+    measure: dict[str, str] = field(default_factory=dict)
+    proven: dict[str, Mode] = field(default_factory=dict)
+    settled: set[str] = field(default_factory=set)
+
+    def __post_init__(self) -> None:
+        self.measure = {name: header.measure for name, header in self.headers.items()}
+        self.settled = {n for n, h in self.headers.items() if h.is_amount and not h.is_vague}
+        filled = sorted(filter(self.size.get, self.values), key=self._likely_total)
+        self.identities = find_identities(
+            self.rows, {name: self.values[name] for name in filled}, self.restarts, self._costs
+        )
+        sums = list(self.identities.by_total.values())
+        for identity in sums:
+            self._prove_modes(identity)
+        for identity in sums:
+            self._settle_parts(identity.total)
+        for identity in reversed(sums):
+            self._settle_total(identity)
+
+    @cached_property
+    def size(self) -> dict[str, float]:
+        return {name: float(np.nansum(np.abs(each))) for name, each in self.values.items()}
+
+    @cached_property
+    def restarts(self) -> dict[str, int]:
+        usual, found = self.rows.table.fiscal_year_end % 12 + 1, {}
+        for name, values in self.values.items():
+            if self.headers[name].measure == "case_reserve":
+                continue
+            if "year to date" in self.headers[name].says:
+                found[name] = self.rows.restart_month(values, least=1) or usual
+            elif month := self.rows.restart_month(values):
+                found[name] = month
+        return found
+
+    def mode(self, name: str) -> Mode | None:
+        stated = (mode for mode in MODES if mode in self.headers[name].says)
+        if name in self.restarts and "previous" not in self.headers[name].says:
+            return self.proven.get(name, "year to date")
+        return self.proven.get(name) or next(stated, None)
+
+    def bases(self, *names: str) -> set[str]:
+        return {base for name in names for base in self.identities.bases(name)}
+
+    def filled_bases(self, *names: str) -> set[str]:
+        return {base for base in self.bases(*names) if self.size[base]}
+
+    def is_in_total(self, name: str, such: Callable[[str], bool] = bool) -> bool:
+        """Whether a column is part of a total whose meaning is settled."""
+        return any(
+            total != name and total in self.settled and self.bases(name) <= self.bases(total)
+            for total, identity in self.identities.by_total.items()
+            if len(identity.terms) > 1 and self.measure[total] != NOT_PAID and such(total)
+        )
+
+    def is_grand_total(self, name: str) -> bool:
+        """Whether a header says that it covers all of a claim's costs."""
+        return "total" in self.headers[name].says and not self.headers[name].parts
+
+    def is_net(self, name: str) -> bool:
+        is_ceded = [self.measure[base] in CEDED.values() for base in self.bases(name)]
+        return "net" in self.headers[name].says or (any(is_ceded) and not all(is_ceded))
+
+    def is_balance(self, name: str) -> bool:
+        """Whether a column holds amounts to date or outstanding, as far as can be told."""
+        rows, values, measure = self.rows, self.values[name], self.measure[name]
+        if mode := self.mode(name):
+            return mode in ("cumulative", "previous")
+        if measure in ("case_reserve", "incurred") or (not measure and rows.is_reserve(values)):
+            return self._is_seldom_negative(name)
+        shown = rows.is_cumulative(values)
+        return rows.is_valued and not rows.steps(values)[1] if shown is None else shown
+
+    def total(self, *names: str) -> float:
+        """What columns come to: the claims' last balances, or the sum of their movements."""
+        history, total = self.rows.history, 0.0
+        has_previous = any(self.mode(name) == "previous" for name in names)
+        for name in names:
+            if has_previous or self.is_balance(name):
+                total += history.carried(self.values[name])[history.is_last].sum()
+            elif name in self.restarts:
+                total += self.rows.year_changes(self.values[name], self.restarts[name]).sum()
+            else:
+                total += np.nansum(self.values[name])
+        return float(total)
+
+    def _is_seldom_negative(self, name: str) -> bool:
+        values = np.nan_to_num(self.values[name])
+        return bool((values < 0).sum() <= SELDOM * np.count_nonzero(values))
+
+    def _likely_total(self, name: str) -> tuple[bool, bool, float, bool, bool]:
+        header = self.headers[name]
+        is_incurred = header.measure == "incurred"
+        # Of two copies, the one under the plainer header is kept as the base.
+        return (
+            not is_incurred,
+            is_incurred and bool(header.parts),
+            -round(self.size[name], 2),
+            name in self.settled,
+            "total" not in header.says,
+        )
+
+    def _costs(self, total: str, name: str) -> dict[int, float]:
+        """The signs with which a column may enter a total. Plain headers are tried first."""
+        whole, part = self.headers[total], self.headers[name]
+        if whole.parts and part.parts and whole.measure != "recoveries":
+            within = whole.parts.union(*(PARTS[each] for each in whole.parts))
+            if not part.parts <= within and part.measure != "recoveries":
+                return {}
+        is_unpaid = part.measure in ("case_reserve", "incurred", EXPECTED_RECOVERY)
+        if whole.measure == "paid" and not whole.is_vague and is_unpaid:
+            return {}
+        if part.measure in DEDUCTIONS and whole.measure not in DEDUCTIONS:
+            return {-self._sign(name): 1.0}
+        if whole.measure in DEDUCTIONS and part.measure not in (*DEDUCTIONS, UNKNOWN):
+            return {}
+        if part.measure == UNKNOWN and whole.measure in ("paid", "incurred"):
+            return {1: 1.5, -1: 2.0}
+        return {1: 1.0 if part.is_amount else 1.5}
+
+    def _sign(self, name: str) -> int:
+        return -1 if np.nansum(self.values[name]) < 0 else 1
+
+    def _prove_modes(self, identity: Identity) -> None:
+        if identity.is_previous:
+            self.proven[identity.total] = "previous"
+            mode: Mode = "movement" if identity.view == "change" else "cumulative"
+            self.proven |= dict.fromkeys(identity.names, mode)
+        elif len({identity.view, *(view for _, _, view in identity.terms)}) > 1:
+            self.proven[identity.total] = MODE_OF_VIEW[identity.view]
+            self.proven |= {name: MODE_OF_VIEW[view] for name, _, view in identity.terms}
+
+    def _settle_parts(self, total: str) -> None:
+        """The parts of paid are paid. Those of incurred are paid or reserve, as they behave."""
+        bases, measure = self.identities.bases(total), self.measure[total]
+        unsettled = [
+            name
+            for name, sign in bases.items()
+            if name not in self.settled
+            and self.measure[name] not in (NOT_PAID, *DEDUCTIONS)
+            and ((sign > 0 and self._sign(name) > 0) or self.rows.is_reserve(self.values[name]))
+        ]
+        known = {self.measure[name] for name in bases if name not in unsettled}
+        if measure == "case_reserve" and "paid" in known:
+            measure = self.measure[total] = "incurred"
+        if measure == NOT_PAID:
+            return
+        if total in self.settled and measure != "incurred":
+            whole = self.headers[total]
+            # What lies between gross and net may be recovered, ceded or never paid.
+            is_between = "net" not in whole.says and any(
+                "net" in self.headers[name].says and self.headers[name].parts == whole.parts
+                for name in bases
+            )
+            found = {} if is_between else dict.fromkeys(unsettled, measure)
+        elif measure == "incurred" and "incurred" in known:
+            found = dict.fromkeys(unsettled, "incurred") if known == {"incurred"} else {}
+        else:
+            found = {name: self._by_behaviour(name, bases) for name in unsettled}
+            seen = known | set(found.values())
+            is_incurred = {"paid", "case_reserve"} <= seen or total in self.settled
+            if not is_incurred and not (measure == "paid" and seen <= {"paid", "recoveries"}):
+                return
+        found = {name: measure for name, measure in found.items() if measure}
+        self.measure |= found
+        self.settled |= set(found)
+
+    def _by_behaviour(self, name: str, bases: dict[str, int]) -> str:
+        """Whether a part of incurred is paid or a case reserve, if the rows show it."""
+        rows, header, values = self.rows, self.headers[name], np.nan_to_num(self.values[name])
+        if header.measure and not header.is_vague:
+            return header.measure
+        history, mode = rows.history, self.mode(name)
+        if mode in ("previous", "year to date"):
+            return "paid" if self._is_seldom_negative(name) else UNKNOWN
+        if mode == "movement":
+            is_nil = np.abs(history.totals(values)) <= CENTS
+            if is_nil[history.totals(np.abs(values)) > 0].mean() >= OFTEN:
+                return "case_reserve"
+        elif rows.is_reserve(values):
+            return "case_reserve"
+        # A part's own incurred is estimated from the start, while nothing is paid yet.
+        paid = [self.values[each] for each in bases if self.headers[each].measure == "paid"]
+        is_unpaid = history.is_first & (np.nansum(paid, axis=0) == 0 if paid else True)
+        is_holder = (history.totals(np.abs(values)) > 0)[np.cumsum(history.is_first) - 1]
+        early = values[is_unpaid & is_holder] != 0
+        if len(early) and early.mean() >= NEARLY_ALL:
+            return UNKNOWN
+        steps, falls, _ = rows.steps(values)
+        if history.is_first.all() and rows.is_closed is not None:
+            return "paid" if values[rows.is_closed].any() else UNKNOWN
+        if mode == "movement" or (steps and falls <= 2 * SELDOM * steps):
+            return "paid" if (values < 0).sum() <= OFTEN * np.count_nonzero(values) else UNKNOWN
+        return UNKNOWN
+
+    def _settle_total(self, identity: Identity) -> None:
+        """A total under an unclear header is what its parts are."""
+        total, bases = identity.total, self.bases(identity.total)
+        header, modes = self.headers[total], {self.mode(name) for name in identity.names}
+        if not identity.is_across_rows and "previous" in modes and len(modes) > 1:
+            self.proven[total] = "cumulative"
+        elif not identity.is_across_rows and len(modes) == 1 and not self.mode(total):
+            for name in self.proven.keys() & identity.names:
+                self.proven[total] = self.proven[name]
+        has_deductible = any("deductible" in self.headers[name].says for name in bases)
+        if (
+            header.measure == "paid"
+            and has_deductible
+            and (header.is_vague or "gross" in header.says)
+        ):
+            self.measure[total] = NOT_PAID
+        elif total not in self.settled and header.measure != NOT_PAID:
+            parts = {self.measure[name] for name in bases}
+            parts = parts - set(DEDUCTIONS) or parts
+            if UNKNOWN not in parts and NOT_PAID not in parts:
+                self.measure[total] = parts.pop() if len(parts) == 1 else "incurred"
+                self.settled |= {total} if bases <= self.settled else set()
+        if self.measure[total] == "incurred" and not identity.is_across_rows:
+            # Beside a reserve that is a balance, paid is one too.
+            reserves = [name for name in bases if self.measure[name] == "case_reserve"]
+            is_held = any(self.rows.steps(self.values[name])[1] for name in reserves)
+            if is_held and all(map(self._is_seldom_negative, reserves)):
+                paid = [name for name in identity.names if self.measure[name] == "paid"]
+                if not any(map(self.mode, paid)):
+                    self.proven |= dict.fromkeys(paid, "cumulative")

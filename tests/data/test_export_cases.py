@@ -1,0 +1,105 @@
+"""Small exports in `cases/`, each read with no config and held against its known figures."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import reserving
+from reserving.cli.main import main
+from reserving.data.quality import reconcile
+from reserving.data.reading import read_claims
+
+pytestmark = pytest.mark.filterwarnings("ignore::reserving.errors.ReservingWarning")
+CASES = Path(__file__).parent / "cases"
+AS_OF = pd.Timestamp("2024-12-31")
+FIGURES = {
+    "abbreviated-parts-dropped": (60_960, 75_900),
+    "billed-read-as-paid": (60_960, None),
+    "equal-instalments-dropped": (3_850, None),
+    "lloyds-bordereau": (50_880, 75_900),
+    "net-loss-paid-dropped": (60_960, 75_900),
+    "payments-erode-reserves": (60_960, 75_900),
+    "quarter-numbers": (60_960, 75_900),
+    "two-row-header": (60_960, 75_900),
+    "void-cheques-counted": (60_960, None),
+    "year-and-quarter-columns": (60_960, None),
+    "year-to-date-paid": (242_863, 97_900),
+}
+
+
+def figures(ledger):
+    assert "Unexplained" not in set(reconcile(ledger, AS_OF)["item"])
+    rows = ledger.transactions
+    latest = rows.drop_duplicates("claim_id", keep="last")
+    return rows["paid"].sum(), latest["case_reserve"].sum() if ledger.has_case_reserves else None
+
+
+def close(case, name="claims.csv", as_of=AS_OF, **options):
+    return reserving.close(CASES / case / name, as_of=as_of, quick=True, **options)
+
+
+@pytest.mark.parametrize("case", FIGURES)
+def test_paid_and_case_reserves(case, tmp_path):
+    path, drafted = CASES / case / "claims.csv", tmp_path / "drafted.toml"
+    assert main(["inspect", str(path), "--out", str(drafted)]) == 0
+    for config in (None, drafted, *(CASES / case).glob("*.toml")):
+        assert figures(read_claims(path, config=config, as_of=AS_OF)) == FIGURES[case]
+
+
+def test_a_bordereau_starts_with_opening_balances():
+    ledger = read_claims(CASES / "lloyds-bordereau/claims.csv")
+    assert ledger.history_start == pd.Timestamp("2023-07-31")
+
+
+def test_payments_and_outstanding_in_two_files():
+    held, paid = (CASES / "paid-and-outstanding-files" / n for n in ("outstanding.csv", "paid.csv"))
+    for ledger in (read_claims(held, payments=paid), read_claims([paid, held])):
+        assert figures(ledger) == (60_960, 75_900)
+        assert ledger.snapshot_months == 3
+    # The same claims as one loss run had these figures half-way.
+    earlier = read_claims(CASES / "two-row-header/claims.csv", as_of="2023-06-30")
+    assert figures(read_claims(held, payments=paid, as_of="2023-06-30")) == figures(earlier)
+
+
+@pytest.mark.parametrize(
+    ("case", "name"),
+    [
+        ("quarter-numbers", "claims.csv"),
+        ("quarter-numbers", "yyyyqq.csv"),
+        ("year-and-quarter-columns", "claims.csv"),
+    ],
+)
+def test_quarters_give_the_chain_ladder_of_the_dates(case, name):
+    assert round(close(case, name).totals["methods"]["chain_ladder"]) == 18_324
+
+
+def test_accident_years_are_periods_however_they_are_written():
+    case, as_of = "accident-year-mid-year", "2024-06-30"
+    dated = close(case, "with_dates.csv", as_of, grain="year").totals
+    by_year = close(case, as_of=as_of).totals
+    assert by_year["unpaid"] == pytest.approx(dated["unpaid"], rel=0.08)
+    assert by_year["methods"]["chain_ladder"] == pytest.approx(282_054, rel=0.04)
+    rows = pd.read_csv(CASES / case / "claims.csv")
+    rows["accident_date"] = rows.pop("Accident Year").astype(str) + "-01-01"
+    assert reserving.close(rows, as_of=as_of, quick=True).totals["unpaid"] == by_year["unpaid"]
+
+
+def test_premium_earned_to_date_is_not_halved_again():
+    case = "premium-earned-to-date"
+    result = close(case, as_of="2024-06-30", exposure=CASES / case / "premium.csv")
+    assert round(result.totals["methods"]["bornhuetter_ferguson"]) == 30_628
+    assert any("taken as earned by 2024-06-30" in each.message for each in result.findings)
+
+
+def test_every_money_column_is_accounted_for(tmp_path, capsys):
+    path = CASES / "abbreviated-parts-dropped/claims.csv"
+    items = " ".join(close("abbreviated-parts-dropped").reconciliation["item"])
+    assert '"Exp Pd": counted as paid' in items
+    assert '"Exp Res": counted as case reserves' in items
+    assert '"Total Incurred": equal to "' in items
+    for each in (path, CASES / "billed-read-as-paid/claims.csv"):
+        main(["inspect", str(each), "--out", str(tmp_path / "claims.toml")])
+    shown = capsys.readouterr().out
+    assert '"Total Incurred": equal to "' in shown
+    assert '"Billed Amount": not money paid' in shown

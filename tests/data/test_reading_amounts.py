@@ -1,0 +1,276 @@
+"""Headers propose and the numbers decide: the true paid and case reserves, or a refusal."""
+
+import functools
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from reserving.data.quality import reconcile
+from reserving.data.reading import read_claims
+from reserving.data.reading.amount_headers import amount_header
+from reserving.errors import InputError
+from tests.data.layouts import AS_OF, DATED, balances, export, simulate
+
+SETTING = r"\[columns\]|cumulative =|reserve_movements|year_to_date"
+
+
+def figures(source, **options):
+    ledger = read_claims(source, as_of=AS_OF, **options)
+    assert "Unexplained" not in set(reconcile(ledger, AS_OF)["item"])
+    rows = ledger.transactions
+    latest = rows.drop_duplicates("claim_id", keep="last")
+    reserve = latest["case_reserve"].sum() if ledger.has_case_reserves else None
+    return pytest.approx((rows["paid"].sum(), reserve), abs=1)
+
+
+@pytest.mark.parametrize("seed", range(80))
+def test_a_random_layout_gives_the_truth_or_a_refusal(seed):
+    written = export(seed)
+    try:
+        found = figures(written.claims, payments=written.payments)
+    except InputError as refusal:
+        assert not written.is_known
+        assert re.search(SETTING, str(refusal))
+    else:
+        assert found == (written.paid, written.reserve)
+
+
+@functools.cache
+def book(every="QE"):
+    """Balances under short names: indemnity and expense paid and reserved, and recoveries."""
+    rows = balances(simulate(np.random.default_rng(1), 80), every)
+    rows.columns = [*rows.columns[:5], "ip", "ep", "ir", "er", "rec"]
+    return rows.eval("paid = ip + ep").eval("held = ir + er").eval("incurred = paid + held")
+
+
+def table(columns, every="QE", *, status=True):
+    """An export with these amounts, each an expression; one that starts with "d " is a movement."""
+    rows = book(every)
+    written = rows[[*DATED, *["Status"] * status]].copy()
+    written["Valuation Date" if every else "Transaction Date"] = rows["date"]
+    for header, expression in columns.items():
+        values = rows.eval(expression.removeprefix("d "))
+        before = values.groupby(rows["Claim Number"]).shift(fill_value=0)
+        written[header] = (values - before * expression.startswith("d ")).round(2)
+    return written
+
+
+def truth(paid="paid", reserve="held"):
+    latest = book().drop_duplicates("Claim Number", keep="last")
+    return latest.eval(paid).sum(), reserve and latest.eval(reserve).sum()
+
+
+@pytest.mark.parametrize("status", [True, False])
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Loss Paid": "ip", "Zq": "ep", "Loss Reserve": "ir", "Zr": "er", "Incurred": "incurred"},
+        {"Za": "paid", "Zb": "held", "Zc": "incurred"},
+        {"Loss Paid": "ip", "Zq": "ep", "Total Paid": "paid", "Reserve": "held"},
+        {"Paid": "ip", "Expense Paid": "ep", "Reserve": "held", "Incurred": "incurred"},
+        {"Paid": "paid", "Expense Paid": "ep", "Reserve": "held", "Total Incurred": "incurred"},
+        {"Paid": "paid", "Reserve": "incurred"},
+        {"Paid": "paid", "Reserve": "incurred", "Zb": "held"},
+        {"Paid": "d paid", "Reserve": "held"},
+        {"Payment": "paid", "Reserve": "held"},
+        {"Zm": "d paid", "Paid": "paid", "Reserve Change": "d held", "Reserve": "held"},
+        {"Payment": "d paid", "Reserve Change": "d incurred"},
+        {"Paid": "paid", "Reserve": "held", "Total Charges": "paid * 1.7", "Demand": "held * 3"},
+        {"Paid": "paid", "Reserve": "held", "Billed": "paid + ep", "Zd": "ep"},
+        {"Gross Amount": "paid + ep", "Deductible": "ep", "Net Amount": "paid", "O/S": "held"},
+        {"Indemnity": "ip", "Medical": "ep", "Reserve": "held"},
+        {"PAIDLOSS": "ip", "PAIDALAE": "ep", "OSRESERVE": "held"},
+    ],
+    ids=str,
+)
+def test_the_numbers_settle_it(columns, status):
+    assert figures(table(columns, status=status)) == truth()
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Amount": "d paid", "Paid to Date": "paid", "Reserve": "held", "Incurred": "incurred"},
+        {"Loss Paid": "d ip", "Zq": "d ep", "Reserve": "held", "Total Incurred": "incurred"},
+        {"Payment": "d paid", "Zr": "d held", "Incurred Movement": "d incurred"},
+        {"Paid": "paid", "Reserve": "held", "Incurred": "incurred"},
+    ],
+    ids=str,
+)
+def test_the_numbers_settle_a_ledger_of_transactions(columns):
+    assert figures(table(columns, "")) == truth()
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Paid": "paid", "Recoveries": "rec", "Net Paid": "paid - rec", "Reserve": "held"},
+        {"Total Paid": "paid - rec", "Paid Loss": "ip", "Paid ALAE": "ep", "Subro": "rec"}
+        | {"Reserve": "held"},
+        {"Paid": "paid", "Salvage": "-rec", "Reserve": "held", "Incurred": "incurred - rec"},
+        {"Paid": "paid", "Recovered This Period": "d rec", "Reserve": "held"},
+    ],
+    ids=str,
+)
+def test_recoveries_are_deducted_once(columns):
+    assert figures(table(columns)) == truth("paid - rec")
+
+
+@pytest.mark.parametrize(
+    ("columns", "message", "config"),
+    [
+        (
+            {"Loss Paid": "ip", "Zq": "ep", "Reserve": "held"},
+            r'"Zq" may be a part of paid.* {ip} from "Loss Paid"; {paid} with "Zq" too',
+            {"columns": {"paid": ["Loss Paid", "Zq"]}},
+        ),
+        (
+            {"Paid": "paid", "Zr": "held"},
+            r'"Zr" may be case reserves of {held}',
+            {"columns": {"case_reserve": "Zr"}},
+        ),
+        (
+            {"Paid": "paid", "Reserve": "held", "Zq": "paid * 2 + ep"},
+            'exclude = \\["Zq"\\]',
+            {"exclude": ["Zq"]},
+        ),
+        (
+            {"Paid": "paid", "Reserve": "held", "Total Incurred": "incurred * 1.2"},
+            "incurred is not paid plus the case reserve. Paid is {paid} .* reserves are {held}",
+            {"columns": {"incurred": ""}},
+        ),
+    ],
+)
+def test_a_refusal_shows_the_readings_and_its_setting_works(columns, message, config):
+    totals = {name: f"{truth(name)[0]:,.2f}" for name in ("ip", "paid", "held")}
+    with pytest.raises(InputError, match=message.format(**totals)):
+        read_claims(table(columns))
+    assert figures(table(columns), config=config) == truth()
+
+
+def test_incurred_that_covers_other_costs_than_paid_gives_no_reserve():
+    with pytest.raises(InputError, match="do not cover the same costs"):
+        read_claims(table({"Loss Paid": "ip", "Total Incurred": "incurred"}))
+
+
+def test_numbers_that_are_no_money_stop_nothing():
+    rows = table({"Payment": "d paid", "Reserve": "held"}, "")
+    rng, days = np.random.default_rng(0), rows["Transaction Date"] - rows["Loss Date"]
+    extra = {
+        "Voucher": 7000 + rng.permutation(len(rows)),
+        "Vendor": rng.integers(500_000, 600_000, len(rows)),
+        "Elapsed": days.dt.days,
+        "Severity": rng.integers(1, 6, len(rows)),
+        "Vehicle Value": rows["Loss Date"].dt.dayofyear * 90,
+        "Claim Amount": rows["Loss Date"].dt.dayofyear * 70,
+        "Initial Reserve": rows.groupby("Claim Number")["Reserve"].transform("first"),
+    }
+    assert figures(rows.assign(**extra)) == truth()
+
+
+def test_the_standard_ledger_takes_any_number_for_an_attribute():
+    rows = table({"paid": "d paid", "case_reserve": "held", "exposure_now": "incurred * 2"}, "")
+    rows.columns = [
+        "claim_id",
+        "accident_date",
+        "report_date",
+        "status",
+        "transaction_date",
+        *rows.columns[5:],
+    ]
+    assert figures(rows) == truth()
+    assert read_claims(rows).attributes == ("exposure_now",)
+
+
+@pytest.mark.parametrize("first_month", [1, 7])
+@pytest.mark.parametrize("header", ["Paid YTD", "Paid", "Total Paid"])
+def test_year_to_date_in_any_year(header, first_month):
+    rows = table({header: "d paid", "Reserve": "held"})
+    year = (rows["Valuation Date"] - pd.DateOffset(months=first_month - 1)).dt.year
+    rows[header] = rows.groupby(["Claim Number", year])[header].cumsum()
+    assert figures(rows) == figures(rows, config={"cumulative": True}).expected
+    assert figures(rows) == truth()
+    with pytest.raises(InputError, match="Set year_to_date"):
+        read_claims(rows, config={"cumulative": False})
+    with pytest.raises(InputError, match="has no snapshot"):
+        last_month = (first_month - 2) % 12 + 1
+        gaps = rows[rows["Valuation Date"].dt.month != last_month]
+        read_claims(gaps, config={"year_to_date": first_month})
+
+
+def test_a_small_loss_run_is_cumulative_if_closed_claims_repeat():
+    rows = table({"Paid": "paid"})
+    first = rows[rows["Status"] == "closed"]["Claim Number"].iloc[0]
+    rows = rows[rows["Claim Number"] == first]
+    assert len(rows) < 15
+    assert figures(rows) == (rows["Paid"].iloc[-1], None)
+
+
+def test_what_was_paid_before_the_first_bordereau_comes_from_incurred():
+    rows = table({"Paid This Month": "d paid", "Reserve": "held", "Total Incurred": "incurred"})
+    assert figures(rows[rows["Valuation Date"] >= "2022-12-31"]) == truth()
+
+
+def test_payments_use_up_a_balance_that_is_set_now_and_then():
+    rows = pd.DataFrame(
+        {
+            "Transaction Date": ["2023-02-01", "2023-03-01", "2023-04-01", "2023-05-01"],
+            "Transaction Type": ["Reserve", "Payment", "Reserve", "Payment"],
+            "Amount": [1000, 400, 900, 900],
+        }
+    )
+    dates = {"Loss Date": "2023-01-01", "Report Date": "2023-02-01"}
+    claims = [rows[: 2 + 2 * (n % 2)].assign(Claim=n, **dates) for n in range(10)]
+    assert figures(pd.concat(claims)) == (5 * 400 + 5 * 1300, 5 * 600)
+    config = {"reserve_kind": "outstanding", "reserve_movements": False}
+    assert figures(pd.concat(claims), config=config) == (8500, 5 * 1000 + 5 * 900)
+
+
+def cheques(**columns):
+    dates = {"Loss Date": "2023-01-01", "Report Date": "2023-02-01", "Check Date": "2023-03-01"}
+    return pd.DataFrame({"Claim No": "A", **dates, **columns})
+
+
+@pytest.mark.parametrize(
+    ("columns", "paid"),
+    [
+        ({"Amount": [70, 70, 5], "Payment Status": ["Stopped", "Issued", "Issued"]}, 75),
+        ({"Amount": [70, 70, 5], "Status": ["Cancelled", "Cleared", "Cleared"]}, 75),
+        ({"Amount": [70, -70, 5], "Check Status": ["Void", "Void", "Cleared"]}, 5),
+        ({"Amount": [70, -70, 5], "Check Status": ["Issued", "Void", "Issued"]}, 5),
+        ({"Amount": [70, -70, 5], "Check Status": ["Void", "Issued", "Issued"]}, 5),
+        ({"Amount": [70, -20, 5], "Check Status": ["Cleared", "Void", "Cleared"]}, 75),
+        ({"Amount": [70, 70, 5], "Voided": ["Y", "N", "N"]}, 75),
+        ({"Amount": [70, 70, 5], "Void Date": ["2023-04-01", None, "2024-02-01"]}, 75),
+        ({"Amount": [70, 70, 5], "Policy Status": ["Cancelled", "Void", "Issued"]}, 145),
+        ({"Amount": [70, 70, 70]}, 210),
+    ],
+    ids=str,
+)
+def test_void_cheques(columns, paid):
+    assert figures(cheques(**columns)) == (paid, None)
+
+
+def test_the_config_names_the_void_statuses():
+    rows = cheques(Amount=[70, 70, 5], Stat=["X9", "A1", "A1"])
+    assert figures(rows, config={"void": ["X9"]}) == (75, None)
+
+
+@pytest.mark.parametrize(
+    ("header", "measure"),
+    [
+        ("Billed", "not paid"),
+        ("Bled", ""),
+        ("Riled Amount", ""),
+        ("PD Reserve", "case_reserve"),
+        ("Exp Pd", "paid"),
+        ("Inc Paid", "paid"),
+        ("Premium Paid", "not paid"),
+        ("Payment Count", "not money"),
+        ("Schadenzahlungen", "paid"),
+    ],
+)
+def test_words_are_not_guessed_from_letters(header, measure):
+    assert amount_header(header).measure == measure
