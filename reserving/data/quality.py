@@ -21,19 +21,21 @@ from reserving.data.reading.numbers import as_numbers
 SAMPLE_ROWS = 5
 # Amounts under this share of a claim's payments are floating-point residue.
 RESIDUE = 1e-9
-# Claim sizes are heavy-tailed, so an outlier is one that dwarfs even the large claims.
+# Claim sizes are heavy-tailed, so an outlier is a multiple of the 99th percentile.
 OUTLIER_QUANTILE, OUTLIER_MULTIPLE = 0.99, 10
 # Accidents this many years before all the others are more likely mistyped than latent.
-STRAY_YEARS = 10
+OUTLIER_YEARS = 10
 # A grain fits a loss run that has a snapshot at the end of this share of its periods.
-COVERED = 0.85
-# With fewer payments than this, their falling on year ends only could be chance.
+SNAPSHOT_SHARE = 0.85
+# If more than this share of claims was reported long before the first row, history is missing.
+EARLY_SHARE = 0.15
+# Fewer payments than this could all fall on period ends by chance.
 ENOUGH_PAYMENTS = 20
 
 
 @dataclass(frozen=True, eq=False)
-class _Book:
-    """A cut ledger with what several checks need."""
+class _Transactions:
+    """The rows up to the valuation date, with the arrays that several checks share."""
 
     rows: pd.DataFrame
 
@@ -43,10 +45,12 @@ class _Book:
 
     @cached_property
     def is_later(self) -> np.ndarray:
+        """By row: whether an earlier row has the same claim."""
         return np.append(False, self.claim[1:] == self.claim[:-1])
 
     @cached_property
     def last(self) -> np.ndarray:
+        """By claim: the position of its last row."""
         return np.flatnonzero(~np.roll(self.is_later, -1))
 
     @cached_property
@@ -96,106 +100,106 @@ class _Book:
 def check_quality(ledger: Ledger, as_of: pd.Timestamp) -> tuple[Finding, ...]:
     """Findings on the rows known at the valuation date; the reader's are in `ledger.findings`."""
     known = ledger.cut(as_of)
-    book = _Book(known.transactions)
+    data = _Transactions(known.transactions)
     return (
-        *_duplicates(book),
-        *_dates(book),
-        *_amounts(book, is_loss_run=known.snapshot_months is not None),
-        *_attributes(book, known.attributes),
-        *_coverage(book, known, as_of),
+        *_duplicates(data),
+        *_dates(data),
+        *_amounts(data, is_loss_run=known.snapshot_months is not None),
+        *_attributes(data, known.attributes),
+        *_completeness(data, known, as_of),
     )
 
 
-def _duplicates(book: _Book) -> Iterator[Finding]:
-    dates = book["transaction_date"]
-    same_day = book.is_later & (dates == np.roll(dates, 1))
+def _duplicates(data: _Transactions) -> Iterator[Finding]:
+    dates = data["transaction_date"]
+    same_day = data.is_later & (dates == np.roll(dates, 1))
     rows = np.flatnonzero(same_day | np.roll(same_day, -1))
-    rows = rows[pd.DataFrame({name: book[name][rows] for name in book.rows}).duplicated()]
+    rows = rows[pd.DataFrame({name: data[name][rows] for name in data.rows}).duplicated()]
     message = 'Duplicate rows: {}. They were kept; duplicates = "drop" leaves them out.'
-    yield from book.finding("duplicates", message, rows, book["paid"][rows])
+    yield from data.finding("duplicates", message, rows, data["paid"][rows])
 
-    labels = book.rows["claim_id"].cat.categories
+    labels = data.rows["claim_id"].cat.categories
     padded = labels[labels.searchsorted("0") : labels.searchsorted("1")]
     if 0 < len(padded) < len(labels):
-        twins = labels.get_indexer(padded.str.lstrip("0"))
+        unpadded = labels.get_indexer(padded.str.lstrip("0"))
         message = "Claims that differ from another only by leading zeros: {}. They may count twice."
-        yield from book.claim_finding("duplicates", message, np.unique(twins[twins >= 0]))
+        yield from data.claim_finding("duplicates", message, np.unique(unpadded[unpadded >= 0]))
     written = pa.array(labels, pa.string())
     capitals = pc.utf8_upper(written)
     if not capitals.equals(written):
         codes = capitals.dictionary_encode().indices.to_numpy()
         message = "Claims that differ from another only by capitals: {}. They may count twice."
-        yield from book.claim_finding(
+        yield from data.claim_finding(
             "duplicates", message, np.flatnonzero(pd.Index(codes).duplicated())
         )
 
 
-def _dates(book: _Book) -> Iterator[Finding]:
+def _dates(data: _Transactions) -> Iterator[Finding]:
     for name in DATES[:2]:
-        claims = np.unique(book.claim[book.changes(name)])
+        claims = np.unique(data.claim[data.changes(name)])
         message = f"Claims whose {name.replace('_', ' ')} was recoded: {{}}. The latest is used."
-        yield from book.claim_finding("recoded_dates", message, claims)
-    rows = np.flatnonzero(book["transaction_date"] < book["report_date"])
+        yield from data.claim_finding("recoded_dates", message, claims)
+    rows = np.flatnonzero(data["transaction_date"] < data["report_date"])
     message = "Rows dated before the report date: {}. A claim is known from its first row."
-    yield from book.finding("before_report", message, rows, book["paid"][rows])
+    yield from data.finding("before_report", message, rows, data["paid"][rows])
 
-    accident = month_of(book["accident_date"][book.last])
+    accident = month_of(data["accident_date"][data.last])
     months = np.unique(accident)
-    for gap in np.flatnonzero(np.diff(months) > 12 * STRAY_YEARS)[-1:]:
-        message = f"Accidents over {STRAY_YEARS} years before the rest: {{}}. Check their dates."
-        yield from book.claim_finding("outliers", message, np.flatnonzero(accident <= months[gap]))
+    for gap in np.flatnonzero(np.diff(months) > 12 * OUTLIER_YEARS)[-1:]:
+        message = f"Accidents over {OUTLIER_YEARS} years before the rest: {{}}. Check their dates."
+        yield from data.claim_finding("outliers", message, np.flatnonzero(accident <= months[gap]))
 
 
-def _amounts(book: _Book, *, is_loss_run: bool) -> Iterator[Finding]:
-    paid, total = book["paid"], book.paid_to_date
+def _amounts(data: _Transactions, *, is_loss_run: bool) -> Iterator[Finding]:
+    paid, total = data["paid"], data.paid_to_date
     rows = np.flatnonzero(paid < 0)
     falls = "Falls in paid between snapshots" if is_loss_run else "Negative payments"
     message = f"{falls}: {{}}. These count as recoveries."
-    yield from book.finding("negative_payments", message, rows, paid[rows], "note")
-    claims = np.flatnonzero(total < -RESIDUE * np.bincount(book.claim, np.abs(paid)))
+    yield from data.finding("negative_payments", message, rows, paid[rows], "note")
+    claims = np.flatnonzero(total < -RESIDUE * np.bincount(data.claim, np.abs(paid)))
     message = "Claims with a negative paid to date: {}."
     if total.sum() < 0:
         message += " If payments are written as negative amounts, reverse their signs."
-    yield from book.claim_finding("negative_totals", message, claims)
+    yield from data.claim_finding("negative_totals", message, claims)
 
     size = total
-    if "case_reserve" in book.rows:
-        reserve = book["case_reserve"]
-        size = total + reserve[book.last]
+    if "case_reserve" in data.rows:
+        reserve = data["case_reserve"]
+        size = total + reserve[data.last]
         if not reserve.any() and len(total) >= ENOUGH_PAYMENTS:
             yield Finding(
                 "no_case_reserves",
                 "Every case reserve is 0, so IBNR is the whole unpaid. If the column is simply "
                 'not filled, set case_reserve = "" under [columns] in the config.',
             )
-        rows = book.last[reserve[book.last] < 0]
+        rows = data.last[reserve[data.last] < 0]
         message = "Claims with a negative case reserve: {}."
-        yield from book.finding("negative_totals", message, rows, reserve[rows])
-        if "status" in book.rows:
-            rows = book.last[(book["status"][book.last] == 0) & (reserve[book.last] != 0)]
+        yield from data.finding("negative_totals", message, rows, reserve[rows])
+        if "status" in data.rows:
+            rows = data.last[(data["status"][data.last] == 0) & (reserve[data.last] != 0)]
             message = (
                 "Closed claims that hold a case reserve: {}. They are reserved as closed claims."
             )
-            yield from book.finding("closed_with_reserve", message, rows, reserve[rows])
+            yield from data.finding("closed_with_reserve", message, rows, reserve[rows])
     if size.any():
         large = np.quantile(np.abs(size[size != 0]), OUTLIER_QUANTILE, method="lower")
         claims = np.flatnonzero(np.abs(size) > OUTLIER_MULTIPLE * large)
         message = f"Claims over {OUTLIER_MULTIPLE} times the 99th percentile: {{}}. Check them."
-        yield from book.finding("outliers", message, book.last[claims], size[claims])
+        yield from data.finding("outliers", message, data.last[claims], size[claims])
 
 
-def _attributes(book: _Book, names: tuple[str, ...]) -> Iterator[Finding]:
-    changed = {name: len(np.unique(book.claim[book.changes(name)])) for name in names}
+def _attributes(data: _Transactions, names: tuple[str, ...]) -> Iterator[Finding]:
+    changed = {name: len(np.unique(data.claim[data.changes(name)])) for name in names}
     if any(changed.values()):
         counts = ", ".join(f'"{name}" {count:,}' for name, count in changed.items() if count)
         message = f"Attributes are recoded, and used as they stood on each row. Claims: {counts}."
         yield Finding("recoded_attributes", message, "note")
     for name in names:
-        column = book.rows[name]
-        claims = np.flatnonzero(column.isna().to_numpy()[book.last])
-        message = f'Claims with no "{name}": {{}}. The models take that as a value of its own.'
-        rows, amounts = book.last[claims], book.paid_to_date[claims]
-        yield from book.finding("missing_values", message, rows, amounts, "note")
+        column = data.rows[name]
+        claims = np.flatnonzero(column.isna().to_numpy()[data.last])
+        message = f'Claims with no "{name}": {{}}. The models treat missing as its own value.'
+        rows, amounts = data.last[claims], data.paid_to_date[claims]
+        yield from data.finding("missing_values", message, rows, amounts, "note")
         if column.dtype == "category" and len(labels := column.cat.categories) < 10_000:
             odd = labels[pd.to_numeric(labels, errors="coerce").isna()]
             if 0 < len(odd) < 0.1 * len(labels) and as_numbers(pa.array(labels)) is None:
@@ -209,29 +213,34 @@ def _attributes(book: _Book, names: tuple[str, ...]) -> Iterator[Finding]:
                 )
 
 
-def _coverage(book: _Book, ledger: Ledger, as_of: pd.Timestamp) -> Iterator[Finding]:
+def _completeness(data: _Transactions, ledger: Ledger, as_of: pd.Timestamp) -> Iterator[Finding]:
     """Whether the data reach the valuation date, and hold the claims open on it."""
-    dates = book["transaction_date"]
+    dates = data["transaction_date"]
     first, last = pd.Timestamp(dates.min()), pd.Timestamp(dates.max())
     usual_gap = 0 if ledger.snapshot_months else 3 * (last - first).days / len(pd.unique(dates))
     if month_of(last) < month_of(as_of) and (as_of - last).days > usual_gap:
         yield Finding(
             "stale_data",
             f"The last row is on {last.date()}, before the valuation date {as_of.date()}. The "
-            "time between counts as time without payments, which understates the reserve if the "
-            "data simply stop.",
+            "time between is taken to have had no payments. If the export simply ends early, "
+            "the reserve is understated.",
         )
-    report = book["report_date"][book.last]
+    report = data["report_date"][data.last]
     is_old = report < first - pd.DateOffset(years=1)
-    if ledger.history_start is None and is_old.mean() > 1 - COVERED:
+    if ledger.history_start is None and is_old.mean() > EARLY_SHARE:
         message = (
             f"Claims reported over a year before the first row ({first.date()}): {{}}. If older "
             "payments are missing or lumped together, set history_start in the config."
         )
-        yield from book.claim_finding("late_start", message, np.flatnonzero(is_old))
+        yield from data.claim_finding("late_start", message, np.flatnonzero(is_old))
     is_recent = (report > as_of - pd.DateOffset(years=1)).any() and len(report) >= ENOUGH_PAYMENTS
-    is_told = any(finding.check == "settled_only" for finding in ledger.findings)
-    if "status" in book.rows and is_recent and not is_told and not book["status"][book.last].any():
+    is_reported = any(finding.check == "settled_only" for finding in ledger.findings)
+    if (
+        "status" in data.rows
+        and is_recent
+        and not is_reported
+        and not data["status"][data.last].any()
+    ):
         message = (
             "No claim is open. If the data hold settled claims only, the reserve is understated."
         )
@@ -241,7 +250,7 @@ def _coverage(book: _Book, ledger: Ledger, as_of: pd.Timestamp) -> Iterator[Find
 def reconcile(ledger: Ledger, as_of: pd.Timestamp) -> pd.DataFrame:
     """`item`, `rows` and `amount`, from the input down to paid to date.
 
-    The last line is counted afresh from the ledger, and the lines before it sum to it. Lines
+    The last line is summed from the ledger itself, and the others must add up to it. Lines
     with no rows and no amount say what became of each column of money.
     """
     known = ledger.cut(as_of)
@@ -255,7 +264,7 @@ def reconcile(ledger: Ledger, as_of: pd.Timestamp) -> pd.DataFrame:
 
 
 def check_calendar(calendar: Calendar) -> tuple[Finding, ...]:
-    """A flag on the last accident period, if the valuation date cuts it."""
+    """A warning if the valuation date falls inside the last accident period."""
     if not calendar.is_partial:
         return ()
     origin = int(calendar.origin(calendar.as_of_month))
@@ -285,7 +294,7 @@ def choose_grain(
     def fits(length: int) -> bool:
         if is_loss_run:
             ends = np.arange(months[-1], months[0] - 1, -length)
-            return bool(np.isin(ends, months).mean() >= COVERED)
+            return bool(np.isin(ends, months).mean() >= SNAPSHOT_SHARE)
         return length % step == 0
 
     shortest = max(GRAIN_MONTHS.get(start, 0), known.accident_months, known.snapshot_months or 0)

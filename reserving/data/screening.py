@@ -1,7 +1,7 @@
 """Leaves out the attributes that a model must not see, and says why.
 
-Every test looks only at the ledger that it is given, which is cut at the valuation date, and at
-ranks and counts rather than amounts, so that neither later rows nor the currency unit matter.
+The tests see only the rows up to the valuation date, so later rows cannot change the result. They
+compare ranks and counts rather than amounts, so the currency unit cannot change it either.
 """
 
 import re
@@ -24,7 +24,8 @@ from reserving.data.reading.statuses import CODES
 # A leak shows as plainly in this many claims as in a million.
 SAMPLE_CLAIMS = 20_000
 # With fewer claims than this, a perfect match could be chance.
-ENOUGH = 30
+ENOUGH_CLAIMS = 30
+# A match on this share of the claims counts as a match on all; the rest are data errors.
 NEARLY_ALL = 0.98
 DAYS_A_YEAR = 365.25
 
@@ -50,26 +51,33 @@ MONEY = {
 }
 COUNTS = {"count", "counts", "cnt", "number", "num", "nb", "nombre", "n", "total"}
 STATES = {"open", "reported", "claim", "payment", "transaction", "status", "last", "latest"}
-EARLIER = {"initial", "first", "prior", "previous", "past", "premium", "prime", "initiale"}
-NAMES = {"id", "no", "number", "num", "numero", "ref", "reference", "name", "nom", "key", "unnamed"}
-NOTES = {"description", "desc", "note", "notes", "comment", "comments", "commentaire", "narrative"}
-CODED = {"code", "zip", "zipcode", "postcode", "postal", "type", "id"}
-VOCABULARY = {*MONEY, *COUNTS, *STATES, *EARLIER, *OUTCOME.pattern.replace("?", "").split("|")}
+PAST_WORDS = {"initial", "first", "prior", "previous", "past", "premium", "prime", "initiale"}
+IDENTIFIER_WORDS = {
+    *("id", "no", "number", "num", "numero", "ref", "reference", "name", "nom", "key", "unnamed"),
+}
+FREE_TEXT_WORDS = {
+    *("description", "desc", "note", "notes", "comment", "comments", "commentaire", "narrative"),
+}
+PARTIES, COUNTERS = ("policy", "police", "claimant", "insured"), ("policy", "police", "index")
+CODE_WORDS = {"code", "zip", "zipcode", "postcode", "postal", "type", "id"}
+VOCABULARY = {*MONEY, *COUNTS, *STATES, *PAST_WORDS, *OUTCOME.pattern.replace("?", "").split("|")}
 VOCABULARY |= {"close", "group", "band", "date", "flag", "amount", "cost", "loss", "un"}
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Exclusion:
+    """Why an attribute is left out: the name of the check, and the reason in words."""
+
     check: str
     reason: str
 
 
-def _leak(reason: str) -> Verdict:
-    return Verdict("leaking_column", f"it gives away the future: {reason}")
+def _leak(reason: str) -> Exclusion:
+    return Exclusion("leaking_column", f"it gives away the future: {reason}")
 
 
-def _restated(reason: str) -> Verdict:
-    return Verdict("restating_column", f"it restates {reason}")
+def _restated(reason: str) -> Exclusion:
+    return Exclusion("restating_column", f"it restates {reason}")
 
 
 def screen_attributes(ledger: Ledger, *, keep: Iterable[str | None] = ()) -> Ledger:
@@ -85,15 +93,17 @@ def screen_attributes(ledger: Ledger, *, keep: Iterable[str | None] = ()) -> Led
     rows, labels = ledger.transactions, {key(name) for name in keep if name}
     sample = Sample.of(rows)
     kept: dict[str, pd.Series] = {}
-    verdicts: dict[str, Verdict] = {}
+    exclusions: dict[str, Exclusion] = {}
     for name in sorted(ledger.attributes, key=lambda name: (key(name), name)):
-        column = rows[name] if name in ledger.categories else _retyped(name, rows[name])
+        column = rows[name] if name in ledger.categories else _with_known_type(name, rows[name])
         if key(name) in labels:
             kept[name] = _as_labels(column)
             continue
         days = _as_dates(column)
-        if name not in ledger.kept and (verdict := sample.judge(name, column, days, verdicts)):
-            verdicts[name] = verdict
+        if name not in ledger.kept and (
+            exclusion := sample.exclusion(name, column, days, exclusions)
+        ):
+            exclusions[name] = exclusion
         elif days is None:
             kept[name] = column
         else:
@@ -101,34 +111,41 @@ def screen_attributes(ledger: Ledger, *, keep: Iterable[str | None] = ()) -> Led
             kept[name] = years.where((days <= rows["transaction_date"]) | (name in ledger.kept))
     columns = {name: rows[name] for name in CONTRACT if name in rows} | kept
     screened = pd.DataFrame(columns, copy=False)
-    return replace(ledger, transactions=screened, findings=(*ledger.findings, *_told(verdicts)))
+    return replace(
+        ledger, transactions=screened, findings=(*ledger.findings, *_findings(exclusions))
+    )
 
 
-def _told(verdicts: dict[str, Verdict]) -> Iterator[Finding]:
-    """A finding for each column left out, but one for all that merely restate others."""
-    restating = [name for name in verdicts if verdicts[name].check == "restating_column"]
-    for name, verdict in verdicts.items():
+def _findings(exclusions: dict[str, Exclusion]) -> Iterator[Finding]:
+    """One finding for each column left out. Those that only restate others share a finding."""
+    restating = [name for name in exclusions if exclusions[name].check == "restating_column"]
+    for name, exclusion in exclusions.items():
         if name not in restating or len(restating) == 1:
-            message = f'"{name}" was left out: {verdict.reason}. To use it, set keep in the config.'
-            is_leak = verdict.check == "leaking_column"
-            yield Finding(verdict.check, message, "warning" if is_leak else "note")
+            message = (
+                f'"{name}" was left out: {exclusion.reason}. To use it, set keep in the config.'
+            )
+            is_leak = exclusion.check == "leaking_column"
+            yield Finding(exclusion.check, message, "warning" if is_leak else "note")
     if len(restating) > 1:
         message = (
             f"{quoted(restating)} were left out: they restate the claim's dates, amounts or "
             "status, perhaps as they finally stood. To use one, set keep in the config."
         )
-        reasons = tuple(f"{name}: {verdicts[name].reason}" for name in restating)
+        reasons = tuple(f"{name}: {exclusions[name].reason}" for name in restating)
         yield Finding("restating_column", message, "note", len(restating), sample=reasons)
 
 
-def _retyped(name: str, column: pd.Series) -> pd.Series:
-    """A number or a category, as the known rows have it; later rows may have spoilt the reading."""
+def _with_known_type(name: str, column: pd.Series) -> pd.Series:
+    """The column as numbers or as categories, judged by the rows up to the valuation date.
+
+    Text in a later row may have made the reader take a column of numbers for categories.
+    """
     if column.dtype == "category":
         numbers = as_numbers(pa.array(column.cat.categories, pa.string()))
         if numbers is None:
             return column
         column = pd.Series(np.append(numbers, np.nan)[column.cat.codes], column.index)
-    is_code = CODED & set(words(name)[-1:]) or key(name).endswith("code")
+    is_code = CODE_WORDS & set(words(name)[-1:]) or key(name).endswith("code")
     return _as_labels(column) if is_code and (column.dropna() % 1 == 0).all() else column
 
 
@@ -140,7 +157,7 @@ def _as_labels(column: pd.Series) -> pd.Series:
 
 
 def _as_dates(column: pd.Series) -> pd.Series | None:
-    """The reader leaves a column of dates as ISO text."""
+    """The column as dates, if it holds them. The reader leaves dates as ISO text."""
     if column.dtype != "category" or not len(labels := column.cat.categories):
         return None
     if not all(re.fullmatch(r"\d{4}-\d\d-\d\d", str(label)) for label in labels):
@@ -149,22 +166,22 @@ def _as_dates(column: pd.Series) -> pd.Series | None:
     return pd.Series(np.append(days, np.datetime64("NaT", "s"))[column.cat.codes], column.index)
 
 
-def _by_name(name: str) -> Verdict | None:
-    said = {part for word in words(name) for part in split_into(word, VOCABULARY) or [word]}
-    if said & EARLIER:
+def _by_name(name: str) -> Exclusion | None:
+    in_name = {part for word in words(name) for part in split_into(word, VOCABULARY) or [word]}
+    if in_name & PAST_WORDS:
         return None
-    if any(map(OUTCOME.fullmatch, said)):
-        return _leak("its name tells of how the claim ends")
-    if said & MONEY or ((header := amount_header(name)).is_amount and "payment" in header.says):
+    if any(map(OUTCOME.fullmatch, in_name)):
+        return _leak("its name describes how the claim ends")
+    if in_name & MONEY or ((header := amount_header(name)).is_amount and "payment" in header.says):
         return _restated("the claim's amounts, which may be its final ones")
-    if said & COUNTS and said <= COUNTS | STATES | {"of", "de"}:
+    if in_name & COUNTS and in_name <= COUNTS | STATES | {"of", "de"}:
         return _restated("the claim's status or its count of payments, which may be final")
     return None
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """The rows of some claims, evenly spread over the ledger, and how those claims have fared."""
+    """The rows of claims sampled evenly from the ledger, and the outcome of each so far."""
 
     rows: pd.DataFrame
     positions: np.ndarray
@@ -206,15 +223,15 @@ class Sample:
             }
         ).reset_index(drop=True)
 
-    def judge(
-        self, name: str, column: pd.Series, days: pd.Series | None, earlier: dict[str, Verdict]
-    ) -> Verdict | None:
-        """Why an attribute must go, if it must."""
+    def exclusion(
+        self, name: str, column: pd.Series, days: pd.Series | None, excluded: dict[str, Exclusion]
+    ) -> Exclusion | None:
+        """Why an attribute is left out, or None if it stays."""
         if column.isna().all():
-            return Verdict("empty_column", "it is empty")
-        if verdict := _by_name(name):
-            return verdict
-        for other in earlier:
+            return Exclusion("empty_column", "it is empty")
+        if exclusion := _by_name(name):
+            return exclusion
+        for other in excluded:
             if re.fullmatch(
                 rf"{re.escape(key(other))}(group|band|bucket|class|tranche)", key(name)
             ):
@@ -228,34 +245,40 @@ class Sample:
             return _restated("one of the claim's dates") if is_own.max() > NEARLY_ALL else None
         values = column.iloc[self.positions].reset_index(drop=True)
         if values.dtype == "category":
-            return self._as_identifier(name, values) or self._as_outcome(values)
-        return self._as_clock(values) or self._as_serial(name, values) or self._as_total(values)
+            return self._identifier_or_text(name, values) or self._leaked_outcome(values)
+        return (
+            self._restated_date(values)
+            or self._serial_number(name, values)
+            or self._leaked_total(values)
+        )
 
-    def _as_identifier(self, name: str, values: pd.Series) -> Verdict | None:
+    def _identifier_or_text(self, name: str, values: pd.Series) -> Exclusion | None:
         labels = pd.Series(values.dropna().unique().astype(str))
-        holders = self.rows["claim"][values.notna()].nunique()
-        if len(labels) < ENOUGH:
+        claim_count = self.rows["claim"][values.notna()].nunique()
+        if len(labels) < ENOUGH_CLAIMS:
             return None
-        share, said = len(labels) / holders, set(words(name))
-        if share > 0.2 and (said & NOTES or labels.str.count(" ").mean() >= 4):
-            return Verdict("free_text", "it is free text")
-        is_named = said & NAMES or key(name) in ("policy", "police", "claimant", "insured")
+        share, in_name = len(labels) / claim_count, set(words(name))
+        if share > 0.2 and (in_name & FREE_TEXT_WORDS or labels.str.count(" ").mean() >= 4):
+            return Exclusion("free_text", "it is free text")
+        is_named = in_name & IDENTIFIER_WORDS or key(name) in PARTIES
         if share > (0.3 if is_named else 0.8):
-            return Verdict("identifier", "it is an identifier, with a value for every claim or so")
+            return Exclusion(
+                "identifier", "it is an identifier, with a different value for most claims"
+            )
         return None
 
-    def _as_serial(self, name: str, values: pd.Series) -> Verdict | None:
+    def _serial_number(self, name: str, values: pd.Series) -> Exclusion | None:
         firsts = values[self.is_first].dropna()
-        if len(firsts) >= ENOUGH and (firsts % 1 == 0).all():
-            said, share = words(name), firsts.nunique() / len(firsts)
-            is_named = NAMES & {*said[:1], *said[-1:]} or key(name) in ("policy", "police", "index")
-            # Measurements this dense would repeat; only a counter does not.
+        if len(firsts) >= ENOUGH_CLAIMS and (firsts % 1 == 0).all():
+            in_name, share = words(name), firsts.nunique() / len(firsts)
+            is_named = IDENTIFIER_WORDS & {*in_name[:1], *in_name[-1:]} or key(name) in COUNTERS
+            # Whole numbers that fill a narrow range without repeating are a counter.
             is_sequence = share == 1 and np.ptp(firsts) < 2 * self.positions[-1]
             if is_sequence or (is_named and share > 0.3):
-                return Verdict("identifier", "it is a serial number")
+                return Exclusion("identifier", "it is a serial number")
         return None
 
-    def _as_clock(self, values: pd.Series) -> Verdict | None:
+    def _restated_date(self, values: pd.Series) -> Exclusion | None:
         rows = self.rows
         delay = (rows["report_date"] - rows["accident_date"]).dt.days
         known = {"the report delay": delay} | {
@@ -263,25 +286,25 @@ class Sample:
         }
         for what, other in known.items():
             if (
-                len(rows) >= ENOUGH
+                len(rows) >= ENOUGH_CLAIMS
                 and other.nunique() > 1
                 and (values == other).mean() > NEARLY_ALL
             ):
                 return _restated(what)
         elapsed, change = rows["transaction_date"].diff().dt.days, values.diff()
         is_step = ~self.is_first & (elapsed > 0) & change.notna()
-        if is_step.sum() >= ENOUGH and (change[is_step] > 0).mean() > 0.9:
+        if is_step.sum() >= ENOUGH_CLAIMS and (change[is_step] > 0).mean() > 0.9:
             pace = change[is_step] / elapsed[is_step]
             if ((pace / pace.median() - 1).abs() < 0.2).mean() > 0.8:
                 return _restated("the time since the accident, as it is measured at each row")
         return None
 
-    def _as_total(self, values: pd.Series) -> Verdict | None:
-        """A number on a claim's first row that ranks the claims just as their later rows do."""
+    def _leaked_total(self, values: pd.Series) -> Exclusion | None:
+        """A number on the first row whose rank correlation with the claim's outcome is near 1."""
         claims = self.claims.assign(value=values[self.is_first].to_numpy())
-        ended = claims[claims["is_closed"] & (claims["rows"] > 1) & claims["value"].notna()]
-        if len(ended) >= ENOUGH and ended["value"].nunique() > 1:
-            ranks = ended[["value", "paid", "payments", "rows", "days"]].rank()
+        closed = claims[claims["is_closed"] & (claims["rows"] > 1) & claims["value"].notna()]
+        if len(closed) >= ENOUGH_CLAIMS and closed["value"].nunique() > 1:
+            ranks = closed[["value", "paid", "payments", "rows", "days"]].rank()
             outcomes = {
                 "paid": "the claim's total cost",
                 "payments": "the count of its payments",
@@ -294,23 +317,23 @@ class Sample:
                     and ranks["value"].corr(ranks[outcome]) > NEARLY_ALL
                 ):
                     return _leak(f"from the first row on, it tells {what}")
-        return self._as_outcome(values) if values.nunique() <= 2 else None
+        return self._leaked_outcome(values) if values.nunique() <= 2 else None
 
-    def _as_outcome(self, values: pd.Series) -> Verdict | None:
-        """A label on a claim's first row that tells, almost without fail, how it will end."""
+    def _leaked_outcome(self, values: pd.Series) -> Exclusion | None:
+        """A label on the first row that predicts how the claim ends, almost without error."""
         labels = {key(str(label)) for label in values.dropna().unique()[:20]}
         if {"open", "closed", "ouvert", "clos"} & labels and labels <= CODES.keys():
             return _leak("it is a second status, which may be the final one")
         claims = self.claims.assign(value=pd.factorize(values[self.is_first])[0])
         claims = claims[claims["began_open"]]
-        ended = claims[claims["is_closed"] & (claims["rows"] > 1)]
-        outcomes = {"whether the claim closes without payment": (ended, ended["payments"] == 0)}
+        closed = claims[claims["is_closed"] & (claims["rows"] > 1)]
+        outcomes = {"whether the claim closes without payment": (closed, closed["payments"] == 0)}
         if "is_closed" in self.rows:
             outcomes["whether the claim is still open"] = claims, claims["is_closed"]
-        for what, (some, is_so) in outcomes.items():
-            rarer = min(is_so.sum(), (~is_so).sum())
-            if rarer >= ENOUGH and some["value"].nunique() <= 10:
-                misses = pd.crosstab(some["value"], is_so).min(axis=1).sum()
+        for what, (some, outcome) in outcomes.items():
+            rarer = min(outcome.sum(), (~outcome).sum())
+            if rarer >= ENOUGH_CLAIMS and some["value"].nunique() <= 10:
+                misses = pd.crosstab(some["value"], outcome).min(axis=1).sum()
                 if misses <= (1 - NEARLY_ALL) * rarer:
                     return _leak(f"from the first row on, it tells {what}")
         return None

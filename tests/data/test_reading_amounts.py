@@ -42,7 +42,8 @@ def book(every="QE"):
     """Balances under short names: indemnity and expense paid and reserved, and recoveries."""
     rows = balances(simulate(np.random.default_rng(1), 80), every)
     rows.columns = [*rows.columns[:5], "ip", "ep", "ir", "er", "rec"]
-    return rows.eval("paid = ip + ep").eval("held = ir + er").eval("incurred = paid + held")
+    rows = rows.eval("paid = ip + ep").eval("held = ir + er").eval("incurred = paid + held")
+    return rows.assign(own=rows["paid"] - rows.groupby("Claim Number")["paid"].shift(fill_value=0))
 
 
 def table(columns, every="QE", *, status=True):
@@ -81,6 +82,9 @@ def truth(paid="paid", reserve="held"):
         {"Paid": "paid", "Reserve": "held", "Billed": "paid + ep", "Zd": "ep"},
         {"Gross Amount": "paid + ep", "Deductible": "ep", "Net Amount": "paid", "O/S": "held"},
         {"Indemnity": "ip", "Medical": "ep", "Reserve": "held"},
+        {"Loss Paid": "paid / 2", "Medical Paid": "paid / 2", "Reserve": "held"},
+        {"Total Incurred": "incurred", "Outstanding": "held"},
+        {"Paid b/f": "paid - own", "Paid This Month": "own", "O/S": "held", "Total": "incurred"},
         {"PAIDLOSS": "ip", "PAIDALAE": "ep", "OSRESERVE": "held"},
     ],
     ids=str,
@@ -148,6 +152,50 @@ def test_a_refusal_shows_the_readings_and_its_setting_works(columns, message, co
     with pytest.raises(InputError, match=message.format(**totals)):
         read_claims(table(columns))
     assert figures(table(columns), config=config) == truth()
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Paid This Period": "paid", "Reserve": "held"},
+        {"Loss Paid": "ip", "Zq": "ep", "Total Incurred": "incurred"},
+    ],
+    ids=str,
+)
+def test_closed_claims_settle_it(columns):
+    assert figures(table(columns)) == truth()
+    with pytest.raises(InputError, match=SETTING):
+        read_claims(table(columns, status=False))
+
+
+def test_reserve_entries_beside_payments_that_use_them_up():
+    paid, held = table({"Payment": "d paid"}, ""), table({"Reserve": "d incurred"}, "")
+    rows = pd.concat([held, paid]).sort_index(kind="stable").drop(columns="Status")
+    assert figures(rows) == truth()
+    assert figures(rows.fillna(0)) == truth()
+    kinds = np.where(rows["Reserve"].isna(), "Payment", "Reserve")
+    signed = rows.pop("Reserve").fillna(0) - rows.pop("Payment").fillna(0)
+    assert figures(rows.assign(Type=kinds, Amount=signed)) == truth()
+
+
+def test_one_row_a_claim_with_a_rival_amount():
+    def settled(columns):
+        rows = table(columns, "").query("Status == 'closed'").drop(columns="Status")
+        return rows.rename(columns={"Transaction Date": "Close Date"})
+
+    paid = settled({"Paid": "paid"})["Paid"].sum()
+    for columns in (
+        {"Amount Claimed": "paid * 3", "Settlement Amount": "paid"},
+        {"Indemnity Paid": "ip", "Zq": "ep", "Total Incurred": "paid"},
+    ):
+        assert figures(settled(columns)) == (paid, None)
+    for columns in (
+        {"Claim Amount": "paid * 3", "Close Amount": "paid"},
+        {"Indemnity Paid": "ip", "Defense Counsel": "ep"},
+        {"Indemnity Paid": "ip", "Total Incurred": "paid"},
+    ):
+        with pytest.raises(InputError, match=SETTING):
+            read_claims(settled(columns))
 
 
 def test_incurred_that_covers_other_costs_than_paid_gives_no_reserve():

@@ -13,6 +13,7 @@ from reserving.data.reading.amount_headers import (
     NOT_PAID,
     UNKNOWN,
 )
+from reserving.data.reading.behaviour import is_spread
 from reserving.data.reading.columns import Columns
 from reserving.data.reading.measures import Measures
 from reserving.data.reading.record import Record, quoted
@@ -60,7 +61,7 @@ class Accounting:
             if name in roles and (roles[name] != "incurred" or not columns["case_reserve"]):
                 columns.uses[name] = f"counted as {in_words(roles[name])}"
                 continue
-            is_total = identity and measure not in (UNKNOWN, NOT_PAID)
+            is_total = identity and measure not in (UNKNOWN, NOT_PAID) and not self._is_twin(name)
             use = str(identity) if is_total else self._as_part(name, roles)
             if use and name not in roles and measure in AMOUNT_ROLES:
                 columns.restating.add(name)
@@ -72,6 +73,15 @@ class Accounting:
             sample = tuple(f"{name}: {columns.uses[name]}" for name in names)
             self.record.note("restating_column", message, sample=sample)
         self._hold_against_incurred()
+
+    def _is_twin(self, name: str) -> bool:
+        """Whether a column under an unknown header equals one part, and so may be another part."""
+        money, identity = self.money, self.money.identities.by_total[name]
+        is_copy = len(identity.terms) == 1 and not identity.is_across_rows
+        is_part = bool(money.headers[identity.names[0]].heads)
+        return (
+            is_copy and is_part and not money.headers[name].measure and not money.is_in_total(name)
+        )
 
     def _as_part(self, name: str, roles: dict[str, str]) -> str:
         """The counted total, or the amount billed, that a column is a part of."""
@@ -100,7 +110,8 @@ class Accounting:
         if not counted:
             return "left out by the config" if measure in self.columns.given else ""
         total, own = money.total(*counted), money.total(name)
-        if not heads and abs(own - total) <= MATERIAL * abs(total):
+        is_whole = not heads and bool(money.headers[name].measure)
+        if is_whole and abs(own - total) <= MATERIAL * abs(total):
             return f"the same in total as {quoted(counted)}"
         # A balance holds whatever moved in a period, even one that no snapshots mark out.
         is_covered = any(money.headers[each].heads in (heads, frozenset()) for each in counted)
@@ -114,7 +125,9 @@ class Accounting:
         """Refuse or warn of a column that nothing explains, unless it is plainly an attribute."""
         money, columns, rows = self.money, self.columns, self.money.rows
         header, values, role = money.headers[name], money.values[name], money.measure[name]
-        if not columns["paid"] or not (role or rows.looks_like_money(values)):
+        # A column that makes up a total of money is money, whatever its header.
+        is_money = bool(role) or money.is_in_total(name)
+        if not columns["paid"] or not (is_money or self._may_be_money(name)):
             return ""
         is_own = not header.is_vague and "previous" not in header.says
         if rows.is_static(values) and not (is_own and (header.is_amount or role == "paid")):
@@ -124,8 +137,8 @@ class Accounting:
         # However it is read, it moves a total by no less than its largest amount on each claim.
         effect = max(abs(own), pd.Series(np.abs(values)).groupby(rows.history.claim).max().sum())
         scale = counted if counted and role != "recoveries" else money.total(*columns["paid"])
-        is_material = effect > (MATERIAL if header.measure else MATERIAL_UNKNOWN) * abs(scale)
-        if not header.measure and not is_material:
+        is_material = effect > (MATERIAL if is_money else MATERIAL_UNKNOWN) * abs(scale)
+        if not is_money and not is_material:
             return ""
         remedy = (
             f'If it should count, list every column to add up in the config, as {role} = ["...", '
@@ -138,9 +151,30 @@ class Accounting:
         self.record.note("unread_amounts", f"{message} {remedy}", "warning")
         return "not counted, and not explained by any other column"
 
+    def _may_be_money(self, name: str) -> bool:
+        """Whether a column under an unknown header could hold a claim's amounts.
+
+        With one row a claim, nothing shows how it behaves. It is then suspected only if paid has a
+        vague header, or is made of parts that no total confirms.
+        """
+        rows, values = self.money.rows, self.money.values[name]
+        if not rows.history.is_first.all():
+            return rows.looks_like_money(values)
+        paid = [self.money.headers[each] for each in self.columns["paid"]]
+        may_be_incomplete = all(each.heads or each.is_vague for each in paid)
+        return (
+            may_be_incomplete
+            and not any(map(self.money.is_in_total, self.columns["paid"]))
+            and is_spread(values)
+        )
+
     def _may_be_attribute(self, name: str, role: str) -> bool:
         """Whether a column's header and rows say too little to stop at."""
         columns, rows, header = self.columns, self.money.rows, self.money.headers[name]
+        if rows.history.is_first.all() and role not in ("paid", "recoveries"):
+            return True
+        if rows.history.is_first.all() and not header.measure:
+            return not (header.heads or "amount" in header.says)
         if header.is_amount and header.is_vague and not header.heads:
             # "Amount" may be what was claimed, or hold reserves and payments alike.
             is_typed = columns["transaction_type"] and columns["incurred"]

@@ -37,6 +37,8 @@ MEANINGS = {
     "medical": "medical med",
     "injury": "bi corporel",
     "damage": "pd materiel",
+    "building": "building buildings",
+    "contents": "contents",
     "other": "other autres",
     "ceded": "ceded cede cedee cedes cedees reinsurance ri reassurance cedido ceduto",
     "net": "net nets nette netto neto",
@@ -52,7 +54,7 @@ MEANINGS = {
     "filler": "claim claims sinistre sinistres dossier balance solde transaction estimate check "
     "cheque current closing ending remaining received "
     "schaden schadens einzel siniestro siniestros sinistro sinistri schade "
-    f"and in en {' '.join(LITTLE_WORDS)} {CURRENCY_CODES.lower().replace('|', ' ')}",
+    f"and in on en {' '.join(LITTLE_WORDS)} {CURRENCY_CODES.lower().replace('|', ' ')}",
     "deductible": "deductible excess retention franchise copay coinsurance discount selbstbehalt "
     "franquicia franchigia",
     "asked": "billed invoiced invoice charged allowed claimed demand demanded requested submitted "
@@ -65,7 +67,7 @@ MEANINGS = {
 }
 AMOUNT_WORDS = {word: meaning for meaning, text in MEANINGS.items() for word in text.split()}
 PHRASES = {
-    r"(year to date|(this|current|in) year)": "ytd",
+    r"(year to date|(this|current|in) (calendar |fiscal |financial )?year)": "ytd",
     r"(prior|previous) (years?|months?|quarters?|periods?)": "previous",
     r"(month|quarter) to date": "inperiod",
     r"((inception|life) )?to date": "todate",
@@ -80,11 +82,12 @@ MEASURES = frozenset(("paid", "payment", "reserve", "incurred"))
 RECOVERIES = frozenset(("recovery", "salvage", "subrogation"))
 # The parts of a claim's cost, and the other parts that each may be a subtotal of.
 PARTS = {
-    "loss": {"indemnity", "medical", "injury", "damage", "other"},
-    "indemnity": {"loss", "injury", "damage"},
+    "loss": {"indemnity", "medical", "injury", "damage", "building", "contents", "other"},
+    "indemnity": {"loss", "injury", "damage", "building", "contents"},
     "expense": {"legal", "fees", "other"},
     "fees": {"expense", "legal", "other"},
     **{part: set() for part in ("legal", "medical", "injury", "damage", "other")},
+    **{part: set() for part in ("building", "contents")},
 }
 # Two columns under these pairs of words may hold the same money, unless a total shows otherwise.
 SYNONYMS = {"indemnity": "loss", "fees": "legal"}

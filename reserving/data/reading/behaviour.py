@@ -63,14 +63,16 @@ class SortedRows:
         if steps >= ENOUGH_STEPS and falls <= SELDOM * steps:
             # Level payments, as of a pension, neither rise nor fall.
             return True if self.is_valued or rises else None
-        if self.is_valued and self.is_closed is not None:
-            # While a claim stays closed, its paid to date repeats and its payments are nil.
-            steps, falls, rises = self.steps(values, self.is_closed & np.roll(self.is_closed, 1))
-            if steps >= 2 and falls + rises <= (1 - NEARLY_ALL) * steps:
-                return True
-            if steps >= 2 and falls >= NEARLY_ALL * steps:
-                return False
-        return None
+        return self.repeats_when_closed(values)
+
+    def repeats_when_closed(self, values: np.ndarray) -> bool | None:
+        """While a claim stays closed, its paid to date repeats and its payments are nil."""
+        if not self.is_valued or self.is_closed is None:
+            return None
+        steps, falls, rises = self.steps(values, self.is_closed & np.roll(self.is_closed, 1))
+        if steps >= 2 and falls + rises <= (1 - NEARLY_ALL) * steps:
+            return True
+        return False if steps >= 2 and falls >= NEARLY_ALL * steps else None
 
     def is_new_year(self, first_month: int) -> np.ndarray:
         """By row: whether it is its claim's first in a year that starts in this month, 1 to 12."""
@@ -143,5 +145,13 @@ class SortedRows:
         pace = (filled - np.roll(filled, 1))[is_change] / np.maximum(days[is_change], 1)
         if np.isclose(pace, np.median(pace), rtol=0.2).mean() > 1 - OFTEN and len(pace) >= 5:
             return False
-        low, high = np.quantile(sizes, (0.1, 0.9))
-        return bool(high > 1.5 * low or (filled == 0).mean() > OFTEN)
+        return is_spread(values)
+
+
+def is_spread(values: np.ndarray) -> bool:
+    """Whether numbers differ in size, or are often nil, as a claim's amounts are."""
+    sizes = np.abs(values[np.nan_to_num(values) != 0])
+    if not len(sizes):
+        return False
+    low, high = np.quantile(sizes, (0.1, 0.9))
+    return bool(high > 1.5 * low or len(sizes) < (1 - OFTEN) * len(values))

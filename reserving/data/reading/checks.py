@@ -15,7 +15,7 @@ PART_OF_CLAIM = re.compile(
     r"(coverage|cover|claimant|feature|garantie|subclaim|suffix|headofdamage|reserveline)"
     r"(id|no|number|code|type)?"
 )
-# A few claims whose coverage is recoded and then restored are slips.
+# A few claims may have a coverage recoded and then restored, so a warning takes more than these.
 MANY_CLAIMS, MANY_SHARE = 5, 0.02
 
 

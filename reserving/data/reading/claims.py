@@ -184,7 +184,7 @@ def _ledger(
         kept=tuple(by_key[key(name)] for name in settings.keep),
         categories=tuple(sorted(record.categories & set(names))),
         settings=record.settings,
-        bridge=tuple(record.bridge),
+        bridge=tuple(record.reconciliation),
         money_columns=tuple(record.money_columns.items()),
         imputes_accident_dates=record.accident_months > 1,
     )

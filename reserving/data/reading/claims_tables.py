@@ -33,8 +33,8 @@ from reserving.data.reading.shapes import (
 )
 from reserving.data.reading.statuses import (
     CLOSED,
+    NO_STATUS,
     OPEN,
-    UNSAID,
     read_status,
     status_events,
     status_on,
@@ -44,7 +44,7 @@ from reserving.errors import InputError
 
 
 def _undated(extract: Extract) -> Timing:
-    """The timing of a table with one row per claim, whose order is all that matters."""
+    """One date for all rows. With one row per claim, there is nothing to put in order."""
     return Timing(np.zeros(len(extract.table), "datetime64[s]"), "", "transaction_date")
 
 
@@ -192,7 +192,7 @@ def _joined(
     first = np.full_like(report, "NaT")
     first[row_of[history.claim[history.is_first]]] = history.dates[history.is_first]
     is_new = ~is_bad & (report <= as_of) & ~(first <= report)
-    added: list[Event] = [(claim[is_new], report[is_new], UNSAID)]
+    added: list[Event] = [(claim[is_new], report[is_new], NO_STATUS)]
     for _, when, status in events:
         has_happened = ~np.isnat(when) & ~is_bad
         added.append((claim[has_happened], when[has_happened], status))
@@ -234,6 +234,6 @@ def _report_final_values(
         whole = status_events(table, columns["close_date"], columns["reopen_date"])
         implied = status_on(np.full(len(table), "2999", "datetime64[s]"), whole)
         if status is not None:
-            is_odd = (status != UNSAID) & (status != implied)
+            is_odd = (status != NO_STATUS) & (status != implied)
             message = "the status disagrees with the closing and reopening dates, which were used."
             record.warn_of_rows("status", table, columns.one("status"), is_odd, message)

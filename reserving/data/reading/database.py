@@ -37,10 +37,8 @@ def redacted(source: object) -> str:
     if not is_database(source):
         return "a connection string" if _is_connection_string(text) else text
     scheme, _, rest = text.partition("://")
-    # With "?" before "@", either may be part of a password, so that nothing is safe to show.
-    if re.search(r"\?.*@", rest):
-        return f"{scheme}://..."
-    if re.search(rf"{SECRET_OPTION}.*@", rest):
+    # With an option before "@", either side may be part of a password, so nothing is safe to show.
+    if re.search(rf"(\?|{SECRET_OPTION}).*@", rest):
         return f"{scheme}://..."
     return f"{scheme}://{re.split(f'[?;]|{SECRET_OPTION}', rest.rpartition('@')[2])[0]}"
 

@@ -149,7 +149,7 @@ def _parse(stream: Any, source: str, spelling: Spelling) -> Grid:
     rows = np.arange(table.num_rows + len(odd), dtype=np.int32) + top + 2
     odd_rows = {number + top + 1: cells for number, cells in odd.items()}
     rows = np.delete(rows, [number - 1 for number in odd]) if odd else rows
-    findings = _judge_odd_rows(odd_rows, source, width, rows)
+    findings = _check_ragged_rows(odd_rows, source, width, rows)
     _check_quotes(table, source, separator, rows)
     headers = (headers + [""] * width)[:width]
     return Grid(headers, table.columns, rows, title, separator, findings=findings)
@@ -217,7 +217,7 @@ def _next_block(stream: Any) -> bytes:
     return block
 
 
-def _judge_odd_rows(
+def _check_ragged_rows(
     odd: dict[int, list[str]], source: str, width: int, rows: np.ndarray
 ) -> tuple[Finding, ...]:
     """Pass over remarks and totals; refuse any other row that is too short or too long."""

@@ -55,13 +55,13 @@ def entry_kinds(
         return None
     codes, values = table.distinct(name)
     labels = [key(value) for value in values.to_pylist()]
-    told = {key(label): kind for label, kind in given.items()}
-    kinds = np.array([*(told.get(label) or _kind(label) for label in labels), ""])
+    configured = {key(label): kind for label, kind in given.items()}
+    kinds = np.array([*(configured.get(label) or _kind(label) for label in labels), ""])
     is_bare = not says(columns["paid"], "paid") and not says(columns["paid"], "payment")
     has_own = bool(columns["case_reserve"] or columns["incurred"])
 
     for code, label in enumerate(labels):
-        if label in told or not re.search(f"{NOT_GROSS}|{UNDOING}|{KINDS['reserve']}", label):
+        if label in configured or not re.search(f"{NOT_GROSS}|{UNDOING}|{KINDS['reserve']}", label):
             continue
         rows = (codes == code) & (amounts != 0)
         # Beside a column of reserves, the amount on a reserve's row is a payment made with it.

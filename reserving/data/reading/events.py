@@ -7,7 +7,7 @@ from reserving.data.ledger import Finding
 from reserving.data.reading.history import History
 from reserving.data.reading.record import Record
 from reserving.data.reading.rows import Rows
-from reserving.data.reading.statuses import CLOSED, OPEN, UNSAID
+from reserving.data.reading.statuses import CLOSED, NO_STATUS, OPEN
 
 # Claims by their code, dates, and the status from then on.
 Event = tuple[np.ndarray, np.ndarray, int]
@@ -38,10 +38,10 @@ def with_events(rows: Rows, events: list[Event], record: Record) -> Rows:
     merged["claim_id"] = pd.Categorical.from_codes(history.claim, dtype=ids.dtype)
     merged["transaction_date"] = history.dates
     merged["paid"] = np.where(is_own, merged["paid"], 0.0)
-    own = rows.get("status", np.full(count, UNSAID, np.int8))
+    own = rows.get("status", np.full(count, NO_STATUS, np.int8))
     status = np.concatenate([own, *(np.full(len(c), s, np.int8) for c, _, s in events)])
     status = status[history.order]
-    if "status" in rows or any(after != UNSAID for _, _, after in events):
+    if "status" in rows or any(after != NO_STATUS for _, _, after in events):
         merged["status"] = status
     if "case_reserve" in rows:
         is_closing = ~is_own & (status == CLOSED)
@@ -58,6 +58,8 @@ def with_events(rows: Rows, events: list[Event], record: Record) -> Rows:
 
 def filled_status(status: np.ndarray, history: History) -> pd.Categorical:
     """Each row's status: the last one stated, and open until one is."""
-    if (status == UNSAID).any():
-        status = status[history.last_given(status != UNSAID)]
-    return pd.Categorical.from_codes(np.where(status == UNSAID, OPEN, status), ["closed", "open"])
+    if (status == NO_STATUS).any():
+        status = status[history.last_given(status != NO_STATUS)]
+    return pd.Categorical.from_codes(
+        np.where(status == NO_STATUS, OPEN, status), ["closed", "open"]
+    )

@@ -44,7 +44,7 @@ def extract_of(
 
 
 def _stacked(tables: list[Table], given: Headers, section: str) -> Table:
-    """Several files as one table. Each must be dated, new, and have the same amounts."""
+    """Several files as one table. Each needs a date and the same amounts, and may come once."""
     if len(tables) == 1:
         return tables[0]
     own = {role: names for role, names in given.items() if names != "valuation_date"}
@@ -61,10 +61,10 @@ def _stacked(tables: list[Table], given: Headers, section: str) -> Table:
         if table.digest in seen and "valuation_date" not in table.columns:
             raise InputError(f"{table.source} is a copy of {seen[table.digest]}. Give it once.")
         seen[table.digest] = table.source
-        vital = [
+        essential = [
             name for name in table.columns if name in columns.used or amount_header(name).is_amount
         ]
-        needed |= dict.fromkeys(vital, table.source)
+        needed |= dict.fromkeys(essential, table.source)
     for table in tables:
         for name, where in needed.items():
             if table.find(name) is None:
@@ -133,7 +133,7 @@ def _numbered(table: Table, columns: Columns, record: Record) -> Extract:
 
 
 def is_settlements(claims: Extract, settings: ClaimSettings) -> bool:
-    """One row per claim, dated by its closing or its payment; not the standard ledger's header."""
+    """Whether the table has one row per claim, dated by its closing or its payment."""
     columns = claims.columns
     dated = columns["transaction_date"] + columns["close_date"]
     if (settings.shape == "settlements" or not columns["claim_id"]) and not dated:
@@ -162,7 +162,8 @@ def numbered_within_policy(claims: Extract, record: Record) -> Extract:
     codes = {name: table.distinct(name)[0] for name in (policy, accident)}
     pairs = pd.DataFrame(codes).assign(claim=claims.claim_id.codes).drop_duplicates()
     count = len(claims.claim_id.categories)
-    # A recoded claim changes its policy or its date now and then, but not both, and not most.
+    # Recoding changes the policy or the accident date of a few claims. Only numbers that are used
+    # again change both for most claims.
     if min(len(pairs.drop_duplicates(["claim", name])) for name in codes) < 1.5 * count:
         return claims
     record.note("columns", f'Claim numbers repeat across policies, so "{policy}" is part of them.')

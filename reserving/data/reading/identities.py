@@ -108,13 +108,14 @@ def find_identities(
         options = {
             (name, sign, seen): cost
             for name in values
-            if name != total and name not in found.by_total and name not in siblings
+            if name != total and name not in found.by_total
             for sign, cost in costs(total, name).items()
             for seen in taken(name)
+            if name not in siblings or seen == "before"
         }
         is_used = ~np.isnan(views[total, view]) & (is_later if across else True)
         columns = [sign * np.nan_to_num(views[n, seen][is_used]) for n, sign, seen in options]
-        terms = _solve(views[total, view][is_used], columns, options)
+        terms = solve_sum(views[total, view][is_used], columns, options)
         if not terms or (across and {view, *(seen for _, _, seen in terms)} == {"written"}):
             return
         found.by_total[total] = Identity(total, view, terms, across)
@@ -138,7 +139,7 @@ def holds(one: np.ndarray, two: np.ndarray) -> bool:
     return bool((gap > (2 if is_whole else CENTS)).sum() <= MISSES * is_filled.sum())
 
 
-def _solve(
+def solve_sum(
     total: np.ndarray, columns: list[np.ndarray], options: Mapping[Term, float]
 ) -> tuple[Term, ...]:
     """The cheapest choice of columns that adds up to a total, as an integer programme."""

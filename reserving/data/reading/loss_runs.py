@@ -13,7 +13,7 @@ from reserving.data.reading.settings import ClaimSettings
 from reserving.data.reading.statuses import CLOSED
 from reserving.errors import InputError
 
-# A few claims that are older than the first snapshot's period are slips, not an earlier history.
+# Up to this share of claims may be older than the first snapshot's period by error alone.
 OLD_SHARE = 0.05
 
 
@@ -85,10 +85,11 @@ def with_missing_claims(
         has_status, rows = "status" in rows, with_events(rows, [closing], record)
         return {name: rows[name] for name in rows if has_status or name != "status"}
     if "status" not in rows and "case_reserve" not in rows:
-        # With neither, only silence tells of a closure, and a repeated balance is silence.
-        is_news = history.is_first | (rows["paid"] != 0)
-        record.line("Rows that repeat the snapshot before", -int((~is_news).sum()))
-        return {name: values[is_news] for name, values in rows.items()}
+        # With neither, a claim counts as closed after a year without a row. A repeated balance
+        # would keep it open for ever, so such rows are left out.
+        has_change = history.is_first | (rows["paid"] != 0)
+        record.line("Rows that repeat the snapshot before", -int((~has_change).sum()))
+        return {name: values[has_change] for name, values in rows.items()}
     return rows
 
 

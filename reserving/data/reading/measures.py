@@ -17,7 +17,7 @@ from reserving.data.reading.amount_headers import (
 )
 from reserving.data.reading.behaviour import NEARLY_ALL, OFTEN, SELDOM, SortedRows
 from reserving.data.reading.history import CENTS
-from reserving.data.reading.identities import Identities, Identity, find_identities
+from reserving.data.reading.identities import Identities, Identity, Term, find_identities, solve_sum
 
 # How an amount relates to time. A case reserve's balance counts as cumulative.
 Mode = Literal["cumulative", "movement", "year to date", "previous"]
@@ -27,6 +27,7 @@ MODE_OF_VIEW: dict[str, Mode] = {
     "change": "cumulative",
     "year change": "year to date",
 }
+MAIN_PARTS = {"indemnity", "injury", "building"}
 DEDUCTIONS = ("recoveries", EXPECTED_RECOVERY, *CEDED.values())
 
 
@@ -39,6 +40,7 @@ class Measures:
         measure: A role for amounts, or what else the column holds.
         proven: The modes that identities show.
         settled: Columns whose measure is not in doubt: by a plain header, or by an identity.
+        closed_sums: Columns that add up to incurred on closed claims.
     """
 
     rows: SortedRows
@@ -48,6 +50,7 @@ class Measures:
     measure: dict[str, str] = field(default_factory=dict)
     proven: dict[str, Mode] = field(default_factory=dict)
     settled: set[str] = field(default_factory=set)
+    closed_sums: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         self.measure = {name: header.measure for name, header in self.headers.items()}
@@ -63,6 +66,7 @@ class Measures:
             self._settle_parts(identity.total)
         for identity in reversed(sums):
             self._settle_total(identity)
+        self._settle_by_closed_claims()
 
     @cached_property
     def size(self) -> dict[str, float]:
@@ -94,7 +98,7 @@ class Measures:
 
     def is_in_total(self, name: str, such: Callable[[str], bool] = bool) -> bool:
         """Whether a column is part of a total whose meaning is settled."""
-        return any(
+        return (name in self.closed_sums and such is bool) or any(
             total != name and total in self.settled and self.bases(name) <= self.bases(total)
             for total, identity in self.identities.by_total.items()
             if len(identity.terms) > 1 and self.measure[total] != NOT_PAID and such(total)
@@ -152,6 +156,11 @@ class Measures:
         whole, part = self.headers[total], self.headers[name]
         if whole.parts and part.parts and whole.measure != "recoveries":
             within = whole.parts.union(*(PARTS[each] for each in whole.parts))
+            # "Loss" is the indemnity itself, unless another column is.
+            if whole.parts == {"loss"} and not any(
+                h.parts & MAIN_PARTS for h in self.headers.values()
+            ):
+                within = whole.parts
             if not part.parts <= within and part.measure != "recoveries":
                 return {}
         is_unpaid = part.measure in ("case_reserve", "incurred", EXPECTED_RECOVERY)
@@ -211,6 +220,31 @@ class Measures:
         found = {name: measure for name, measure in found.items() if measure}
         self.measure |= found
         self.settled |= set(found)
+
+    def _settle_by_closed_claims(self) -> None:
+        """On closed claims, whatever adds up to incurred is paid."""
+        totals = [n for n in self.settled if self.measure[n] == "incurred" and self.bases(n) == {n}]
+        parts = [
+            n for n in self.values if self.measure[n] in ("paid", UNKNOWN) and self.bases(n) == {n}
+        ]
+        if self.rows.is_closed is None or not set(parts) - self.settled:
+            return
+        is_final, history = self.rows.is_closed[self.rows.history.is_last], self.rows.history
+
+        def final(name: str) -> np.ndarray:
+            values = self.values[name]
+            if self.is_balance(name):
+                return history.carried(values)[history.is_last][is_final]
+            return history.totals(np.nan_to_num(values))[is_final]
+
+        for total in sorted(totals):
+            options: dict[Term, float] = {(name, 1, "written"): 1.0 for name in parts}
+            found = [term[0] for term in solve_sum(final(total), list(map(final, parts)), options)]
+            # One column that equals incurred there may be another incurred.
+            if self.settled & set(found):
+                self.measure |= dict.fromkeys(found, "paid")
+                self.settled |= set(found)
+                self.closed_sums |= set(found) if len(found) > 1 else set()
 
     def _by_behaviour(self, name: str, bases: dict[str, int]) -> str:
         """Whether a part of incurred is paid or a case reserve, if the rows show it."""

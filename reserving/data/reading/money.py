@@ -181,6 +181,10 @@ class Money:
         is_ignored = kinds == "ignore"
         self.record.line("Entries of types to ignore", 0, -np.nansum(written[is_ignored]))
         paid = np.where(is_reserve | is_ignored, 0, written)
+        is_payment = kinds == "payment"
+        if np.nansum(paid[is_payment]) < 0 < np.nansum(written[is_reserve]):
+            self.record.line("Payments written as negative", 0, -2 * np.nansum(paid[is_payment]))
+            paid[is_payment] *= -1
         if np.nansum(paid[is_recovery]) > 0:
             self.record.line("Recoveries written as positive", 0, -2 * np.nansum(paid[is_recovery]))
             paid[is_recovery] *= -1

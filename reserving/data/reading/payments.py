@@ -3,7 +3,7 @@
 import numpy as np
 
 from reserving.data.reading.amount_headers import says
-from reserving.data.reading.behaviour import ENOUGH_STEPS, SortedRows
+from reserving.data.reading.behaviour import ENOUGH_STEPS, NEARLY_ALL, SortedRows
 from reserving.data.reading.columns import Columns
 from reserving.data.reading.headers import key
 from reserving.data.reading.record import Record, quoted
@@ -65,6 +65,8 @@ def accumulation_of_paid(
     if shown and is_standard:
         record.note("cumulative", f"{problem} Read as payments. {remedy}", "warning")
         return False
+    if shown and rows.repeats_when_closed(written):
+        stated = None
     if len({shown, stated} - {None}) != 1:
         raise InputError(f"{problem} {remedy}")
     is_cumulative = bool(shown or stated)
@@ -87,14 +89,20 @@ def accumulation_beside_paid(
     if proven == "movement" or says(names, "movement"):
         return False
     amounts = np.abs(rows.amounts(*names))
-    if says(names, "year to date"):
+    if proven == "year to date" or says(names, "year to date"):
         return rows.restart_month(amounts, least=1) or rows.table.fiscal_year_end % 12 + 1
-    if of_paid is not True and of_paid is not False:
-        return rows.restart_month(amounts, least=1) or rows.is_cumulative(amounts) or of_paid
-    shown = rows.is_cumulative(amounts) if rows.is_valued and settings.cumulative is None else None
-    return (
-        of_paid if shown is None or (of_paid and rows.steps(amounts)[0] < ENOUGH_STEPS) else shown
-    )
+    steps, falls, _ = rows.steps(amounts)
+    if of_paid is False:
+        is_free = rows.is_valued and settings.cumulative is None
+        return is_free and bool(rows.is_cumulative(amounts))
+    # Recoveries are few. One that is a row's own is gone on the next; a balance stays.
+    if steps and falls >= NEARLY_ALL * steps:
+        return False
+    if of_paid is True:
+        is_own = steps >= ENOUGH_STEPS and rows.is_cumulative(amounts) is False
+        return rows.restart_month(amounts, least=2) or not is_own
+    turns, restarts, _ = rows.steps(amounts, rows.is_new_year(of_paid))
+    return True if turns and not restarts else of_paid
 
 
 def _restart_month(

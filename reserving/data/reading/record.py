@@ -20,7 +20,7 @@ class Record:
     as_of: np.datetime64 = LAST_DAY
     findings: list[Finding] = field(default_factory=list)
     settings: dict[str, Any] = field(default_factory=dict)
-    bridge: list[tuple[str, int, float]] = field(default_factory=list)
+    reconciliation: list[tuple[str, int, float]] = field(default_factory=list)
     categories: set[str] = field(default_factory=set)
     money_columns: dict[str, str] = field(default_factory=dict)
     accident_months: int = 0
@@ -44,12 +44,12 @@ class Record:
 
     def add_to_input(self, amount: float) -> None:
         """Add to the first line of the reconciliation, which is the input's total."""
-        item, rows, total = self.bridge[0]
-        self.bridge[0] = (item, rows, total + float(amount))
+        item, rows, total = self.reconciliation[0]
+        self.reconciliation[0] = (item, rows, total + float(amount))
 
     def line(self, item: str, rows: int, amount: float = 0.0) -> None:
         if rows or amount:
-            self.bridge.append((item, int(rows), float(amount) + 0.0))
+            self.reconciliation.append((item, int(rows), float(amount) + 0.0))
 
 
 def quoted(names: Iterable[str]) -> str:

@@ -8,6 +8,7 @@ from reserving.data.ledger import Finding
 from reserving.data.reading.amount_headers import says
 from reserving.data.reading.behaviour import OFTEN, SELDOM, SortedRows
 from reserving.data.reading.columns import Columns
+from reserving.data.reading.headers import key
 from reserving.data.reading.history import CENTS, tidy
 from reserving.data.reading.identities import holds
 from reserving.data.reading.record import Record, quoted
@@ -107,11 +108,16 @@ class Reserves:
         history = self.rows.history
         usual = (bool(moves), kind or "outstanding")
         is_presumed = moves is not None or not (self.is_typed or kind == "incurred")
-        if (moves is not None and kind) or (
-            is_presumed and not moves and self._is_plain(written, kind)
-        ):
+        # Where no row has both a payment and a reserve, a reserve of 0 may only mean "no entry".
+        has_entries = (
+            "casereserve" not in map(key, names) and not (written * self.payments[0]).any()
+        )
+        is_plain = is_presumed and not moves and not has_entries and self._is_plain(written, kind)
+        if is_plain or (moves is not None and kind):
             return usual
-        kinds = {False: list(KINDS), True: ["outstanding", "eroding"]}
+        # A balance stated on every row cannot erode. Movements that erode are those of incurred.
+        balances = [name for name in KINDS if name != "eroding" or np.isnan(written).any()]
+        kinds = {False: balances, True: ["outstanding", "eroding"]}
         readings = {
             (each, name): self._reading(written, (each, name))
             for each in ((False, True) if moves is None else (moves,))
@@ -121,8 +127,14 @@ class Reserves:
         is_nil = {
             r: (np.abs(each[history.is_last]) <= CENTS) & has_paid for r, each in readings.items()
         }
+        if has_entries and usual == (False, "outstanding") and not self.is_typed:
+            is_nil[usual] &= (
+                self.rows.is_closed is not None and self.rows.is_closed[history.is_last]
+            )
         most = max(each.sum() for each in is_nil.values())
         faults = {r: self._faults(each) + most - is_nil[r].sum() for r, each in readings.items()}
+        if (False, "outstanding") in faults:
+            faults[False, "outstanding"] += ((written < 0) & ~history.ends_day).sum()
         best = min(readings, key=lambda reading: faults[reading])
         if is_presumed and faults[usual] < max(
             2, FAR_FEWER * faults[best] + 1, SELDOM * has_paid.sum()

@@ -23,7 +23,7 @@ from reserving.data.reading.money import Money
 from reserving.data.reading.numbers import matches
 from reserving.data.reading.record import Record, quoted
 from reserving.data.reading.settings import MAX_YEARS, ClaimSettings
-from reserving.data.reading.statuses import CLOSED, UNSAID, read_status
+from reserving.data.reading.statuses import CLOSED, NO_STATUS, read_status
 from reserving.data.reading.table import Table, categorical
 from reserving.data.reading.timing import Timing
 from reserving.errors import InputError
@@ -157,6 +157,9 @@ def sorted_rows(extract: Extract, timing: Timing, settings: ClaimSettings) -> So
         status = read_status(extract.table, name, settings) if name else None
         if status is not None and not _is_final_status(status[history.order], history):
             is_closed = status[history.order] == CLOSED
+        elif history.is_first.all() and (name := extract.columns.one("close_date")):
+            closing = extract.table.periods(name, lenient=True, placeholders=True)[0]
+            is_closed = ~np.isnat(closing[history.order])
     return SortedRows(extract.table, history, is_closed, timing.role != "transaction_date")
 
 
@@ -165,15 +168,21 @@ def find_amounts(extract: Extract, timing: Timing, settings: ClaimSettings, reco
     choose_amounts(extract.table, extract.columns, settings, record, sort)
 
 
-def open_bridge(extract: Extract, record: Record) -> None:
+def start_reconciliation(extract: Extract, record: Record) -> None:
     """Start the reconciliation, which `Money` and `leave_out` fill."""
     extract.columns.require("paid", extract.table)
-    record.bridge.append((f"Input: {quoted(extract.columns['paid'])}", len(extract.table), 0.0))
+    record.reconciliation.append(
+        (f"Input: {quoted(extract.columns['paid'])}", len(extract.table), 0.0)
+    )
     totals = extract.table.totals
     if totals is not None:
         stated, added = _paid(totals, extract.columns), _paid(extract.table, extract.columns).sum()
         leave_out(totals, extract.columns, "Total rows", record)
-        record.bridge[0] = (record.bridge[0][0], len(extract.table) + len(totals), stated.sum())
+        record.reconciliation[0] = (
+            record.reconciliation[0][0],
+            len(extract.table) + len(totals),
+            stated.sum(),
+        )
         gap = np.abs(np.append(stated, stated.sum()) - added).min()
         if stated.any() and gap > 1:
             message = (
@@ -224,7 +233,7 @@ def movements(
     status = read_status(table, name, settings) if name else None
     if status is not None:
         message = "the status is missing; the one before stands."
-        record.warn_of_rows("missing_values", table, name, status == UNSAID, message)
+        record.warn_of_rows("missing_values", table, name, status == NO_STATUS, message)
         status = status[history.order]
         if _is_final_status(status, history) and "status" not in columns.given:
             record.note(

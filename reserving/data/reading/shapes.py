@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
+from reserving.data.reading.amount_headers import AMOUNT_ROLES, says
 from reserving.data.reading.events import with_events
-from reserving.data.reading.history import History
+from reserving.data.reading.history import History, tidy
 from reserving.data.reading.loss_runs import (
     check_one_row_each,
     snapshot_months,
@@ -24,9 +26,9 @@ from reserving.data.reading.rows import (
     find_amounts,
     leave_out,
     movements,
-    open_bridge,
     out_of_order,
     sorted_rows,
+    start_reconciliation,
 )
 from reserving.data.reading.settings import ClaimSettings
 from reserving.data.reading.statuses import (
@@ -37,6 +39,7 @@ from reserving.data.reading.timing import Timing, row_timing
 from reserving.errors import InputError
 
 LATER, DROPPED = "After the valuation date", "Claims left out as bad"
+DERIVED_PAID = "Paid to date"
 
 
 def kept(
@@ -62,12 +65,38 @@ def known_rows(
         )
     known, timing = extract.take(is_known), replace(timing, dates=timing.dates[is_known])
     find_amounts(known, timing, settings, record)
-    open_bridge(extract, record)
+    if timing.role != "transaction_date" and (completed := _with_paid(extract, record)):
+        extract, known = completed, completed.take(is_known)
+        find_amounts(known, timing, settings, record)
+    start_reconciliation(extract, record)
     leave_out(extract.table.take(~is_known), extract.columns, LATER, record)
     extract = known
     if settings.duplicates == "drop":
         return _without_copies(extract, timing, record)
     return extract, timing
+
+
+def _with_paid(extract: Extract, record: Record) -> Extract | None:
+    """A loss run that has incurred and case reserves but no paid, given their difference."""
+    table, columns = extract.table, extract.columns
+    balances = columns["incurred"] + columns["case_reserve"]
+    if columns["paid"] or not columns["incurred"] or not columns["case_reserve"]:
+        return None
+    if says(balances, "movement") or table.find(DERIVED_PAID):
+        return None
+    incurred, reserve = (
+        np.nansum([table.amounts(name, lenient=True) for name in columns[role]], axis=0)
+        for role in ("incurred", "case_reserve")
+    )
+    message = f'There is no paid, so "{DERIVED_PAID}" is incurred less case reserves.'
+    record.note("columns", message, "warning")
+    columns.unconfirmed.add("paid")
+    columns.roles = {
+        r: n for r, n in columns.roles.items() if r in columns.given or r not in AMOUNT_ROLES
+    }
+    columns.uses.clear()
+    cells = table.cells.append_column(DERIVED_PAID, pa.array(tidy(incurred - reserve)))
+    return replace(extract, table=replace(table, cells=cells, totals=None))
 
 
 def _without_copies(extract: Extract, timing: Timing, record: Record) -> tuple[Extract, Timing]:

@@ -30,7 +30,7 @@ from reserving.data.reading.settings import ClaimSettings
 from reserving.data.reading.shapes import DROPPED, dated_rows, kept, known_history, known_rows
 from reserving.data.reading.statuses import (
     CLOSED,
-    UNSAID,
+    NO_STATUS,
 )
 from reserving.data.reading.timing import row_timing
 
@@ -161,7 +161,7 @@ def _with_closures(held: Rows, history: History, record: Record) -> Rows:
     # The note above stands for the one on each released reserve.
     own = Record()
     closed = with_events(held, [closing], own)
-    record.bridge += own.bridge
+    record.reconciliation += own.reconciliation
     return {name: closed[name] for name in held}
 
 
@@ -187,7 +187,7 @@ def _merged(paid: Rows, held: Rows) -> Rows:
             pieces = [piece.astype("string") for piece in pieces]
         column = pd.Series(pd.concat(pieces, ignore_index=True).array[history.order])
         if name == "status":
-            rows[name] = _status(column.fillna(UNSAID).to_numpy(np.int8), is_snapshot, history)
+            rows[name] = _status(column.fillna(NO_STATUS).to_numpy(np.int8), is_snapshot, history)
             continue
         if name != "paid":
             column = column.groupby(history.claim).ffill()
@@ -203,4 +203,4 @@ def _merged(paid: Rows, held: Rows) -> Rows:
 def _status(status: np.ndarray, is_snapshot: np.ndarray, history: History) -> np.ndarray:
     """A claim that no snapshot has listed yet holds no reserve, and counts as closed."""
     is_listed = is_snapshot[history.last_given(is_snapshot)]
-    return np.where((status == UNSAID) & ~is_listed, CLOSED, status).astype(np.int8)
+    return np.where((status == NO_STATUS) & ~is_listed, CLOSED, status).astype(np.int8)

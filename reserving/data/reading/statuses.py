@@ -7,7 +7,7 @@ from reserving.data.reading.settings import ClaimSettings
 from reserving.data.reading.table import Table
 
 # The codes of `Ledger.transactions["status"]`, and one for a row that does not say.
-CLOSED, OPEN, UNSAID = 0, 1, -1
+CLOSED, OPEN, NO_STATUS = 0, 1, -1
 CODES = {
     code: status
     for status, codes in {
@@ -32,7 +32,7 @@ YES, NO = (
 def read_status(table: Table, name: str, settings: ClaimSettings) -> np.ndarray | None:
     """Each row's status code, or None if the column is empty."""
     codes, values = table.distinct(name)
-    known = CODES | {"": UNSAID, "na": UNSAID}
+    known = CODES | {"": NO_STATUS, "na": NO_STATUS}
     if ("open" in key(name)) != ("closed" in key(name)):
         flagged = OPEN if "open" in key(name) else CLOSED
         known |= dict.fromkeys(YES, flagged) | dict.fromkeys(NO, 1 - flagged)
@@ -40,11 +40,11 @@ def read_status(table: Table, name: str, settings: ClaimSettings) -> np.ndarray 
     unknown = 2
     found = [known.get(key(value), unknown) for value in values[:1000].to_pylist()]
     found += [unknown] * (len(values) - len(found))
-    status = np.array([*found, UNSAID], np.int8)[codes]
+    status = np.array([*found, NO_STATUS], np.int8)[codes]
     if unknown in found:
         remedy = 'Say what it means under [statuses] in the config: CODE = "open" or "closed".'
         table.refuse(name, status == unknown, f"{{}} is not a known status. {remedy}")
-    return status if (status != UNSAID).any() else None
+    return status if (status != NO_STATUS).any() else None
 
 
 def status_events(
@@ -52,7 +52,8 @@ def status_events(
 ) -> list[tuple[str, np.ndarray, int]]:
     """Each column of closing or reopening dates, with its status, in the order of one day."""
     turns = [(2 * turn + 1, name, OPEN) for turn, name in enumerate(reopenings)]
-    # A lone closing date is overwritten at each closure, so on a tie it follows the reopening.
+    # A single column of closing dates holds the latest closure. On the same day as a reopening,
+    # it is therefore taken to come after it.
     first = 0 if len(closings) > 1 else 2 * len(reopenings)
     turns += [(first + 2 * turn, name, CLOSED) for turn, name in enumerate(closings)]
     return [

@@ -13,9 +13,25 @@ import pyarrow.compute as pc
 
 from reserving.data.ledger import Finding
 from reserving.data.periods import last_day, month_of
-from reserving.data.reading import dates, numbers
+from reserving.data.reading.dates import (
+    EXCEL_EPOCH,
+    TIME_OF_DAY,
+    both_readings,
+    is_plausible,
+    parse_date,
+    proven_orders,
+)
 from reserving.data.reading.grid import UNCALCULATED, cell_text, is_text
 from reserving.data.reading.headers import key
+from reserving.data.reading.numbers import (
+    NULLS,
+    UNKNOWNS,
+    as_numbers,
+    currencies,
+    decimal_mark,
+    matches,
+    parse_numbers,
+)
 from reserving.data.reading.settings import MAX_AMOUNT, YEARS, Spelling
 from reserving.errors import InputError, nearest
 
@@ -43,7 +59,7 @@ class Table:
     spelling: Spelling = field(default_factory=Spelling)
     findings: tuple[Finding, ...] = ()
     title: str = ""
-    epoch: datetime.date = dates.EXCEL_EPOCH
+    epoch: datetime.date = EXCEL_EPOCH
     fiscal_year_end: int = 12
     files: pd.Categorical | None = None
     totals: "Table | None" = None
@@ -148,7 +164,7 @@ class Table:
         ):
             return np.where(np.isfinite(plain), plain, np.nan)
         codes, values = self.distinct(name)
-        if (found := numbers.as_numbers(values, self.spelling.decimal)) is not None:
+        if (found := as_numbers(values, self.spelling.decimal)) is not None:
             return _spread(found, codes, np.nan)
         if self.holds_dates(name):
             try:
@@ -164,10 +180,10 @@ class Table:
         return replace(self, cells=cells).distinct(name)[1]
 
     def holds_numbers(self, name: str) -> bool:
-        """Whether a column's values are numbers, but for slips."""
+        """Whether at least half of a column's values are numbers."""
         values = self.sample(name)
-        values = values.filter(~numbers.matches(values, numbers.UNKNOWNS))
-        readable = [np.isfinite(numbers.parse_numbers(values, mark)).sum() for mark in ".,"]
+        values = values.filter(~matches(values, UNKNOWNS))
+        readable = [np.isfinite(parse_numbers(values, mark)).sum() for mark in ".,"]
         return 2 * max(readable) >= len(values)
 
     def holds_formulas(self, name: str) -> bool:
@@ -180,7 +196,7 @@ class Table:
         values = _without_time(self.sample(name)[:50]).to_pylist()
         count = sum(
             not value.replace(".", "", 1).isdigit()
-            and any(dates.parse_date(value, day_first=order) for order in (True, False))
+            and any(parse_date(value, day_first=order) for order in (True, False))
             for value in values
         )
         return 2 * count > len(values)
@@ -194,8 +210,8 @@ class Table:
                 is_bad &= self.cells[name].is_valid().to_numpy()
         else:
             codes, values = self.distinct(name)
-            parsed = numbers.parse_numbers(values, self._decimal(name, values, lenient))
-            is_unread = ~(np.abs(parsed) < MAX_AMOUNT) & ~_is_in(values, numbers.NULLS)
+            parsed = parse_numbers(values, self._decimal(name, values, lenient))
+            is_unread = ~(np.abs(parsed) < MAX_AMOUNT) & ~_is_in(values, NULLS)
             found, is_bad = _spread(parsed, codes, np.nan), _spread(is_unread, codes, False)
         if is_bad.any():
             if lenient:
@@ -213,7 +229,7 @@ class Table:
         """The currencies whose signs or codes stand in a column of amounts."""
         if self._plain_numbers(name) is not None:
             return set()
-        return numbers.currencies(self.distinct(name)[1])
+        return currencies(self.distinct(name)[1])
 
     def _plain_numbers(self, name: str) -> np.ndarray | None:
         """The fast path: a column that is typed, or written as a program writes numbers."""
@@ -221,7 +237,7 @@ class Table:
         if column.type == pa.date32() or (is_text(column) and self.spelling.decimal == ","):
             return None
         try:
-            # A failure costs as much as a success, so that a few cells are tried first.
+            # A cast that fails takes as long as one that works, so a few cells are tried first.
             for cells in (column[:100], column):
                 found = cells.cast(pa.float64(), safe=False).to_numpy()
         except pa.ArrowInvalid:
@@ -230,11 +246,11 @@ class Table:
         return None if could_be_thousands else found
 
     def _decimal(self, name: str, values: pa.Array, lenient: bool) -> str:
-        mark = self.spelling.decimal or numbers.decimal_mark(values)
+        mark = self.spelling.decimal or decimal_mark(values)
         if mark != "?":
             return mark or "."
         others = (
-            numbers.decimal_mark(self.sample(other))
+            decimal_mark(self.sample(other))
             for other in self.columns
             if is_text(self.cells[other]) and self.holds_numbers(other)
         )
@@ -245,7 +261,7 @@ class Table:
         if self.spelling.separator != "," and not lenient:
             self.refuse(
                 name,
-                numbers.matches(self.cells[name].cast(pa.string()), "[.,]"),
+                matches(self.cells[name].cast(pa.string()), "[.,]"),
                 "the mark in {} could stand for thousands or for decimals, and no row settles it. "
                 'Set decimal = "." or "," in the config.',
             )
@@ -276,16 +292,16 @@ class Table:
         texts = encoded.dictionary.to_pylist()
         day_first = self._day_first(name, texts)
         spans = [
-            dates.parse_date(
+            parse_date(
                 text, day_first=day_first, fiscal_year_end=self.fiscal_year_end, epoch=self.epoch
             )
             for text in texts
         ]
-        is_empty = _is_in(encoded.dictionary, (*numbers.NULLS, "NaT"))
+        is_empty = _is_in(encoded.dictionary, (*NULLS, "NaT"))
         if placeholders:
             is_empty |= _is_in(encoded.dictionary, ("0", "-", "0000-00-00", "00/00/0000", "N/A"))
             is_empty |= np.array([bool(s and not 1900 < s[0].year < 2999) for s in spans], bool)
-        is_good = np.array([dates.is_plausible(span) for span in spans], bool) & ~is_empty
+        is_good = np.array([is_plausible(span) for span in spans], bool) & ~is_empty
         if not lenient and not (is_good | is_empty).all():
             is_bad = _spread(~is_good & ~is_empty, codes, False)
             problem = "cannot be read as a date. Correct it; YYYY-MM-DD is always understood."
@@ -305,7 +321,7 @@ class Table:
     def _day_first(self, name: str, texts: list[str]) -> bool:
         if self.spelling.day_first is not None:
             return self.spelling.day_first
-        place, orders = f'{self.source}, column "{name}"', dates.proven_orders(texts)
+        place, orders = f'{self.source}, column "{name}"', proven_orders(texts)
         if True in orders and False in orders:
             raise InputError(
                 f"{place}: {orders[True]} has the day first and {orders[False]} the month. Write "
@@ -323,11 +339,11 @@ class Table:
             order
             for other in self.columns
             if other != name and is_text(self.cells[other]) and self.holds_dates(other)
-            for order in dates.proven_orders(_without_time(self.distinct(other)[1]).to_pylist())
+            for order in proven_orders(_without_time(self.distinct(other)[1]).to_pylist())
         } - {None}
         if len(proven) != 1:
             raise InputError(
-                f"{place}: {orders[None]} could be {dates.both_readings(orders[None])}, and no row "
+                f"{place}: {orders[None]} could be {both_readings(orders[None])}, and no row "
                 "settles it. Set day_first = true or false in the config."
             )
         return bool(proven.pop())
@@ -363,11 +379,11 @@ def _is_in(values: pa.Array, texts: tuple[str, ...]) -> np.ndarray:
 
 
 def _has_leading_zero(column: pa.ChunkedArray) -> bool:
-    return any(numbers.matches(getattr(c, "dictionary", c), r"^0\d").any() for c in column.chunks)
+    return any(matches(getattr(c, "dictionary", c), r"^0\d").any() for c in column.chunks)
 
 
 def _without_time(values: pa.Array) -> pa.Array:
-    values = pc.replace_substring_regex(values, dates.TIME_OF_DAY, "")
+    values = pc.replace_substring_regex(values, TIME_OF_DAY, "")
     return pc.replace_substring_regex(values, r"^(\d{5})[.,]\d+$", r"\1")
 
 

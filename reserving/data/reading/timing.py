@@ -21,7 +21,7 @@ DATE_IN_TEXT = (
     r"\d{4}[-/.]\d\d[-/.]\d\d|\d\d?[-/.]\d\d?[-/.]\d{4}|\d{8}|\d\d? \w{3,9}\.? \d{4}"
     r"|[A-Za-z]{3,9} \d\d?, \d{4}|\d{4}-?[QTHS]\d|[QTHS]\d-?\d{4}|\d{4}-?\d\d|\d{4}"
 )
-# A few transactions are booked late; more than this share at several valuations are repeats.
+# A few transactions may appear at two valuations. More than this share means repeated extracts.
 REPEATED_SHARE = 0.1
 SNAPSHOT = (
     "valu|eval|snapshot|asof|asat|arrete|inventaire|situation|vision|bewertung|stich|valoracion"
@@ -125,7 +125,8 @@ def _from_ages(
     if is_bad.any():
         table.refuse(name, is_bad, f"{{}} is no whole age within {MAX_YEARS} years. Correct it.")
     accident, lengths = table.periods(columns.require("accident_date", table), required=True)
-    # Ages of 12, 24, ... months count from the start of a period that the rows must tell.
+    # Ages of 12, 24, ... months count from the start of the accident period, and exact accident
+    # dates do not say whether that is a month, a quarter or a year.
     if settings.age_from is None and not lengths.all() and unit == "month":
         raise InputError(
             f"{place}: the ages could count from the start of the accident month, quarter or year. "

@@ -28,7 +28,7 @@ def find_payment_status(table: Table, columns: Columns, settings: ClaimSettings)
     """Give the role to a column that says of some payments that they are void."""
     if "payment_status" in columns.given or not columns["transaction_date"]:
         return
-    told = set(map(key, settings.void or ()))
+    configured = set(map(key, settings.void or ()))
     taken = columns.used - (set() if "status" in columns.given else set(columns["status"]))
     for name in table.columns:
         header = key(name)
@@ -47,7 +47,7 @@ def find_payment_status(table: Table, columns: Columns, settings: ClaimSettings)
             continue
         has_paid = any(re.search(PAID, label) for label in labels)
         pattern = VOID if is_named or (is_status and has_paid) else SURELY_VOID
-        has_void = any(re.search(pattern, label) or label in told for label in labels)
+        has_void = any(re.search(pattern, label) or label in configured for label in labels)
         is_own = name in columns["status"]
         is_claim_status = is_own and (not has_paid or {"open", "closed"} & set(labels))
         if len(labels) > MOST_LABELS or is_claim_status:
