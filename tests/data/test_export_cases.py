@@ -57,6 +57,8 @@ def test_payments_and_outstanding_in_two_files():
     for ledger in (read_claims(held, payments=paid), read_claims([paid, held])):
         assert figures(ledger) == (60_960, 75_900)
         assert ledger.snapshot_months == 3
+    vague = pd.read_csv(held).rename(columns={"Valuation Date": "Date", "Outstanding": "Amount"})
+    assert figures(read_claims(vague, payments=paid)) == (60_960, 75_900)
     # The same claims as one loss run had these figures half-way.
     earlier = read_claims(CASES / "two-row-header/claims.csv", as_of="2023-06-30")
     assert figures(read_claims(held, payments=paid, as_of="2023-06-30")) == figures(earlier)

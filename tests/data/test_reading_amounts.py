@@ -304,6 +304,9 @@ def test_void_cheques(columns, paid):
 def test_the_config_names_the_void_statuses():
     rows = cheques(Amount=[70, 70, 5], Stat=["X9", "A1", "A1"])
     assert figures(rows, config={"void": ["X9"]}) == (75, None)
+    (warning,) = read_claims(rows.rename(columns={"Stat": "Check Status"})).findings
+    assert warning.level == "warning"
+    assert 'void = ["..."]' in warning.message
 
 
 @pytest.mark.parametrize(

@@ -200,6 +200,12 @@ def test_an_old_workbook(tmp_path):
             sheet.write(row, column, value, *[date] * (name in DATES))
     old.save(tmp_path / "claims.xls")
     assert_same(read_claims(tmp_path / "claims.xls"), ledger)
+    sheet.write(2, ledger.shape[1], "Expense Paid")
+    for row in range(len(ledger)):
+        sheet.write(row + 3, ledger.shape[1], xlwt.Formula("1+2"))
+    old.save(tmp_path / "claims.xls")
+    with pytest.raises(InputError, match=r'"Expense Paid", rows 4, .* no stored value'):
+        read_claims(tmp_path / "claims.xls")
 
 
 def test_a_sheet_that_describes_the_columns_is_passed_over(tmp_path):

@@ -32,7 +32,7 @@ USES = {
 
 def is_standard(table: Table) -> bool:
     """Whether a table has the standard ledger's headers, under which all else is an attribute."""
-    return set(CONTRACT[:5]) <= set(table.columns)
+    return all(map(table.find, CONTRACT[:5]))
 
 
 def in_words(role: str) -> str:

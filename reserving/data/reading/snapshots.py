@@ -40,7 +40,7 @@ NO_PAID = " nothing"
 
 def lists_snapshots(claims: Extract) -> bool:
     """Whether a table has its claims at several valuations, and not each claim once."""
-    valued = claims.columns.one("valuation_date")
+    valued = claims.columns.one("valuation_date") or claims.columns.one("transaction_date")
     if not valued or len(claims.table.distinct(valued)[1]) < 2:
         return False
     return bool((~claims.table.repeats()).sum() > len(claims.claim_id.categories))

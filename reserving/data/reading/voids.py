@@ -17,8 +17,11 @@ from reserving.data.reading.table import Table
 # These are said of little but payments. A policy or a claim may also be cancelled or rejected.
 SURELY_VOID = r"^void|voided|^stop|^storn|^stale|^bounced|^spoil"
 VOID = rf"{SURELY_VOID}|cancel|annul|anulad|geannuleerd|reject|rejet|^returned|^reversed|^failed"
-PAID = r"clear|issued|cashed|^paid$|posted|reconciled|printed|presented|encaiss|^emis|^valid"
-NOT_YET_PAID = r"pending|scheduled|hold|held|awaiting|requested|unapproved|enattente"
+PAID = (
+    "clear|issued|cashed|^paid$|posted|reconciled|printed|presented|encaiss|^emis|^valid"
+    "|outstanding|complete|processed|approved|settled|^sent|bezahlt|pagad|pagat|betaald"
+)
+CHEQUE_STATUS = r"(check|cheque|chk|chq)stat(us)?"
 PAYMENT = r"check|cheque|chk|chq|pay|pmt|draft|trans|txn|zahlung|pago|pagament|betaling|reglement"
 OTHER_SUBJECT = r"polic|claim|contra|cover|sinistre|dossier|litig|employ"
 MOST_LABELS = 20
@@ -52,7 +55,10 @@ def find_payment_status(table: Table, columns: Columns, settings: ClaimSettings)
         is_claim_status = is_own and (not has_paid or {"open", "closed"} & set(labels))
         if len(labels) > MOST_LABELS or is_claim_status:
             continue
-        if is_flag or has_void or (is_named and has_paid) or (is_own and "cleared" in labels):
+        is_named = (is_named and (has_paid or "v" in labels)) or bool(
+            re.fullmatch(CHEQUE_STATUS, header)
+        )
+        if is_flag or has_void or is_named or (is_own and "cleared" in labels):
             columns.roles["payment_status"] = (name,)
             columns.roles["status"] = () if is_own else columns["status"]
             return
@@ -77,9 +83,12 @@ def void_rows(
             marks = [label in (*YES, "x", "10") for label in labels]
         else:
             marks = [bool(re.search(VOID, label)) or label == "v" for label in labels]
-            waits = [bool(re.search(NOT_YET_PAID, label)) for label in labels]
-            message = 'counted as paid. If they are not, list their status in void = ["..."].'
-            record.warn_of_rows("void", table, name, np.array([*waits, False])[codes], message)
+            unclear = [not re.search(f"{PAID}|{VOID}|^v$", label) for label in labels]
+            message = (
+                "this status does not say that the payment was made, and it was counted. List the "
+                'statuses that should not be, if any, in the config as void = ["..."].'
+            )
+            record.warn_of_rows("void", table, name, np.array([*unclear, False])[codes], message)
         is_marked = np.array([*marks, False])[codes]
         # A cheque that was voided after the valuation date still stood on it.
         is_void |= is_marked & ~(when > record.as_of) if dated else is_marked

@@ -107,8 +107,19 @@ def read_old_workbook(path: Path, spelling: Spelling) -> Grid:
     import xlrd
 
     def values(sheet: Any) -> Iterator[Sequence[Any]]:
+        # A formula that was never calculated is stored as an empty text. So is one that gave "",
+        # so only a column with no value below its header is taken to be uncalculated.
+        has_values = [
+            xlrd.XL_CELL_NUMBER in sheet.col_types(n) or sum(map(bool, sheet.col_values(n))) > 2
+            for n in range(sheet.ncols)
+        ]
         for row in sheet.get_rows():
-            yield [value(cell) for cell in row]
+            yield [
+                UNCALCULATED
+                if cell.ctype == xlrd.XL_CELL_TEXT and not (cell.value or is_filled)
+                else value(cell)
+                for cell, is_filled in zip(row, has_values, strict=True)
+            ]
 
     def value(cell: Any) -> Any:
         if cell.ctype == xlrd.XL_CELL_DATE:
@@ -117,7 +128,6 @@ def read_old_workbook(path: Path, spelling: Spelling) -> Grid:
             return xlrd.error_text_from_code[cell.value]
         if cell.ctype == xlrd.XL_CELL_BOOLEAN:
             return bool(cell.value)
-        # Excel stores an empty text for a formula that has never been calculated, too.
         return None if cell.value == "" else cell.value
 
     try:
