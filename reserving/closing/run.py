@@ -68,7 +68,9 @@ def close(
     booking = read_booking_config(config)
     year_end = settings.fiscal_year_end
     if exposure is not None:
-        exposure = read_exposure(exposure, config=config, by=settings.by, fiscal_year_end=year_end)
+        exposure = read_exposure(
+            exposure, config=config, by=settings.by, fiscal_year_end=year_end, as_of=date
+        )
     ledger = read_claims(claims, config=config, as_of=date, fiscal_year_end=year_end).cut(date)
     check_entries(booking.entries, ledger, date)
     if previous is not None:
