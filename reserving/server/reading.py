@@ -35,7 +35,7 @@ MEANINGS = {
     "day_first": "03/04/2021 is 3 April",
     "decimal": "The decimal mark",
     "encoding": "Such as cp1252",
-    "separator": "What parts the cells",
+    "separator": "Between cells, such as ;",
     "header_row": "The row that holds the headers",
     "sheet": "The workbook's sheet",
     "shape": "The layout of the rows",

@@ -45,7 +45,15 @@ async function show() {
   screen.setAttribute("aria-busy", false);
 }
 
+/** Shows the screen again, with each table scrolled to where it was. */
+async function showInPlace() {
+  const scrolling = () => [...screen.querySelectorAll(".scroll, aside")];
+  const places = scrolling().map((each) => [each.scrollLeft, each.scrollTop]);
+  await show();
+  scrolling().forEach((each, place) => each.scrollTo(...(places[place] ?? [0, 0])));
+}
+
 addEventListener("hashchange", () => show().then(() => scrollTo(0, 0)));
-addEventListener("redraw", (event) => event.detail(show()));
+addEventListener("redraw", (event) => event.detail(showInPlace()));
 addEventListener("unhandledrejection", (event) => notify(event.reason.message));
 show();

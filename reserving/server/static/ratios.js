@@ -88,6 +88,7 @@ export async function ratiosView({ draft, segment, values, set, yearly }) {
         marks: { picked: selected(age)?.source?.replace(/, \d+ left out$/, "") === average.name },
       }, factor(average.factors[column])))), h("td"), beside())),
   ];
+  const hasSelections = !yearly || ["average", "exclude", "factors"].some((kind) => reaching(kind).length);
   const isUnused = methods.years.every((row) => !row.weighs_bases.includes(basis));
   return [
     h("div.toolbar",
@@ -97,7 +98,7 @@ export async function ratiosView({ draft, segment, values, set, yearly }) {
     isUnused && h("p.banner", `No year here books a method on the ${basis} triangle, so selections will not move the booked figure. `,
       link(`Book ${basis} Chain Ladder`, () => askWeights(draft, segment, methods, null, method))),
     !found.selected && h("p.banner", `The methods develop this triangle by ${yearly ? draft.grain : "year"}. `,
-      yearly ? "Your first selection here moves them to the yearly one." : "Remove the yearly selections to select here."),
+      hasSelections ? "To select here, first remove the selections made there." : "Your first selection here moves them to the yearly one."),
     ages.length ? table("ratios", head, body) : h("p.empty", "There is one accident period, and so no link ratio."),
   ];
 }

@@ -105,12 +105,13 @@ function settingField(id, { key, kind, choices, meaning }, value, inferred, set)
 }
 
 function codesField(id, key, meaning, options, codes, set) {
-  const code = h("input", { id, placeholder: "A code", "aria-label": `A code for ${key}` });
+  const add = () => means.chosen() && code.value && keep({ ...codes, [code.value]: means.chosen() });
+  const code = h("input", { id, placeholder: "A code", "aria-label": `A code for ${key}`, onchange: add });
+  const means = select([[null, "means"], ...options], null, add, { "aria-label": `What the code in ${key} means` });
   const without = (name) => Object.fromEntries(Object.entries(codes).filter(([each]) => each !== name));
   const keep = (table) => set(Object.keys(table).length ? table : undefined);
   return h("div.field", h("span", key),
-    Object.entries(codes).map(([name, means]) => h("div.chosen", h("span", `${name}: ${means}`), link("Remove", () => keep(without(name))))),
-    h("div.pair", code, select([[null, "means"], ...options], null,
-      (means) => means && code.value && keep({ ...codes, [code.value]: means }), { "aria-label": `What the code in ${key} means` })),
+    Object.entries(codes).map(([name, value]) => h("div.chosen", h("span", `${name}: ${value}`), link("Remove", () => keep(without(name))))),
+    h("div.pair", code, means),
     h("small", meaning));
 }
