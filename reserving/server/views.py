@@ -16,16 +16,15 @@ from reserving.report.kit import (
     TEXT,
     Block,
     Column,
-    Fold,
     HeatMap,
     Row,
     Table,
     columns,
-    intervals,
+    bars,
     waterfall,
 )
 from reserving.report.kit.blocks import render
-from reserving.report.kit.formats import MONEY, short
+from reserving.report.kit.formats import MONEY
 from reserving.report.sections.claims import like_claim_columns
 from reserving.report.sections.selections import SHARES
 from reserving.report.wording import label
@@ -35,6 +34,9 @@ from reserving.triangles.diagnostics import DIAGNOSTICS, Diagnostic
 MOST_DRIVERS = 6
 # Payments after so many years share a column.
 YEARS_SHOWN = 8
+BESIDE_RANGE = {"case_reserve": "Case reserve", "booked": "Booked"}
+RANGE = {"p10": "10th percentile", "p50": "Median", "unpaid": "Mean", "p90": "90th percentile"}
+RANGE |= BESIDE_RANGE
 # The columns of the ledger that are no attribute.
 HISTORY = (
     Column("transaction_date", "Date", DATE),
@@ -56,28 +58,25 @@ def draw_claim(close: Close, claim: Claim, row: dict[str, Any]) -> str:
     """A claim's history, range, expected payments, drivers and like claims."""
     latest = claim.history.iloc[-1].drop(["claim_id", *(c.name for c in HISTORY)], errors="ignore")
     facts = pd.DataFrame({"name": latest.index, "value": [_text(each) for each in latest]})
+    shown = [Column("name", "Column", TEXT), Column("value", "Value", PROSE)]
     blocks = [
-        _range(row),
-        Row(Table("History", claim.history, HISTORY), _path(claim)),
+        Row(Table("History", claim.history, HISTORY), _range(row)),
         *_drivers(claim),
         _like_claims(close, claim),
-        Fold(
-            "Dates and attributes, as last known",
-            [Table("", facts, [Column("name", "Column", TEXT), Column("value", "Value", PROSE)])],
-        ),
+        Row(_path(claim), Table("Dates and attributes, as last known", facts, shown)),
     ]
     return str(render(blocks))
 
 
 def _range(row: dict[str, Any]) -> Block:
-    low, middle, high = (row.get(name) for name in ("p10", "p50", "p90"))
-    if low is None or middle is None or high is None or low == high:
+    if row.get("p10") == row.get("p90"):  # there is no spread, or the run stores none
         return None
-    return intervals(
-        "Range of its unpaid",
-        ["10% to 90%"],
-        [low, low, middle, high, high],
-        note=f"The mark is the median, {short(middle)}. The range is the cascade's own.",
+    names = [name for name in RANGE if row[name] is not None]
+    return bars(
+        "Range of its unpaid, by the cascade",
+        [RANGE[name] for name in names],
+        [row[name] for name in names],
+        strong=[place for place, name in enumerate(names) if name not in BESIDE_RANGE],
     )
 
 
@@ -98,7 +97,7 @@ def _drivers(claim: Claim) -> list[Block]:
     named, rest = rows.iloc[:MOST_DRIVERS], rows["amount"].iloc[MOST_DRIVERS:]
     steps = list(zip(named["driver"].map(label), named["amount"], strict=True))
     steps += [("All others", rest.sum())] * (len(rest) > 0)
-    bars = [("Base", claim.drivers["amount"][is_base].sum()), *steps, ("Unpaid", claim.unpaid)]
+    parts = [("Base", claim.drivers["amount"][is_base].sum()), *steps, ("Unpaid", claim.unpaid)]
     shown = [
         Column("driver", "Driver", TEXT),
         Column("value", "This claim", PROSE),
@@ -107,8 +106,8 @@ def _drivers(claim: Claim) -> list[Block]:
     ]
     chart = waterfall(
         "What drives the cascade's unpaid",
-        [name for name, _ in bars],
-        [amount for _, amount in bars],
+        [name for name, _ in parts],
+        [amount for _, amount in parts],
         [True, *[False] * len(steps), True],
         note=claim.note,
     )

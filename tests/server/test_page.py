@@ -87,7 +87,9 @@ def test_from_a_loss_run_to_a_saved_close_that_the_command_line_repeats(
     latest = rows[rows["Evaluation Date"] == "2024-12-31"]
     expect(page.locator(".facts")).to_contain_text(f"{latest['Paid To Date'].sum():,.2f}")
     page.get_by_text("The whole config").click()
-    page.fill("#toml", page.input_value("#toml") + "\n[model]\noptions = { trees = 3 }\n")
+    page.select_option("#grain", label="year")
+    expect(page.locator("#toml")).to_be_enabled()  # until then it would hold the config before
+    page.fill("#toml", page.input_value("#toml") + "\noptions = { trees = 3 }\n")
     page.get_by_role("button", name="Apply").click()
     page.get_by_role("button", name="Start the close").click()
     page.get_by_role("link", name="Review").click(timeout=PATIENCE)
@@ -135,6 +137,7 @@ def test_from_a_loss_run_to_a_saved_close_that_the_command_line_repeats(
 
     monkeypatch.chdir(server.folder)
     toml = (server.folder / "signed off.toml").read_text("utf-8")
+    assert tomllib.loads(toml)["model"] == {"grain": "year", "options": {"trees": 3}}
     assert tomllib.loads(toml)["judgement"].keys() == {"book", "exclude", "ultimate", "claim"}
     assert main(shlex.split(toml.splitlines()[1].removeprefix("#"))[1:]) == 0
     upload = server.get("/api/uploads")[0]["file"]
@@ -176,8 +179,27 @@ def test_selections_can_be_undone_and_a_stale_tab_is_told(page, served, hostile_
     page.click("#undo")
     expect(page.locator("#selected-12")).to_have_text(first)
 
+    page.click("#tail")
+    apply(page, "Open at five years.", factor="1.05")
+    expect(page.locator("#tail")).to_have_text("1.050")
+    page.get_by_role("button", name="Discard").click()
+    page.locator("dialog").get_by_role("button", name="Discard").click()
+    expect(page.locator("#tail")).to_have_text("1.000")
+
     page.get_by_role("link", name="Diagnostics").click()
     expect(page.locator(".heat")).to_have_count(4)
     page.get_by_role("button", name=hostile_text).click()
     expect(page.locator(".views")).to_contain_text(f"{hostile_text}: ")
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+    shutil.copytree(served.folder / "2024", served.folder / "copy")
+    page.get_by_role("link", name="Runs").click()
+    for name in ("2024", "copy"):
+        page.get_by_label(f"Compare {name}").check()
+    page.get_by_role("button", name="Compare two").click()
+    page.get_by_role("button", name="Show all").click()
+    expect(page.locator(".compare")).to_contain_text(hostile_text)
+    with page.context.expect_page() as opened:
+        page.go_back()
+        page.get_by_role("link", name="Report").first.click()
+    expect(opened.value.locator(".tabs.live").first).to_be_attached()  # its script ran

@@ -14,7 +14,7 @@ export async function newScreen({ job }, settings) {
   let [runs, inputs] = await Promise.all([get("/api/runs"), get("/api/uploads")]);
   // The form outlasts a reload. Each tab has its own.
   let form = JSON.parse(sessionStorage.getItem("form")) ?? blank();
-  let found = {}, errors = {}, busy = "";
+  let found = {}, errors = {}, busy = "", typed = null;
   let failed = job ? await get(`/api/jobs/${encodeURIComponent(job)}`).catch(() => null) : null;
   const root = h("div.new"), latest = latestOnly(), opened = new Set();
 
@@ -30,7 +30,7 @@ export async function newScreen({ job }, settings) {
     try {
       found = await latest(post("/api/inspect", { claims, exposure, as_of, config }));
     } catch (error) {
-      [found, errors] = [{}, { files: error.message }];
+      [found, errors] = [{ toml: found.toml }, { files: error.message }];
     }
     busy = "";
     // A close can stop at a setting where reading alone did not.
@@ -41,7 +41,9 @@ export async function newScreen({ job }, settings) {
   /** Changes the form, and reads the files again. If that throws, the message goes to `place`. */
   async function edit(place, change) {
     [errors, failed, busy] = [{}, null, "Reading"];
-    root.querySelectorAll(".valuation .actions button").forEach((each) => (each.disabled = true));
+    // Text that was typed before this change would undo it, if it were applied afterwards.
+    if (place !== "config") typed = null;
+    queueMicrotask(draw);
     try {
       await change();
     } catch (error) {
@@ -132,18 +134,18 @@ export async function newScreen({ job }, settings) {
         button("Start the close", () => start("close"), { disabled: !isReady, marks: { primary: true } })));
   }
 
-  let typed = null;
   function configCard() {
-    const text = h("textarea", { id: "toml", rows: 10, spellcheck: false, "aria-label": "The config", value: typed ?? found.toml ?? "", oninput: () => (typed = text.value) });
+    const text = h("textarea", { id: "toml", rows: 10, spellcheck: false, "aria-label": "The config", disabled: Boolean(busy), value: typed ?? found.toml ?? "", oninput: () => (typed = text.value) });
     const file = h("input", { type: "file", id: "config-file", accept: ".toml", onchange: () => { typed = null; useToml(file.files[0].text()); } });
     const apply = async () => {
       await useToml(text.value);
-      if (!errors.config) [typed, document.getElementById("toml").value] = [null, found.toml];
+      if (!errors.config) typed = null;
+      draw();
     };
     const ontoggle = (event) => (event.target.open ? opened.add("config") : opened.delete("config"));
     return h("details.card", { open: opened.has("config") || "config" in errors, ontoggle },
       h("summary", "The whole config, as TOML: for the model's options, discounting and treaties"), text, problem(errors.config),
-      h("div.actions", h("label.button", "Load a file", file), button("Apply", apply)));
+      h("div.actions", h("label.button", "Load a file", file), button("Apply", apply, { disabled: Boolean(busy) })));
   }
 
   function draw() {
