@@ -63,6 +63,12 @@ def _review(close: CloseTables) -> Iterator[Finding]:
             f"by {abs(change):,.0f} since the previous close."
         )
         yield Finding("prior_development", message, amount=change)
+    if exhibits.have_treaties_changed(close):
+        message = (
+            "The treaties are not those of the previous close. The net change in ultimate includes "
+            "that difference, so it is no measure of how claims have developed."
+        )
+        yield Finding("changed_treaties", message)
     methods = exhibits.compute_methods(close).set_index("method")
     others = methods.drop(["cascade", "booked", *ON_REQUEST], errors="ignore")
     gaps = others["relative"]

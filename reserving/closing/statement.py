@@ -8,7 +8,7 @@ import pandas as pd
 
 from reserving.closing.finance import DISCOUNT_RATE, RISK_ADJUSTMENT
 from reserving.closing.movement.steps import STEPS
-from reserving.closing.tables.exhibits import HALF_CENT
+from reserving.closing.tables.exhibits import HALF_CENT, have_treaties_changed
 from reserving.closing.tables.schema import CloseTables
 from reserving.config import fill
 from reserving.errors import InputError
@@ -144,6 +144,8 @@ def _changes(close: CloseTables) -> Iterator[str]:
         yield "The model was refitted with the same settings."
     if abs(effect := steps["booked"]["changed_judgement"]) >= HALF_CENT:
         yield f"Judgement has changed, for {effect:+,.0f}."
+    if have_treaties_changed(close):
+        yield "The treaties have changed."
     then = close.totals["movement"].get("previous_version")
     if then and then != (now := close.provenance["versions"]["reserving"]):
         yield f"The software has changed from version {then} to {now}."

@@ -73,6 +73,7 @@ def test_net_stands_beside_gross(full, read):
         place = headings.index(f"Booked {name}")
         assert headings[place + 1] == f"Net {name}"
         assert number(total[place + 1]) == pytest.approx(0.75 * number(total[place]), abs=2)
+    assert "the net includes a change of treaties" in page.text
     assert f"net {kit.short(0.75 * close.unpaid)}" in page.text.split("What changed")[0]
     assert is_clean(page)
 

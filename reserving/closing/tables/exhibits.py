@@ -62,6 +62,12 @@ def compute_booked_summary(close: CloseTables, table: pd.DataFrame) -> pd.DataFr
     return table
 
 
+def have_treaties_changed(close: CloseTables) -> bool:
+    """Whether there is a net change in ultimate, and its two ends are net of different treaties."""
+    record, has_change = close.provenance, "net_change" in close.totals.get("development", {})
+    return has_change and record.get("previous_reinsurance") != record["config"]["reinsurance"]
+
+
 def compute_total_ratio(table: pd.DataFrame) -> dict[str, float]:
     """The loss ratios or loss costs of all rows of a summary; NaN if one has no exposure."""
     return {

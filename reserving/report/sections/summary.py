@@ -95,6 +95,7 @@ def _how_much(close: Close) -> list[Figure]:
         change = development["change"]
         word = "unchanged" if short(change) == "0" else "adverse" if change > 0 else "favourable"
         detail = f"{word}, on earlier accidents"
+        detail += "; the net includes a change of treaties" * exhibits.have_treaties_changed(close)
         figures.append(Figure(CHANGED, short(change, signed=True), detail))
     if finance := close.totals.get("finance"):
         items = finance["booked"]
