@@ -22,11 +22,10 @@ from reserving.data.reading.grid import (
     HEAD_ROWS,
     TOTAL,
     Grid,
-    check_size,
-    find_header,
     header_score,
-    title_of,
+    read_header,
 )
+from reserving.data.reading.limits import check_size, check_text_size
 from reserving.data.reading.settings import Spelling
 from reserving.errors import InputError
 
@@ -42,6 +41,7 @@ class _NotUtf8Error(Exception):
 def read_delimited(path: Path, spelling: Spelling) -> Grid:
     """Every cell as text. UTF-8 is streamed; other encodings are decoded in memory."""
     try:
+        check_text_size(path)
         try:
             if spelling.encoding:
                 raise _NotUtf8Error
@@ -128,8 +128,8 @@ def _parse(stream: Any, source: str, spelling: Spelling) -> Grid:
     if len(separator) != 1 or not separator.isascii() or separator in '"\r\n':
         raise InputError(f'{source}: separator must be one character, such as ";" or "\\t".')
     head = _records(body, separator, max(HEAD_ROWS, spelling.header_row or 0) + 500)
-    top = find_header(head, source, spelling.header_row)
-    headers, sample = head[top], head[top + 1 :]
+    headers, top, title = read_header(head, source, spelling.header_row)
+    sample = head[top + 1 :]
     check_size(source, columns=len(headers))
     # Some systems end each row but the header with a separator, or the reverse.
     widths = Counter(len(row) for row in sample if len(row) > 1)
@@ -149,10 +149,10 @@ def _parse(stream: Any, source: str, spelling: Spelling) -> Grid:
     rows = np.arange(table.num_rows + len(odd), dtype=np.int32) + top + 2
     odd_rows = {number + top + 1: cells for number, cells in odd.items()}
     rows = np.delete(rows, [number - 1 for number in odd]) if odd else rows
-    findings = _judge_odd_rows(odd_rows, source, width, rows)
+    findings = _check_ragged_rows(odd_rows, source, width, rows)
     _check_quotes(table, source, separator, rows)
     headers = (headers + [""] * width)[:width]
-    return Grid(headers, table.columns, rows, title_of(head[:top]), separator, findings=findings)
+    return Grid(headers, table.columns, rows, title, separator, findings=findings)
 
 
 def _cells(
@@ -217,7 +217,7 @@ def _next_block(stream: Any) -> bytes:
     return block
 
 
-def _judge_odd_rows(
+def _check_ragged_rows(
     odd: dict[int, list[str]], source: str, width: int, rows: np.ndarray
 ) -> tuple[Finding, ...]:
     """Pass over remarks and totals; refuse any other row that is too short or too long."""

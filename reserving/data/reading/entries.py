@@ -5,7 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from reserving.data.reading.columns import Columns, says
+from reserving.data.reading.amount_headers import says
+from reserving.data.reading.columns import Columns
 from reserving.data.reading.grid import is_text
 from reserving.data.reading.headers import key
 from reserving.data.reading.history import History
@@ -13,14 +14,20 @@ from reserving.data.reading.record import Record
 from reserving.data.reading.table import Table
 
 KINDS = {
-    "reserve": "reserve|provision|estimate|outstanding|evaluation|^res$|^rsv$",
-    "recovery": "^(?!.*(expense|fee|frais|cost)).*(recover|recours|salvage|subro|sauvetage|^rec$)",
-    "payment": "pay|paid|pmt|paiement|reglement|indemni|expense|frais|loss|check|cheque|medical",
+    "reserve": "reserve|provision|estimate|outstanding|evaluation|^res$|^rsv$|r[ie]serv|ckstellung|"
+    "voorziening",
+    "recovery": "^(?!.*(expense|fee|frais|cost)).*(recover|recours|salvage|subro|sauvetage|^rec$|"
+    "regres|recobro|recupero|verhaal)",
+    "payment": "pay|paid|pmt|paiement|reglement|indemni|expense|frais|loss|check|cheque|medical|"
+    "zahlung|pago|pagament|betaling",
 }
 # Reinsurers' money and recoveries still to come belong in no gross payment or case reserve.
 NOT_GROSS = f"reinsur|reassur|ceded|^(?=.*({KINDS['reserve']})).*(recover|recours|salvage|subro)"
 # Entries that undo others, which some systems write without a minus sign.
-UNDOING = "void|cancel|revers|stop|refund|annul|decrease|reduc|release|takedown|^cr$|^credit$"
+UNDOING = (
+    "void|storn|anulac|cancel|revers|stop|refund|annul|"
+    "decrease|reduc|release|takedown|^cr$|^credit$"
+)
 DEBIT_OR_CREDIT = ("drcr", "crdr", "debitcredit", "creditdebit")
 MOST_TYPES = 50
 REMEDY = (
@@ -48,13 +55,13 @@ def entry_kinds(
         return None
     codes, values = table.distinct(name)
     labels = [key(value) for value in values.to_pylist()]
-    told = {key(label): kind for label, kind in given.items()}
-    kinds = np.array([*(told.get(label) or _kind(label) for label in labels), ""])
+    configured = {key(label): kind for label, kind in given.items()}
+    kinds = np.array([*(configured.get(label) or _kind(label) for label in labels), ""])
     is_bare = not says(columns["paid"], "paid") and not says(columns["paid"], "payment")
     has_own = bool(columns["case_reserve"] or columns["incurred"])
 
     for code, label in enumerate(labels):
-        if label in told or not re.search(f"{NOT_GROSS}|{UNDOING}|{KINDS['reserve']}", label):
+        if label in configured or not re.search(f"{NOT_GROSS}|{UNDOING}|{KINDS['reserve']}", label):
             continue
         rows = (codes == code) & (amounts != 0)
         # Beside a column of reserves, the amount on a reserve's row is a payment made with it.

@@ -13,9 +13,25 @@ import pyarrow.compute as pc
 
 from reserving.data.ledger import Finding
 from reserving.data.periods import last_day, month_of
-from reserving.data.reading import dates, numbers
-from reserving.data.reading.grid import cell_text, is_text
+from reserving.data.reading.dates import (
+    EXCEL_EPOCH,
+    TIME_OF_DAY,
+    both_readings,
+    is_plausible,
+    parse_date,
+    proven_orders,
+)
+from reserving.data.reading.grid import UNCALCULATED, cell_text, is_text
 from reserving.data.reading.headers import key
+from reserving.data.reading.numbers import (
+    NULLS,
+    UNKNOWNS,
+    as_numbers,
+    currencies,
+    decimal_mark,
+    matches,
+    parse_numbers,
+)
 from reserving.data.reading.settings import MAX_AMOUNT, YEARS, Spelling
 from reserving.errors import InputError, nearest
 
@@ -43,7 +59,7 @@ class Table:
     spelling: Spelling = field(default_factory=Spelling)
     findings: tuple[Finding, ...] = ()
     title: str = ""
-    epoch: datetime.date = dates.EXCEL_EPOCH
+    epoch: datetime.date = EXCEL_EPOCH
     fiscal_year_end: int = 12
     files: pd.Categorical | None = None
     totals: "Table | None" = None
@@ -101,6 +117,11 @@ class Table:
     def refuse(self, name: str, is_bad: np.ndarray, problem: str) -> NoReturn:
         """Stop at bad cells. `{}` in the problem stands for the first of them."""
         value = cell_text(self.cells[name][int(is_bad.argmax())].as_py()) or ""
+        if value == UNCALCULATED:
+            problem = (
+                "a formula has no stored value. Open the workbook in Excel and save it, or paste "
+                "the values; to do without the column, put it in exclude in the config."
+            )
         problem = problem.replace("{}", f'"{value.strip()[:60]}"', 1)
         raise InputError(f"{self.place(name, is_bad)}: {problem}")
 
@@ -143,7 +164,7 @@ class Table:
         ):
             return np.where(np.isfinite(plain), plain, np.nan)
         codes, values = self.distinct(name)
-        if (found := numbers.as_numbers(values, self.spelling.decimal)) is not None:
+        if (found := as_numbers(values, self.spelling.decimal)) is not None:
             return _spread(found, codes, np.nan)
         if self.holds_dates(name):
             try:
@@ -159,18 +180,23 @@ class Table:
         return replace(self, cells=cells).distinct(name)[1]
 
     def holds_numbers(self, name: str) -> bool:
-        """Whether a column's values are numbers, but for slips."""
+        """Whether at least half of a column's values are numbers."""
         values = self.sample(name)
-        values = values.filter(~numbers.matches(values, numbers.UNKNOWNS))
-        readable = [np.isfinite(numbers.parse_numbers(values, mark)).sum() for mark in ".,"]
+        values = values.filter(~matches(values, UNKNOWNS))
+        readable = [np.isfinite(parse_numbers(values, mark)).sum() for mark in ".,"]
         return 2 * max(readable) >= len(values)
+
+    def holds_formulas(self, name: str) -> bool:
+        """Whether a workbook's column has formulas with no stored value."""
+        column = self.cells[name]
+        return column.type == pa.string() and bool(pc.any(pc.equal(column, UNCALCULATED)).as_py())
 
     def holds_dates(self, name: str) -> bool:
         """Whether most of a column's values are dates or periods, other than bare numbers."""
         values = _without_time(self.sample(name)[:50]).to_pylist()
         count = sum(
             not value.replace(".", "", 1).isdigit()
-            and any(dates.parse_date(value, day_first=order) for order in (True, False))
+            and any(parse_date(value, day_first=order) for order in (True, False))
             for value in values
         )
         return 2 * count > len(values)
@@ -184,12 +210,15 @@ class Table:
                 is_bad &= self.cells[name].is_valid().to_numpy()
         else:
             codes, values = self.distinct(name)
-            parsed = numbers.parse_numbers(values, self._decimal(name, values, lenient))
-            is_unread = ~(np.abs(parsed) < MAX_AMOUNT) & ~_is_in(values, numbers.NULLS)
+            parsed = parse_numbers(values, self._decimal(name, values, lenient))
+            is_unread = ~(np.abs(parsed) < MAX_AMOUNT) & ~_is_in(values, NULLS)
             found, is_bad = _spread(parsed, codes, np.nan), _spread(is_unread, codes, False)
         if is_bad.any():
             if lenient:
                 return np.where(is_bad, np.nan, found)
+            if np.isfinite(found[is_bad.argmax()]):
+                problem = "{} is 10^18 or more, the limit. Correct it, or use a larger unit."
+                self.refuse(name, is_bad & np.isfinite(found), problem)
             remedy = 'Correct it, or set decimal = "." or "," in the config if that is the cause.'
             self.refuse(name, is_bad, f"{{}} cannot be read as an amount. {remedy}")
         if required and np.isnan(found).any():
@@ -200,7 +229,7 @@ class Table:
         """The currencies whose signs or codes stand in a column of amounts."""
         if self._plain_numbers(name) is not None:
             return set()
-        return numbers.currencies(self.distinct(name)[1])
+        return currencies(self.distinct(name)[1])
 
     def _plain_numbers(self, name: str) -> np.ndarray | None:
         """The fast path: a column that is typed, or written as a program writes numbers."""
@@ -208,7 +237,7 @@ class Table:
         if column.type == pa.date32() or (is_text(column) and self.spelling.decimal == ","):
             return None
         try:
-            # A failure costs as much as a success, so that a few cells are tried first.
+            # A cast that fails takes as long as one that works, so a few cells are tried first.
             for cells in (column[:100], column):
                 found = cells.cast(pa.float64(), safe=False).to_numpy()
         except pa.ArrowInvalid:
@@ -217,11 +246,11 @@ class Table:
         return None if could_be_thousands else found
 
     def _decimal(self, name: str, values: pa.Array, lenient: bool) -> str:
-        mark = self.spelling.decimal or numbers.decimal_mark(values)
+        mark = self.spelling.decimal or decimal_mark(values)
         if mark != "?":
             return mark or "."
         others = (
-            numbers.decimal_mark(self.sample(other))
+            decimal_mark(self.sample(other))
             for other in self.columns
             if is_text(self.cells[other]) and self.holds_numbers(other)
         )
@@ -232,7 +261,7 @@ class Table:
         if self.spelling.separator != "," and not lenient:
             self.refuse(
                 name,
-                numbers.matches(self.cells[name].cast(pa.string()), "[.,]"),
+                matches(self.cells[name].cast(pa.string()), "[.,]"),
                 "the mark in {} could stand for thousands or for decimals, and no row settles it. "
                 'Set decimal = "." or "," in the config.',
             )
@@ -263,16 +292,16 @@ class Table:
         texts = encoded.dictionary.to_pylist()
         day_first = self._day_first(name, texts)
         spans = [
-            dates.parse_date(
+            parse_date(
                 text, day_first=day_first, fiscal_year_end=self.fiscal_year_end, epoch=self.epoch
             )
             for text in texts
         ]
-        is_empty = _is_in(encoded.dictionary, (*numbers.NULLS, "NaT"))
+        is_empty = _is_in(encoded.dictionary, (*NULLS, "NaT"))
         if placeholders:
             is_empty |= _is_in(encoded.dictionary, ("0", "-", "0000-00-00", "00/00/0000", "N/A"))
             is_empty |= np.array([bool(s and not 1900 < s[0].year < 2999) for s in spans], bool)
-        is_good = np.array([dates.is_plausible(span) for span in spans], bool) & ~is_empty
+        is_good = np.array([is_plausible(span) for span in spans], bool) & ~is_empty
         if not lenient and not (is_good | is_empty).all():
             is_bad = _spread(~is_good & ~is_empty, codes, False)
             problem = "cannot be read as a date. Correct it; YYYY-MM-DD is always understood."
@@ -284,7 +313,7 @@ class Table:
         days[is_good], months[is_good] = pd.to_datetime([d for d, _ in good]), [m for _, m in good]
         if end and months.any():
             days[months > 0] = last_day(month_of(days[months > 0]) + months[months > 0] - 1)
-        found = _spread(days, codes, np.datetime64("NaT"))
+        found = _spread(days, codes, np.datetime64("NaT", "s"))
         if required and np.isnat(found).any():
             self.refuse(name, np.isnat(found), "the date is missing. Fill it in.")
         return found, _spread(months, codes, 0)
@@ -292,7 +321,7 @@ class Table:
     def _day_first(self, name: str, texts: list[str]) -> bool:
         if self.spelling.day_first is not None:
             return self.spelling.day_first
-        place, orders = f'{self.source}, column "{name}"', dates.proven_orders(texts)
+        place, orders = f'{self.source}, column "{name}"', proven_orders(texts)
         if True in orders and False in orders:
             raise InputError(
                 f"{place}: {orders[True]} has the day first and {orders[False]} the month. Write "
@@ -310,11 +339,11 @@ class Table:
             order
             for other in self.columns
             if other != name and is_text(self.cells[other]) and self.holds_dates(other)
-            for order in dates.proven_orders(_without_time(self.distinct(other)[1]).to_pylist())
+            for order in proven_orders(_without_time(self.distinct(other)[1]).to_pylist())
         } - {None}
         if len(proven) != 1:
             raise InputError(
-                f"{place}: {orders[None]} could be {dates.both_readings(orders[None])}, and no row "
+                f"{place}: {orders[None]} could be {both_readings(orders[None])}, and no row "
                 "settles it. Set day_first = true or false in the config."
             )
         return bool(proven.pop())
@@ -350,11 +379,11 @@ def _is_in(values: pa.Array, texts: tuple[str, ...]) -> np.ndarray:
 
 
 def _has_leading_zero(column: pa.ChunkedArray) -> bool:
-    return any(numbers.matches(getattr(c, "dictionary", c), r"^0\d").any() for c in column.chunks)
+    return any(matches(getattr(c, "dictionary", c), r"^0\d").any() for c in column.chunks)
 
 
 def _without_time(values: pa.Array) -> pa.Array:
-    values = pc.replace_substring_regex(values, dates.TIME_OF_DAY, "")
+    values = pc.replace_substring_regex(values, TIME_OF_DAY, "")
     return pc.replace_substring_regex(values, r"^(\d{5})[.,]\d+$", r"\1")
 
 
