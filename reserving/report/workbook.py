@@ -24,6 +24,7 @@ HEADING = {"bold": True, "font_color": "#FFFFFF", "bg_color": NAVY, "text_wrap":
 STRONG = {"bold": True, "bg_color": "#F3F6F9"}
 TOTAL = STRONG | {"top": 1}
 PROJECTED = {"italic": True, "bg_color": "#FCEBD9"}
+LINK = {"font_color": NAVY, "underline": 1, "valign": "top"}
 INPUT = {"font_color": "#0000FF"}
 # Widths in characters: of a column, of a note, and of a page that is still legible in print.
 NARROWEST, WIDEST, NOTE_WIDTH, PAGE_WIDTH = 13, 60, 120, 220
@@ -52,6 +53,8 @@ def write_sheets(
                 sheet.row += 1
             for block in blocks:
                 sheet.add(block, is_alone=len(blocks) == 1 and place > 0)
+                if place == 0:
+                    sheet.page_breaks.append(sheet.row)
             if place == 0:
                 sheet.contents(
                     {key: described.get(key) or _titles(sheets[key]) for key in list(sheets)[1:]}
@@ -90,6 +93,7 @@ class _Sheet:
         self.row = 0
         self.widths: dict[int, int] = {}
         self.gaps: list[Gap] = []
+        self.page_breaks: list[int] = []
         # The row, first column and text of each note, and of each cell that wraps.
         self.notes: list[tuple[int, int, str]] = []
         self.wrapped: list[tuple[int, int, str]] = []
@@ -124,10 +128,9 @@ class _Sheet:
         self.row += 1
 
     def contents(self, sheets: dict[str, str]) -> None:
-        self.sheet.set_h_pagebreaks([self.row])
         self.line("Contents", TITLE)
         for name, description in sheets.items():
-            self.sheet.write_url(self.row, 0, f"internal:'{name}'!A1", string=name)
+            self.sheet.write_url(self.row, 0, f"internal:'{name}'!A1", self._style(LINK), name)
             self.note(description, 1)
 
     def fit(self) -> None:
@@ -153,6 +156,7 @@ class _Sheet:
             self.sheet.set_row(row, min(count * LINE_HEIGHT, TALLEST))
         self.sheet.hide_gridlines(2)
         self.sheet.set_landscape()
+        self.sheet.set_h_pagebreaks(self.page_breaks)
         self.sheet.set_paper(9)  # A4
         self.sheet.set_footer("&L&A&R&P / &N")
         self.sheet.fit_to_pages(pages := math.ceil(sum(widths.values()) / PAGE_WIDTH), 0)
