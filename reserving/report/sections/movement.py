@@ -28,6 +28,8 @@ JUDGEMENT = ["carried_judgement", "changed_judgement"]
 APART = {"margin": "Of which margin", "ulae": "ULAE, in addition"}
 # The page lists so many. The workbook has the rest.
 MOST_MOVERS = 5
+# A table of more columns needs the page's whole width.
+MOST_BESIDE = 3
 
 
 def movement(close: Close) -> Section | None:
@@ -58,8 +60,9 @@ def movement(close: Close) -> Section | None:
         "the change in ultimate. No step is a balancing item.",
     )
     chart = waterfall(title, table["description"], table["booked"], is_total)
+    pair = [steps, _present_value(close) or chart]
     blocks = [
-        Row(steps, _present_value(close) or chart),
+        *(pair if len(steps.shown) > MOST_BESIDE else [Row(*pair)]),
         *_experience(close),
         _movers(close),
         Fold(
@@ -149,6 +152,7 @@ def _movers(close: Close) -> Table | None:
             Column("change", "Change in ultimate", SIGNED),
         ],
         sortable=True,
+        note="These are the cascade's figures, before judgement." * shared.is_judged(close),
         most=MOST_MOVERS,
         sheet="Movers",
     )
