@@ -67,6 +67,10 @@ class Settings:
             raise InputError(f"large_threshold is {self.large_threshold}. Give an amount above 0.")
         if self.closing_threshold is not None and not 0 < self.closing_threshold < 1:
             raise InputError(f"closing_threshold is {self.closing_threshold}. Give 0.01 to 0.99.")
+        if self.limit_column is not None and self.cascade == "feedback":
+            raise InputError("The feedback rule knows no limits. Leave out limit_column or the rule.")
+        if self.limit_column is not None and self.limit_column == self.by:
+            raise InputError("limit_column is also the column of segments. Give it a copy.")
         if self.seed < 0:
             raise InputError(f"seed is {self.seed}. Give a whole number, 0 or more.")
         if self.cascade != "feedback" and (self.target != "paid" or self.closing_threshold):

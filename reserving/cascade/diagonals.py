@@ -12,8 +12,10 @@ from reserving.cascade.blend import VIEWS, Blend, rescale
 from reserving.cascade.features import Features, set_horizon
 from reserving.cascade.folds import CrossFit
 from reserving.cascade.horizons import Horizons
+from reserving.cascade.limits import share_within
 from reserving.cascade.reopened import Reopenings
 from reserving.cascade.scale import Scale
+from reserving.cascade.states import ATTRIBUTE
 from reserving.cascade.status import closing_chance
 from reserving.cascade.tail import Tail
 from reserving.learners import Model
@@ -137,6 +139,7 @@ class OpenClaims(Rule):
     horizons: Horizons
     has_case_reserves: bool
     blend: Blend = field(default_factory=Blend)
+    limit_column: str | None = None
 
     def views_alone(self) -> dict[str, tuple[float, Rule]]:
         names = VIEWS if self.has_case_reserves else VIEWS[:1]
@@ -219,7 +222,18 @@ class OpenClaims(Rule):
             incurred = expected.revisions + (cash.sum(axis=1) - revised)[:, None] * closures
         paid = self.held(states)[1] + (cash / money).sum(axis=1)
         later = self.after_closure(paid, closures) * money
-        return Paths(expected.still_open, cash + later, incurred + later, expected.in_tail)
+        return self._limited(
+            states, Paths(expected.still_open, cash + later, incurred + later, expected.in_tail)
+        )
+
+    def _limited(self, states: pd.DataFrame, paths: Paths) -> Paths:
+        """Scale down the cash of a claim whose ultimate would pass its policy limit."""
+        if self.limit_column is None or ATTRIBUTE + self.limit_column not in states:
+            return paths
+        limit = states[ATTRIBUTE + self.limit_column].to_numpy(float)
+        kept = share_within(paths.unpaid, limit - states["paid_to_date"].to_numpy(float))
+        cut = (paths.unpaid * (1 - kept))[:, None] * paths.closures
+        return replace(paths, cash=paths.cash * kept[:, None], incurred=paths.incurred - cut)
 
     def _blended(self, states: pd.DataFrame, rates: Rates, expected: Expected) -> np.ndarray:
         blend, cash = self.blend, expected.cash

@@ -16,6 +16,7 @@ from reserving.cascade.features import Features
 from reserving.cascade.fitting import choose_attributes, fit_open_claims, typical_cost
 from reserving.cascade.folds import Lottery
 from reserving.cascade.format_1 import Format1Claims, upgrade
+from reserving.cascade.limits import policy_limits
 from reserving.cascade.projection import Projection, project
 from reserving.cascade.states import states_at
 from reserving.cascade.stored import check_predictions, dump, record_predictions, restore
@@ -64,6 +65,7 @@ class Cascade(BaseEstimator):
         inflation: Claims inflation a year, past and future. By default it is estimated.
         inflation_index: The past price level by year or month. `inflation` is then the future's.
         seed: Seeds the sampling and the learner.
+        limit_column: The attribute that holds the most that each claim can cost.
 
     Attributes:
         open_claims_: The model of a reported claim.
@@ -81,12 +83,14 @@ class Cascade(BaseEstimator):
         inflation: float | None = None,
         inflation_index: Mapping[str, float] | None = None,
         seed: int = 0,
+        limit_column: str | None = None,
     ) -> None:
         self.learner = learner
         self.options = options
         self.inflation = inflation
         self.inflation_index = inflation_index
         self.seed = seed
+        self.limit_column = limit_column
 
     def fit(self, panel: Panel, volume: np.ndarray | None = None) -> Self:
         """Learn from a panel. `volume` is its exposure, from `volume_of`."""
@@ -101,6 +105,8 @@ class Cascade(BaseEstimator):
         used = [name for name, gain in self.attribute_gains_.items() if gain >= STANDARD_ERRORS]
         chosen = replace(panel, attributes=panel.attributes[used])
         self.open_claims_ = self._fit_open_claims(chosen, volume, learner, features, lottery)
+        if self.limit_column is not None:
+            self.open_claims_ = replace(self.open_claims_, limit_column=self.limit_column)
         with stage("Fitting unreported claims"):
             self.late_claims_ = fit_late_claims(panel, self.open_claims_, volume, lottery)
         self.as_of_month_ = panel.calendar.as_of_month
@@ -127,7 +133,8 @@ class Cascade(BaseEstimator):
         with stage("Filling the triangle"):
             moved = self.moved_to(panel.calendar.as_of_month)
             growth = moved.features.unit / self.open_claims_.features.unit
-            return project(panel, moved, self.late_claims_, volume, late_cost_factor * growth)
+            limits = policy_limits(panel, self.limit_column)
+            return project(panel, moved, self.late_claims_, volume, late_cost_factor * growth, limits)
 
     def lent_to(self, panel: Panel, volume: np.ndarray | None) -> "Cascade":
         """This model for a part of its book, with that part's own flow of new claims."""

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from reserving.cascade.diagonals import OpenClaims
+from reserving.cascade.limits import share_within
 from reserving.cascade.states import states_at
 from reserving.cascade.unreported import LateClaims, by_origin
 from reserving.data.panel import Panel
@@ -37,6 +38,7 @@ def project(
     late: LateClaims,
     volume: np.ndarray | None,
     late_cost_factor: float = 1.0,
+    limits: np.ndarray | float = np.inf,
 ) -> Projection:
     origins = np.arange(panel.origin.min(), panel.calendar.as_of_month + 1, panel.calendar.months)
     place = (panel.origin - origins[0]) // panel.calendar.months
@@ -61,10 +63,13 @@ def project(
     cash = np.zeros((len(fitted.reopenings.cash), len(horizon)))
     cash[:, : len(fitted.reopenings.reopen_hazard)] = fitted.reopenings.cash[:, : len(horizon)]
     cash *= fitted.features.money(horizon)
-    unpaid[claim] = scale * cash.sum(axis=1)[quiet]
-    scales = sparse.csr_array((scale, (place[claim], quiet)), shape=(len(origins), len(cash)))
     # A reserve left on a closed claim is partly paid, and the rest released, in the first period.
     left_over = fitted.reopenings.reserve_paid * panel.latest_reserve().clip(0) * ~is_open
+    room = (limits - panel.paid_to_date[panel.last_row])[claim]
+    kept = share_within(scale * cash.sum(axis=1)[quiet] + left_over[claim], room)
+    scale, left_over[claim] = scale * kept, left_over[claim] * kept
+    unpaid[claim] = scale * cash.sum(axis=1)[quiet]
+    scales = sparse.csr_array((scale, (place[claim], quiet)), shape=(len(origins), len(cash)))
     unpaid += left_over
     cube["amount"][1] = scales @ cash
     cube["amount"][1, :, 0] += np.bincount(place, left_over, len(origins))

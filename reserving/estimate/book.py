@@ -13,6 +13,7 @@ from reserving.data.periods import Calendar, DateLike, first_day, month_end
 from reserving.data.quality import check_calendar, choose_grain
 from reserving.data.screening import screen_attributes
 from reserving.estimate.derived import derive_attributes, with_attributes
+from reserving.estimate.limits import check_limits, with_limits
 from reserving.estimate.segments import Segment, reserve_segments, segment_labels
 from reserving.progress import stage
 from reserving.settings import Settings
@@ -77,7 +78,7 @@ def prepare(ledger: Ledger, as_of: DateLike, settings: Settings) -> tuple[Ledger
     """The ledger as known at a date, screened, and its panel."""
     date = month_end(as_of)
     with stage("Building the panel"):
-        known = ledger.cut(date)
+        known = with_limits(ledger.cut(date), settings.limit_column)
         added = derive_attributes(known, settings.transformers)
         known = with_attributes(screen_attributes(known, keep=(settings.by,)), added)
         grain, findings = choose_grain(known, date, settings.grain)
@@ -106,6 +107,7 @@ def estimate(
         *known.findings,
         *(exposure.findings if exposure else ()),
         *panel.findings,
+        *check_limits(panel, settings.limit_column),
         *check_calendar(panel.calendar),
         *(finding for segment in segments for finding in segment.findings),
     )

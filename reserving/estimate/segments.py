@@ -118,7 +118,7 @@ def reserve_segments(
             message = f"It borrows the whole book's model, since {reason}."
             findings.append(Finding("borrowed", message, "note"))
         else:
-            basis, projection = fall_back(part, aggregate)
+            basis, projection = fall_back(part, aggregate, settings.limit_column)
             model = None
             message = (
                 f"The cascade was not fitted, since {reason}. Its rows hold the figure of "

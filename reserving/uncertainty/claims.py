@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from reserving.cascade.diagonals import Rule
+from reserving.cascade.states import states_at
 from reserving.data.panel import Panel
 from reserving.estimate import Estimate, Segment
-from reserving.estimate.limits import policy_limits
+from reserving.cascade.limits import policy_limits
 from reserving.uncertainty.classes import Classes, learn_classes
 from reserving.uncertainty.outcomes import DRAWS, Outcomes
-from reserving.uncertainty.precedents import closed_precedents, closed_states, open_precedents
+from reserving.uncertainty.precedents import closed_precedents, closed_states, open_precedents, open_states
 from reserving.uncertainty.shapes import EDGES, exponential, mean_of, strata, tabulate
 
 # Closed claims are classed by their whole years without a transaction, up to this many.
@@ -68,11 +69,13 @@ def learn_outcomes(estimate: Estimate) -> Learnt:
         assert segments[0].model is not None
         fitted, own = segments[0].model.open_claims_, np.concatenate([s.claims for s in segments])
         precedents = open_precedents(part, fitted, unpaid[members], seed)
-        now = pd.DataFrame({"paid_to_date": paid, "expected": unpaid, "is_open": is_live})
-        classes = learn_classes(precedents, now.iloc[members], seed)
+        live = np.flatnonzero(is_live[members])
+        now = open_states(states_at(part, live), unpaid[members[live]]).set_axis(live)
+        classes = learn_classes(precedents, now, seed)
         if classes is not None:
-            live = own[is_live[own]]
-            place, draft.scale[live] = classes.place(unpaid[live], paid[live])
+            is_own = np.isin(members[live], own)
+            live = members[live[is_own]]
+            place, draft.scale[live] = classes.place(now[is_own])
             draft.shape[live] = draft.add(*classes.shapes) + place
             learnt |= {each.name: classes for each in segments}
         closed = own[~is_live[own] & (unpaid[own] != 0)]

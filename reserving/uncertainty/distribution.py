@@ -23,6 +23,9 @@ PARAMETER_LOAD = 3.5
 TREND_DRIFT = 0.015
 # Model error before any evidence, for the cascade and for an aggregate method in its place.
 MODEL_ERROR, FALLBACK_ERROR = 0.06, 0.2
+# Where open claims miss their estimates by less than this share, their case reserves already know
+# much of the future, and they bear trend and model error only in proportion.
+USUAL_MISS = 0.5
 # The shares of two squared errors that are added to its variance: that of the book's own earlier
 # valuations, and the gap to the nearest aggregate method. Most of each is noise.
 OWN_WEIGHT, GAP_WEIGHT = 0.15, 0.25
@@ -82,11 +85,12 @@ def draw(evidence: list[Evidence], learnt: Learnt, cell: np.ndarray) -> Distribu
             learnt.classes.get(segment.name),
         )
         process, emerging = errors[rows], classes and classes.emerging
-        parameter, error = spreads(segment, float(process.sum(axis=0).var()))
+        sure = max(1 - classes.miss / USUAL_MISS, 0) if classes else 0.0
+        parameter, error = spreads(segment, float(process.sum(axis=0).var()), sure)
         own = np.sqrt(SEGMENT_CORRELATION) * model + np.sqrt(1 - SEGMENT_CORRELATION) * _normal(rng)
         shocks = (
             parameter * thickness * _normal(rng)[None],
-            np.hypot(segment.trend_error, TREND_DRIFT) * term * trend,
+            np.hypot(segment.trend_error, TREND_DRIFT) * term * trend * _unsure(cells, sure)[:, None],
             error * (thickness * own + YEAR_ERROR * rng.standard_normal(process.shape)),
         )
         steps, outcome = [process], mean + process
@@ -116,14 +120,16 @@ def draw(evidence: list[Evidence], learnt: Learnt, cell: np.ndarray) -> Distribu
     )
 
 
-def spreads(segment: Evidence, process_variance: float) -> tuple[float, float]:
+def spreads(segment: Evidence, process_variance: float, sure: float) -> tuple[float, float]:
     """Parameter and model error, each as the standard deviation of the logarithm of a factor."""
     unpaid = segment.cells["unpaid"].abs().sum()
     if not unpaid > 0:
         return 0.0, 0.0
     noise = process_variance / unpaid**2
     parameter = np.log1p(PARAMETER_LOAD * noise * unpaid / max(segment.learnt_from, unpaid / 10))
-    prior = (MODEL_ERROR if segment.has_model else FALLBACK_ERROR) ** 2
+    parameter += (segment.fit_error / unpaid) ** 2
+    unsure = np.average(_unsure(segment.cells, sure), weights=segment.cells["unpaid"].abs())
+    prior = (MODEL_ERROR * unsure if segment.has_model else FALLBACK_ERROR) ** 2
     past = segment.revisions.assign(now=lambda rows: rows["paid"] + rows["left"])
     past = past[(past["held"] > 0) & (past["now"] > 0)]
     if past.empty:
@@ -137,6 +143,12 @@ def spreads(segment: Evidence, process_variance: float) -> tuple[float, float]:
         ratios = np.clip(np.array(list(segment.methods.values())) / total, 0.5, 2)
         model += GAP_WEIGHT * (np.log(ratios) ** 2).min()
     return min(parameter**0.5, WIDEST), min(model**0.5, WIDEST)
+
+
+def _unsure(cells: pd.DataFrame, sure: float) -> np.ndarray:
+    """By accident year, the share of unpaid that is open to trend and model error."""
+    size = cells[["open", "reopened", "unreported"]].abs()
+    return (1 - sure * size["open"] / size.sum(axis=1).replace(0, np.inf)).to_numpy()
 
 
 def _normal(rng: np.random.Generator) -> np.ndarray:

@@ -96,7 +96,7 @@ class Outcomes:
         return pd.DataFrame({name: self.unpaid(every, rank) + 0.0 for name, rank in ranks.items()})
 
     def permutation(self, claim: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each claim's step and start: its outcome of rank j is in draw (step j + start) mod DRAWS."""
+        """Each claim's step and start: its rank j falls in draw (step j + start) mod DRAWS."""
         return STEPS[self._random(claim, 0, len(STEPS))], self._random(claim, 1, DRAWS)
 
     def arrivals(self, cell: int, *, above: float, most: float = np.inf) -> tuple[np.ndarray, ...]:

@@ -20,10 +20,9 @@ CLOSED_YEARS_AGO = (3, 4, 5)
 def open_precedents(panel: Panel, fitted: Rule, unpaid: np.ndarray, seed: int) -> pd.DataFrame:
     """A sample of past open states, each valued by the fold's model that has not seen its claim.
 
-    Amounts are at the prices of the valuation date. The columns are `claim`, `paid_to_date` and
-    the unpaid `expected` then, the cash `paid` since, what is `left` by today's `unpaid`, the
-    `uplift` that brought them to today's prices, and a `weight`. That undoes the sampling, and
-    favours recent states and those that should have run off by now.
+    Beside those of `open_states`, the columns are `claim`, the cash `paid` in the `years` since,
+    what is `left` by today's `unpaid`, and a `weight`. That undoes the sampling, and favours recent
+    states and those that should have run off by now.
     """
     spells, lottery = open_spells(panel), Lottery.of(panel.claim_id, seed)
     per_year, features = panel.calendar.per_year, fitted.features
@@ -40,19 +39,34 @@ def open_precedents(panel: Panel, fitted: Rule, unpaid: np.ndarray, seed: int) -
         cash = np.abs(paths.cash) + 1e-12
         expected[rows] = paths.unpaid
         run_off[rows] = (cash * (horizon <= -period[rows, None])).sum(axis=1) / cash.sum(axis=1)
-    then, uplift = states["paid_to_date"].to_numpy(), 1 / features.trend.index(period)
-    return pd.DataFrame(
-        {
-            "claim": claim,
-            "paid_to_date": then * uplift,
-            "expected": expected * uplift,
-            "paid": (panel.paid_to_date[panel.last_row[claim]] - then) * uplift,
-            "left": unpaid[claim] * uplift,
-            "uplift": uplift,
-            "years": -period / per_year,
-            "weight": recency(period, per_year) ** 0.5 * run_off**2 / rate[spell],
-        }
+    return open_states(states, expected).assign(
+        claim=claim,
+        paid=panel.paid_to_date[panel.last_row[claim]] - states["paid_to_date"],
+        left=unpaid[claim],
+        years=-period / per_year,
+        weight=recency(period, per_year) * np.sqrt(run_off) / rate[spell],
     )
+
+
+def open_states(states: pd.DataFrame, expected: np.ndarray) -> pd.DataFrame:
+    """What tells how sure an open claim's `expected` unpaid is. Each is a share or a logarithm."""
+    size = np.abs(expected) + 1e-9 * np.abs(expected).sum() + 1e-300
+    paid = states["paid_to_date"].to_numpy().clip(0)
+    columns = {
+        "expected": expected,
+        "paid_share": paid / (paid + size),
+        "has_paid": paid > 0,
+        "time_open": np.log1p(states["since_report"].to_numpy(float).clip(0)),
+    }
+    if "case_reserve" in states:
+        case, first = (states[n].to_numpy().clip(0) for n in ("case_reserve", "first_incurred"))
+        columns |= {
+            "over_case": (1 - case / size).clip(0),
+            "under_case": (1 - size / np.maximum(case, size)),
+            "growth": (1 - first / np.maximum(paid + case, 1e-300)).clip(0),
+            "revisions": np.log1p(states["revisions"].to_numpy(float)),
+        }
+    return pd.DataFrame(columns).astype(float)
 
 
 def closed_precedents(panel: Panel, fitted: Rule, unpaid: np.ndarray) -> pd.DataFrame:

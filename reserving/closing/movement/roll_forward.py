@@ -143,7 +143,7 @@ def roll_forward(
         part, segment = panel.select(member), known.get(name)
         if segment is None or segment.model is None:
             aggregate = run_methods(part, exposure, segment=key, diagnostics=False)
-            projection = fall_back(part, aggregate)[1]
+            projection = fall_back(part, aggregate, earlier.settings.limit_column)[1]
         else:
             volume, factor = volume_of(part, exposure, key), segment.late_cost_factor
             projection = segment.model.predict(part, volume, late_cost_factor=factor)
