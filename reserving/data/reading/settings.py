@@ -6,9 +6,7 @@ from typing import Literal
 
 from reserving.data.periods import Grain
 
-# Each limit is far above real use, and low enough that a typing slip cannot exhaust memory.
-MAX_ROWS = 200_000_000
-MAX_COLUMNS = 2_000
+# Each limit is far above real use, and low enough to catch a typing slip.
 MAX_YEARS = 100
 YEARS = range(1900, 2200)
 MAX_AMOUNT = 1e18
@@ -35,6 +33,7 @@ class ExposureSettings(Spelling):
     """The config's `[exposure]` table."""
 
     columns: dict[str, str] = field(default_factory=dict)
+    earned_to: datetime.date | str | bool | None = None
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,10 @@ class ClaimSettings(Spelling):
     shape: Shape | None = None
     columns: Headers = field(default_factory=dict)
     cumulative: bool | None = None
+    year_to_date: bool | int | None = None
     reserve_movements: bool | None = None
+    reserve_kind: Literal["outstanding", "eroding", "incurred"] | None = None
+    void: tuple[str, ...] | None = None
     basis: Literal["gross", "net"] = "gross"
     statuses: dict[str, Literal["open", "closed"]] = field(default_factory=dict)
     transaction_types: dict[str, Literal["payment", "recovery", "reserve", "ignore"]] = field(
@@ -59,8 +61,8 @@ class ClaimSettings(Spelling):
     first_age: Literal[0, 1] | None = None
     report_from_first_row: bool = False
     history_start: datetime.date | str | bool | None = None
-    vanished: Literal["carry", "close"] = "carry"
-    duplicates: Literal["keep", "drop"] = "keep"
+    vanished: Literal["carry", "close"] | None = None
+    duplicates: Literal["keep", "drop"] | None = None
     bad_claims: Literal["refuse", "drop"] = "refuse"
     keep: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()
