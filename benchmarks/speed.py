@@ -1,6 +1,7 @@
 """Time and peak memory of a close, against a Chain Ladder script, each as a whole process.
 
     python -m benchmarks.speed --claims 60000 1000000
+    python -m benchmarks.speed --claims 60000 1000000 --work treaties
     python -m benchmarks.speed --claims 100000 1000000 10000000 --work quick
     python -m benchmarks.speed --claims 100000 --years 20 --grain month --work quick
 
@@ -19,6 +20,20 @@ from contextlib import contextmanager
 from pathlib import Path
 
 FIRST_YEAR = 2005
+# The work "treaties" is a full close with these.
+TREATIES = """
+[[reinsurance]]
+name = "XoL"
+kind = "excess"
+retention = 250e3
+limit = 1e6
+aggregate_deductible = 500e3
+
+[[reinsurance]]
+name = "QS"
+kind = "quota_share"
+share = 0.3
+"""
 
 
 def write_book(folder: str, claims: str, years: str) -> None:
@@ -94,17 +109,19 @@ def measure(claims: int, options: argparse.Namespace, folder: Path) -> None:
     close = ["close", ledger, "--as-of", f"{FIRST_YEAR + options.years - 1}-12-31", "--overwrite"]
     close += ["--exposure", folder / "exposure.csv", "--grain", options.grain]
     close += ["--out", folder / "out"]
+    (folder / "treaties.toml").write_text(TREATIES)
+    flags = {"quick": ["--quick"], "full": [], "treaties": ["--config", folder / "treaties.toml"]}
     runs: dict[str, list[tuple[float, float, dict[str, float]]]] = {}
     for _ in range(options.repeat):  # in turn, so that a slow spell of the machine hits all alike
         runs.setdefault("peer", []).append((*spawn("peer", ledger), {}))
         for work in options.work:
-            figures = spawn("engine", stages, *close, *["--quick"] * (work == "quick"))
+            figures = spawn("engine", stages, *close, *flags[work])
             runs.setdefault(work, []).append((*figures, json.loads(stages.read_text())))
     middle = {
         work: sorted(each, key=lambda run: run[0])[len(each) // 2] for work, each in runs.items()
     }
     for work, (seconds, memory, parts) in middle.items():
-        print(f"{work:<6}{seconds:8.1f} s{seconds / middle['peer'][0]:7.2f}x{memory:7.2f} GB")
+        print(f"{work:<8}{seconds:8.1f} s{seconds / middle['peer'][0]:7.2f}x{memory:7.2f} GB")
         if parts:
             parts["Imports and the rest"] = seconds - sum(parts.values())
         for name, part in parts.items():
@@ -116,7 +133,9 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--claims", type=int, nargs="+", default=[60_000, 1_000_000])
-    parser.add_argument("--work", nargs="+", choices=("quick", "full"), default=["quick", "full"])
+    parser.add_argument(
+        "--work", nargs="+", choices=("quick", "full", "treaties"), default=["quick", "full"]
+    )
     parser.add_argument("--years", type=int, default=10)
     parser.add_argument("--grain", default="quarter")
     parser.add_argument("--repeat", type=int, default=3, help="the median run is shown")

@@ -68,7 +68,9 @@ class Settings:
         if self.closing_threshold is not None and not 0 < self.closing_threshold < 1:
             raise InputError(f"closing_threshold is {self.closing_threshold}. Give 0.01 to 0.99.")
         if self.limit_column is not None and self.cascade == "feedback":
-            raise InputError("The feedback rule knows no limits. Leave out limit_column or the rule.")
+            raise InputError(
+                "The feedback rule knows no limits. Leave out limit_column or the rule."
+            )
         if self.limit_column is not None and self.limit_column == self.by:
             raise InputError("limit_column is also the column of segments. Give it a copy.")
         if self.seed < 0:

@@ -1,7 +1,7 @@
 """What a back-test finds."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -30,6 +30,7 @@ _LAYOUT = {
     "closures": "as_of period period_end actual predicted",
     "claim_scores": "as_of claims actual predicted gini normalised_gini case_reserve_gini r2",
     "deciles": "as_of decile claims actual predicted ratio",
+    "percentiles": "as_of percentile claims expected passed undecided",
     "attributes": "as_of attribute level claims actual predicted ratio",
     "thresholds": (
         "as_of segment threshold chosen open months_open never_closed hindsight_error actual "
@@ -78,6 +79,8 @@ class Backtest:
         claim_scores: Payments by claim: `as_of`, `claims`, `actual`, `predicted`, `gini`,
             `normalised_gini`, `case_reserve_gini` (ordered by case reserve instead), `r2`.
         deciles: `as_of`, `decile`, `claims`, `actual`, `predicted`, `ratio`.
+        percentiles: `as_of`, `percentile` (10, 50, 90), `claims`, and the shares of them that were
+            `expected` to pass it, have `passed` it, and are `undecided`: still open, and short.
         attributes: `as_of`, `attribute`, `level`, `claims`, `actual`, `predicted`, `ratio`.
         thresholds: Under the feedback rule: `as_of`, the columns of `threshold_sensitivity`
             (`segment`, `threshold`, `chosen`, `open`, `months_open`, `never_closed`,
@@ -113,6 +116,7 @@ class Backtest:
     source: str
     digests: dict[str, str]
     findings: tuple[Finding, ...]
+    percentiles: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def dates(self) -> list[pd.Timestamp]:

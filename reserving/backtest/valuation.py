@@ -13,6 +13,7 @@ from reserving.backtest.cells import (
     with_error,
 )
 from reserving.backtest.claims import diagnose_claims
+from reserving.backtest.percentiles import score_percentiles
 from reserving.backtest.proximity import score_diagonals, score_methods
 from reserving.data.ledger import Finding
 from reserving.errors import InputError
@@ -60,6 +61,7 @@ def score_valuation(revaluation: Revaluation, history: History, *, detail: bool)
     }
     if detail:
         tables |= {"diagonals": score_diagonals(cells)} | diagnose_claims(estimate, outcome)
+        tables["percentiles"] = score_percentiles(estimate, outcome)
         thresholds = threshold_sensitivity(estimate, outcome.periods)
         if len(thresholds):
             paid = outcome.movements.query("component == 'open'").groupby("segment")["paid"].sum()

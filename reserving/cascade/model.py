@@ -134,7 +134,9 @@ class Cascade(BaseEstimator):
             moved = self.moved_to(panel.calendar.as_of_month)
             growth = moved.features.unit / self.open_claims_.features.unit
             limits = policy_limits(panel, self.limit_column)
-            return project(panel, moved, self.late_claims_, volume, late_cost_factor * growth, limits)
+            return project(
+                panel, moved, self.late_claims_, volume, late_cost_factor * growth, limits
+            )
 
     def lent_to(self, panel: Panel, volume: np.ndarray | None) -> "Cascade":
         """This model for a part of its book, with that part's own flow of new claims."""

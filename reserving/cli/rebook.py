@@ -24,7 +24,7 @@ def register(commands: Any) -> None:
         "--config",
         required=True,
         metavar="FILE.toml",
-        help="its [judgement] and [finance] replace the close's own",
+        help="its judgement, finance and treaties replace the close's own",
     )
     parser.add_argument("--out", required=True, metavar="DIR", help="the folder to write")
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier result")

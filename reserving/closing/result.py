@@ -95,13 +95,13 @@ class Close(CloseTables):
 
     @property
     def config(self) -> dict[str, Any]:
-        """A copy of the `judgement` and `finance` that are booked, to change and `rebook`."""
+        """A copy of the `judgement`, `finance` and any `reinsurance`, to change and `rebook`."""
         config = copy.deepcopy(self.provenance["config"])
         finance = {key: value for key, value in config["finance"].items() if value is not None}
         return config | {"finance": finance}
 
     def rebook(self, config: ConfigSource) -> "Close":
-        """A new close, with this config's judgement and finance in the place of this one's.
+        """A new close, with this config's judgement, finance and treaties in the place of its own.
 
         Nothing is refitted, and the figures are those of a close with that config. The result's
         `rebooking` holds the difference. The warnings about the booking are also warned of.

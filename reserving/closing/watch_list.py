@@ -8,6 +8,7 @@ import pandas as pd
 
 from reserving.closing.reinsurance import read_outcomes
 from reserving.closing.tables.schema import CloseTables
+from reserving.closing.tables.summaries import KEYS
 from reserving.reinsurance.treaties import Treaty
 from reserving.uncertainty.outcomes import DRAWS
 
@@ -15,7 +16,7 @@ from reserving.uncertainty.outcomes import DRAWS
 MOST_CLAIMS = 15
 # A smaller chance of passing an amount is no news.
 LEAST_CHANCE = 0.05
-SHOWN = ["claim_id", "segment", "accident_year", "paid_to_date", "case_reserve", "unpaid", "p10", "p90"]
+SHOWN = ["claim_id", *KEYS, "paid_to_date", "case_reserve", "unpaid", "p10", "p90"]
 
 
 def with_watch_list(close: CloseTables, treaties: Sequence[Treaty]) -> CloseTables:
@@ -43,7 +44,7 @@ def with_watch_list(close: CloseTables, treaties: Sequence[Treaty]) -> CloseTabl
     def add_passing(concern: str, amount: np.ndarray, name: np.ndarray) -> None:
         chance = outcomes.count_above(claim, amount - paid) / DRAWS
         reason = (
-            held + " is {incurred:,.0f}, with a {chance:.0%} chance that the ultimate passes "
+            held + " is {incurred:,.0f}, and the chance is {chance:.0%} that the ultimate passes "
             "{name} of {amount:,.0f}."
         )
         score = np.where((chance >= LEAST_CHANCE) & (incurred <= amount), chance, 0)
@@ -56,8 +57,8 @@ def with_watch_list(close: CloseTables, treaties: Sequence[Treaty]) -> CloseTabl
     if close.has_case_reserves:
         short = outcomes.count_above(claim, case) / DRAWS
         reason = (
-            "The case reserve is {case:,.0f} and like claims point to {unpaid:,.0f}, with a "
-            "{chance:.0%} chance that it proves too "
+            "The case reserve is {case:,.0f} and like claims point to {unpaid:,.0f}. The "
+            "chance is {chance:.0%} that it proves too "
         )
         is_low, is_high = case < claims["p10"].to_numpy(), case > claims["p90"].to_numpy()
         low = (unpaid - case) * (is_low | (case < claims["p50"].to_numpy() / 2))

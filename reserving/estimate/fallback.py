@@ -17,7 +17,9 @@ PREFERENCE = (
 )
 
 
-def fall_back(panel: Panel, aggregate: Aggregate, limit_column: str | None = None) -> tuple[str, Projection]:
+def fall_back(
+    panel: Panel, aggregate: Aggregate, limit_column: str | None = None
+) -> tuple[str, Projection]:
     """Share each accident period's unpaid among its open claims, by case reserve or else equally.
 
     An aggregate method cannot tell the components apart. Its figure goes under `open`, or under

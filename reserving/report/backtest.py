@@ -79,6 +79,7 @@ def write_backtest_report(backtest: Backtest, path: str | Path) -> None:
         _components(backtest),
         diagnostics.closures(backtest),
         diagnostics.claims(backtest),
+        _percentiles(backtest),
         _basis(backtest),
     ]
     subtitle = " · ".join(filter(None, parts))
@@ -265,6 +266,20 @@ def _components(backtest: Backtest) -> Section | None:
         shown = [AS_OF, SEGMENT, METHOD, ACTUAL, PREDICTED, ERROR]
         blocks.append(Table("By segment", _named(segments), shown, strong=_own(segments)))
     return Section("Components", blocks)
+
+
+def _percentiles(backtest: Backtest) -> Section | None:
+    shown = [
+        AS_OF,
+        Column("percentile", "Percentile", COUNT),
+        Column("claims", "Open claims", COUNT),
+        Column("expected", "Expected to pass it", PERCENT),
+        Column("passed", "Have passed it", PERCENT),
+        Column("undecided", "Still open, and short of it", PERCENT),
+    ]
+    note = "The share that passes in the end lies between those that have and the last two summed."
+    table = Table("Open claims against their percentiles", backtest.percentiles, shown, note=note)
+    return Section("Percentiles", [table]) if len(backtest.percentiles) else None
 
 
 def _basis(backtest: Backtest) -> Section:

@@ -4,7 +4,17 @@ from pathlib import Path
 
 from reserving.closing import Close
 from reserving.report.kit import Page, Section
-from reserving.report.sections import basis, cash, claims, movement, reserves, summary, triangles
+from reserving.report.sections import (
+    basis,
+    cash,
+    claims,
+    movement,
+    reinsurance,
+    reserves,
+    summary,
+    triangles,
+    watch_list,
+)
 from reserving.report.wording import CASCADE, day
 
 SECTIONS = (
@@ -13,9 +23,11 @@ SECTIONS = (
     triangles.triangles,
     cash.cash_flows,
     cash.outcomes,
+    reinsurance.reinsurance,
     movement.movement,
     claims.drivers,
     claims.largest,
+    watch_list.watch_list,
     claims.duration,
     basis.data_quality,
     basis.assumptions,

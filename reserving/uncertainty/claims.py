@@ -9,13 +9,18 @@ import numpy as np
 import pandas as pd
 
 from reserving.cascade.diagonals import Rule
+from reserving.cascade.limits import policy_limits
 from reserving.cascade.states import states_at
 from reserving.data.panel import Panel
 from reserving.estimate import Estimate, Segment
-from reserving.cascade.limits import policy_limits
 from reserving.uncertainty.classes import Classes, learn_classes
 from reserving.uncertainty.outcomes import DRAWS, Outcomes
-from reserving.uncertainty.precedents import closed_precedents, closed_states, open_precedents, open_states
+from reserving.uncertainty.precedents import (
+    closed_precedents,
+    closed_states,
+    open_precedents,
+    open_states,
+)
 from reserving.uncertainty.shapes import EDGES, exponential, mean_of, strata, tabulate
 
 # Closed claims are classed by their whole years without a transaction, up to this many.

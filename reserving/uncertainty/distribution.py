@@ -90,7 +90,10 @@ def draw(evidence: list[Evidence], learnt: Learnt, cell: np.ndarray) -> Distribu
         own = np.sqrt(SEGMENT_CORRELATION) * model + np.sqrt(1 - SEGMENT_CORRELATION) * _normal(rng)
         shocks = (
             parameter * thickness * _normal(rng)[None],
-            np.hypot(segment.trend_error, TREND_DRIFT) * term * trend * _unsure(cells, sure)[:, None],
+            np.hypot(segment.trend_error, TREND_DRIFT)
+            * term
+            * trend
+            * _unsure(cells, sure)[:, None],
             error * (thickness * own + YEAR_ERROR * rng.standard_normal(process.shape)),
         )
         steps, outcome = [process], mean + process

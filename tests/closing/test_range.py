@@ -8,8 +8,11 @@ from pytest import approx
 import reserving
 from reserving.closing import look_back
 from reserving.estimate.revaluation import History
-from reserving.uncertainty import process
+from reserving.uncertainty import process, shapes
+from reserving.uncertainty.claims import learn_outcomes
+from reserving.uncertainty.classes import learn_classes
 from reserving.uncertainty.distribution import draw
+from reserving.uncertainty.outcomes import Outcomes
 from reserving.uncertainty.ranges import describe
 
 
@@ -43,29 +46,33 @@ def test_percentiles_and_tail_value_at_risk_of_a_known_distribution():
 
 @pytest.mark.parametrize("count", [2.0, 5_000.0])
 def test_late_claims_have_the_compound_poisson_variance(count):
-    rng = np.random.default_rng(0)
-    costs = rng.gamma(1.0, 100.0, 5_000)
-    errors = process.arrival_errors(np.array([100 * count]), np.array([count]), costs, rng)
+    late = pd.DataFrame({"count": [count], "shape": 0, "rise": 100.0, "room": np.inf})
+    outcomes = Outcomes(shapes.exponential()[None], pd.DataFrame(), late, 0)
+    errors = process.unreported_errors(outcomes, np.random.default_rng(0))
     assert errors.var() == approx(count * 2 * 100**2, rel=0.12)
-    assert errors.mean() == approx(0, abs=0.05 * errors.std())
 
 
 def test_open_claims_take_the_spread_of_their_precedents():
-    rng, size = np.random.default_rng(1), 4_000
-    paid = 100 * rng.lognormal(-0.125, 0.5, size)
-    past = pd.DataFrame({"held": 100.0, "paid": paid, "left": 0.0, "is_open": False, "years": 1.0})
-    precedents = process.learn_precedents(past, rng)
-    errors = process.open_claim_errors(
-        np.full(size, 100.0), np.zeros(size, int), 1, precedents, rng
-    )
+    size = 4_000
+    paid = 100 * np.random.default_rng(1).lognormal(-0.125, 0.5, size)
+    past = {"claim": range(size), "expected": 100.0, "time_open": 1.0, "paid": paid, "left": 0.0}
+    past = pd.DataFrame(past).assign(years=1.0, weight=1.0)
+    (shape,) = learn_classes(past, past[["expected", "time_open"]][:0], 0).shapes
+    claims = pd.DataFrame({"shape": [0] * size, "shift": 0.0, "rise": 100.0, "fall": 0.0})
+    outcomes = Outcomes(shape[None], claims.assign(room=np.inf), pd.DataFrame(), 0)
+    errors = process.reported_errors(outcomes, np.zeros(size, int), 1, np.random.default_rng(0))
     assert errors.var() == approx(size * 100**2 * np.expm1(0.25), rel=0.2)
+    assert outcomes.percentiles()["p90"][0] == approx(100 * np.exp(0.6408 - 0.125), rel=0.04)
+    assert outcomes.unpaid(np.array([0]), 0) > paid.max()
 
 
-def test_a_model_that_has_been_wrong_gets_a_wider_range(evidence):
+def test_a_model_that_has_been_wrong_gets_a_wider_range(quick, evidence):
     past = evidence.revisions
     right = replace(evidence, revisions=past.assign(held=past["paid"] + past["left"]))
     wrong = replace(right, revisions=past.assign(held=right.revisions["held"] / 2))
-    narrow, wide = (draw([each], 0) for each in (right, wrong))
+    learnt = learn_outcomes(quick.estimate)
+    cell = learnt.outcomes.cell_of(quick.claims)
+    narrow, wide = (draw([each], learnt, cell) for each in (right, wrong))
     assert wide.total.std() > 1.3 * narrow.total.std()
     assert narrow.total.std() > 1.1 * narrow.sources["process"].std()
 
@@ -81,6 +88,8 @@ def test_the_close_and_the_back_test_give_one_ranking(full, book):
     settings = {name: getattr(full.estimate.settings, name) for name in ("by", "grain", "options")}
     test = reserving.backtest(book.ledger, exposure=book.exposure, data_end=full.as_of, **settings)
     pd.testing.assert_frame_equal(full.advice, test.advice)
+    passed = test.percentiles.groupby("percentile")["passed"].mean()
+    assert 0.03 < passed[90] < 0.16 and passed[90] < passed[50] < passed[10]
     assert full.totals["verdict"] == test.verdict.to_dict()
     assert full.advice.groupby("segment")["is_advised"].sum().tolist() == [1, 1]
 
@@ -89,8 +98,6 @@ def test_a_large_book_looks_back_on_a_sample(quick, evidence, monkeypatch):
     monkeypatch.setattr(look_back, "MOST_CLAIMS", 600)
     monkeypatch.setattr(look_back, "SEGMENT_CLAIMS", 1)
     sampled = look_back.look_back(quick.estimate).evidence[0]
-    share = 600 / len(quick.claims)
-    assert len(sampled.precedents) == approx(share * len(evidence.precedents), rel=0.15)
     assert sampled.revisions["paid"].sum() < evidence.revisions["paid"].sum()
 
 

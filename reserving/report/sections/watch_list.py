@@ -1,0 +1,34 @@
+"""The open claims to look at first."""
+
+from reserving.closing import Close
+from reserving.report.kit import PROSE, Block, Column, Section, Table
+from reserving.report.sections import shared
+
+CONCERNS = {
+    "large": "Most likely to become large",
+    "retention": "Most likely to pass a retention",
+    "under_reserved": "Case reserves that look low",
+    "over_reserved": "Case reserves that look high",
+}
+
+
+def watch_list(close: Close) -> Section | None:
+    if close.watch_list is None or close.watch_list.empty:
+        return None
+    shown = [
+        shared.CLAIM,
+        *shared.segment(close),
+        shared.YEAR,
+        *[Column("case_reserve", "Case reserve")] * close.has_case_reserves,
+        Column("unpaid", "Unpaid"),
+        Column("p10", "10%"),
+        Column("p90", "90%"),
+        Column("reason", "Why", PROSE),
+    ]
+    blocks: list[Block] = [
+        "Each claim's chances come from how like claims turned out. Its unpaid should fall "
+        "between the 10% and 90% figures eight times in ten."
+    ]
+    for concern, rows in close.watch_list.groupby("concern", sort=False):
+        blocks.append(Table(CONCERNS[str(concern)], rows, shown))
+    return Section("Watch list", blocks)

@@ -1,0 +1,127 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+import reserving
+from reserving.closing.reinsurance import read_outcomes
+from reserving.report import write_report
+from reserving.uncertainty.claims import learn_outcomes
+from reserving.uncertainty.outcomes import DRAWS
+
+LAYER = {"name": "XoL", "kind": "excess", "retention": 1e5, "limit": 2e5}
+QUOTA = {"name": "QS", "kind": "quota_share", "share": 0.3}
+
+
+@pytest.fixture(scope="module")
+def ceded(full):
+    return full.rebook(full.config | {"reinsurance": [LAYER | {"aggregate_limit": 4e5}, QUOTA]})
+
+
+def test_gross_is_ceded_plus_net_in_every_table(ceded):
+    totals = ceded.totals["reinsurance"]
+    assert totals["gross"] == approx(ceded.unpaid)
+    assert totals["booked_gross"] == approx(ceded.totals["booked"]["unpaid"])
+    assert totals["gross_discounted"] == approx(ceded.totals["finance"]["cascade"]["present_value"])
+    for name in ("reinsurance", "treaties", "cessions", "reinsurance_cashflows"):
+        table = ceded.tables[name]
+        for gross in table.filter(like="gross"):
+            away, net = (gross.replace("gross", basis) for basis in ("ceded", "net"))
+            np.testing.assert_allclose(table[gross], table[away] + table[net], atol=1e-6)
+            assert table[away].sum() == approx(totals[away])
+    claims, steps = ceded.claims, ceded.reinsurance_movement.set_index("item")
+    np.testing.assert_allclose(claims["unpaid"], claims["ceded"] + claims["net"], atol=1e-6)
+    assert claims["ceded_paid"].sum() == approx(totals["ceded_paid"])
+    for name in steps.columns.drop("description"):
+        assert steps[name].iloc[:-1].sum() == approx(steps[name]["closing"]) == totals[name]
+    means = ceded.reinsurance_range.query("level == 'total'").set_index("basis")["mean"]
+    assert means.to_dict() == approx({name: totals[name] for name in means.index})
+
+
+def test_a_quota_share_takes_its_share_of_everything(full):
+    close = full.rebook(full.config | {"reinsurance": [QUOTA]})
+    for table in (close.reinsurance, close.reinsurance_cashflows):
+        for gross in table.filter(like="gross"):
+            away = table[gross.replace("gross", "ceded")]
+            np.testing.assert_allclose(away, 0.3 * table[gross], atol=1e-3)
+    np.testing.assert_allclose(close.claims["ceded"], 0.3 * close.claims["unpaid"], atol=1e-6)
+    net = close.reinsurance_range.query("basis == 'net'").iloc[0]
+    assert net["p95"] == approx(0.7 * close.totals["percentiles"]["95"], rel=1e-5)
+
+
+def test_a_claims_own_figure_goes_through_the_layer_and_a_margin_does_not(full):
+    claim = full.claims.query("status == 'open' and paid_to_date < 1e4").iloc[0]
+    judgement = {"claim": {"claim_id": claim["claim_id"], "unpaid": 25e4, "reason": "Counsel"}}
+    close = full.rebook({"judgement": judgement, "reinsurance": [LAYER]})
+    assert close.claims["booked_ceded"][claim.name] == approx(15e4 + claim["paid_to_date"])
+    judgement["margin"] = {"amount": 1e5, "reason": "Prudence"}
+    after = close.rebook({"judgement": judgement, "reinsurance": [LAYER]}).totals["reinsurance"]
+    assert after["booked_ceded"] == approx(close.totals["reinsurance"]["booked_ceded"])
+    assert after["booked_net"] == approx(close.totals["reinsurance"]["booked_net"] + 1e5)
+
+
+def test_a_stored_run_takes_treaties_and_gives_them_up(ceded, stored, full, tmp_path):
+    again = reserving.load(stored).rebook(ceded.config)
+    pd.testing.assert_frame_equal(again.treaties, ceded.treaties)
+    bare = again.rebook(full.config)
+    assert bare.treaties is None and "reinsurance" not in bare.totals and "net" not in bare.claims
+    write_report(ceded, tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Movement, gross and net" in page and "Most likely to pass a retention" in page
+
+
+def test_what_cannot_be_ceded_says_so(run, quick, full, book):
+    close = quick.rebook({"reinsurance": [LAYER]})
+    assert "reinsurance_left_out" in {each.check for each in close.findings}
+    assert "reinsurance" not in close.totals
+    for change, message in (({"segment": "motor"}, "no segment"), ({"event": "x"}, "did not keep")):
+        with pytest.raises(reserving.InputError, match=message):
+            full.rebook({"reinsurance": [LAYER | change]})
+    with pytest.raises(reserving.InputError, match="format 1"):
+        replace(full, claim_outcomes=None).rebook({"reinsurance": [LAYER]})
+    ledger = book.ledger.drop(columns="case_reserve").assign(ceded_paid=0.0)
+    with pytest.raises(reserving.InputError, match="deducted twice"):
+        run(ledger, config={"basis": "net", "reinsurance": [LAYER]})
+
+
+def test_each_claims_outcomes_have_the_cascades_mean(full):
+    claims = full.claims
+    outcomes = read_outcomes(full).unpaid(np.arange(len(claims))[:, None], np.arange(DRAWS))
+    np.testing.assert_allclose(outcomes.mean(axis=1), claims["unpaid"], atol=1e-4)
+    assert (np.diff(claims[["p10", "p50", "p90"]], axis=1) >= 0).all()
+    for row in full.watch_list.query("concern == 'large'").itertuples():
+        own = outcomes[claims["claim_id"] == row.claim_id] + row.paid_to_date
+        assert (own > full.totals["large_claims"]["threshold"]).mean() == approx(row.chance)
+
+
+@pytest.mark.parametrize("claims", [900, 100])
+def test_a_policy_limit_caps_the_estimate_and_every_outcome(run, book, claims):
+    ledger = book.ledger[book.ledger["claim_id"].isin(book.ledger["claim_id"].unique()[-claims:])]
+    close = run(ledger.assign(cover=30_000.0), limit_column="cover")
+    room = (30_000 - close.claims["paid_to_date"]).clip(lower=0)
+    assert (close.claims["unpaid"] <= room + 1e-6).all()
+    assert np.isclose(close.claims["unpaid"], room)[room > 0].any()
+    parts = close.totals["components"]
+    assert close.claims["unpaid"].sum() == approx(parts["open"] + parts["reopened"])
+    outcomes = learn_outcomes(close.estimate).outcomes
+    drawn = outcomes.unpaid(np.arange(len(room))[:, None], np.arange(DRAWS))
+    assert (drawn.max(axis=1) <= room + 1e-6).all()
+    np.testing.assert_allclose(drawn.mean(axis=1), close.claims["unpaid"], atol=1e-3)
+    assert "over_limit" in {each.check for each in close.findings}
+    with pytest.raises(reserving.InputError, match="is no limit"):
+        run(ledger.assign(cover=0.0), limit_column="cover")
+
+
+def test_a_thin_book_rolls_forward_under_an_event_treaty(run, book):
+    ledger = book.ledger[book.ledger["claim_id"].isin(book.ledger["claim_id"].unique()[::12])]
+    ledger = ledger.assign(storm=ledger["accident_date"].dt.strftime("S%Y"))
+    config = {"reinsurance": [LAYER | {"event": "storm", "retention": 5e4}]}
+    first = run(ledger, as_of="2023-12-31", config=config, quick=False)
+    close = run(ledger, config=config, quick=False, previous=first)
+    paid = close.claims.groupby("accident_year")["paid_to_date"].sum()
+    assert close.totals["reinsurance"]["ceded_paid"] == approx((paid - 5e4).clip(0, 2e5).sum())
+    steps = close.reinsurance_movement.set_index("item")["ceded"]
+    assert steps["opening"] == approx(first.totals["reinsurance"]["ceded"])
+    assert steps["changed_treaties"] == approx(0, abs=1e-6)
