@@ -16,7 +16,7 @@ CLASS_CLAIMS, MOST_BANDS, MOST_PARTS = 60, 6, 3
 LEAST_SCALE = 0.02
 # Above the top band's mean, a claim's spread grows as this power of its unpaid: large claims are
 # looked at harder, and meet limits.
-SIZE_POWER = 0.75
+SIZE_POWER = 0.5
 # A precedent that is still open is completed by so many draws from its class as it is now. The
 # classes depend on those draws in turn, so this is repeated.
 COMPLETIONS, ROUNDS = 6, 3

@@ -18,17 +18,17 @@ from reserving.uncertainty.process import reported_errors, unreported_errors
 SOURCES = ("process", "parameter", "trend", "model")
 # A mean learnt from n claims errs by 1/n of their variance. Late development is seen on only some
 # of the claims paid, and the model learns more than one mean.
-PARAMETER_LOAD = 3.5
+PARAMETER_LOAD = 1.5
 # However well the past is known, inflation can depart from it by about this much a year.
 TREND_DRIFT = 0.015
 # Model error before any evidence, for the cascade and for an aggregate method in its place.
-MODEL_ERROR, FALLBACK_ERROR = 0.06, 0.2
+MODEL_ERROR, FALLBACK_ERROR = 0.04, 0.2
 # Where open claims miss their estimates by less than this share, their case reserves already know
 # much of the future, and they bear trend and model error only in proportion.
 USUAL_MISS = 0.5
 # The shares of two squared errors that are added to its variance: that of the book's own earlier
 # valuations, and the gap to the nearest aggregate method. Most of each is noise.
-OWN_WEIGHT, GAP_WEIGHT = 0.15, 0.25
+OWN_WEIGHT, GAP_WEIGHT = 0.15, 0.15
 # A wider spread, or a larger factor from one source, would put the whole mean in a few draws.
 WIDEST, LARGEST_FACTOR = 0.5, 5.0
 # Each accident year's own model error, as a multiple of the error that they share.
