@@ -234,7 +234,7 @@ def _findings(
         yield Finding("earlier_treaties_not_applied", message)
     if (
         any(each.is_layer for each in treaties)
-        and (close.segments["basis"].isin(["own", "borrowed"]) == 0).any()
+        and not close.segments["basis"].isin(["own", "borrowed"]).all()
     ):
         message = (
             "Where the cascade was not fitted, claims have a default distribution, so what an "

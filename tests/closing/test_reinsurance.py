@@ -72,7 +72,7 @@ def test_a_stored_run_takes_treaties_and_gives_them_up(ceded, stored, full, tmp_
     assert "Movement, gross and net" in page and "Most likely to pass a retention" in page
 
 
-def test_what_cannot_be_ceded_says_so(run, quick, full, book):
+def test_what_cannot_be_ceded_says_so(quick, full):
     close = quick.rebook({"reinsurance": [LAYER]})
     assert "reinsurance_left_out" in {each.check for each in close.findings}
     assert "reinsurance" not in close.totals
@@ -81,6 +81,9 @@ def test_what_cannot_be_ceded_says_so(run, quick, full, book):
             full.rebook({"reinsurance": [LAYER | change]})
     with pytest.raises(reserving.InputError, match="format 1"):
         replace(full, claim_outcomes=None).rebook({"reinsurance": [LAYER]})
+
+
+def test_a_treaty_on_a_net_ledger_is_refused(run, book):
     ledger = book.ledger.drop(columns="case_reserve").assign(ceded_paid=0.0)
     with pytest.raises(reserving.InputError, match="deducted twice"):
         run(ledger, config={"basis": "net", "reinsurance": [LAYER]})

@@ -183,7 +183,7 @@ def _ledger(
         accident_months=record.accident_months,
         kept=tuple(by_key[key(name)] for name in settings.keep),
         categories=tuple(sorted(record.categories & set(names))),
-        settings=record.settings,
+        settings=record.settings | ({"basis": "net"} if settings.basis == "net" else {}),
         bridge=tuple(record.reconciliation),
         money_columns=tuple(record.money_columns.items()),
         imputes_accident_dates=record.accident_months > 1,
