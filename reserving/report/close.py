@@ -10,10 +10,12 @@ from reserving.report.sections import (
     claims,
     development,
     movement,
+    reinsurance,
     reserves,
     statement,
     summary,
     triangles,
+    watch_list,
 )
 from reserving.report.wording import CASCADE, day
 
@@ -25,7 +27,9 @@ SECTIONS = (
     reserves.methods,
     cash.outcomes,
     cash.cash_flows,
+    reinsurance.reinsurance,
     claims.largest,
+    watch_list.watch_list,
     triangles.triangles,
     claims.duration,
     statement.statement,
