@@ -23,8 +23,8 @@ def is_clean(page):
 def test_a_full_close_has_every_part_and_needs_no_other_file(full, read, hostile):
     page = read(full)
     assert " ".join(page.sections) == (
-        "reserves development movement drivers methods range cash-flows largest-claims triangles "
-        "duration basis data-quality assumptions"
+        "reserves development movement drivers methods range cash-flows largest-claims watch-list "
+        "triangles duration basis data-quality assumptions"
     )
     assert all(question in page.text for question in QUESTIONS)
     assert is_clean(page)
