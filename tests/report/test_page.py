@@ -23,8 +23,8 @@ def is_clean(page):
 def test_a_full_close_has_every_part_and_needs_no_other_file(full, read, hostile):
     page = read(full)
     assert " ".join(page.sections) == (
-        "reserves development movement drivers methods range cash-flows largest-claims triangles "
-        "duration basis data-quality assumptions"
+        "reserves development movement drivers methods range cash-flows largest-claims watch-list "
+        "triangles duration basis data-quality assumptions"
     )
     assert all(question in page.text for question in QUESTIONS)
     assert is_clean(page)
@@ -73,6 +73,7 @@ def test_net_stands_beside_gross(full, read):
         place = headings.index(f"Booked {name}")
         assert headings[place + 1] == f"Net {name}"
         assert number(total[place + 1]) == pytest.approx(0.75 * number(total[place]), abs=2)
+    assert "the net includes a change of treaties" in page.text
     assert f"net {kit.short(0.75 * close.unpaid)}" in page.text.split("What changed")[0]
     assert is_clean(page)
 
