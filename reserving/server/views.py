@@ -19,8 +19,8 @@ from reserving.report.kit import (
     HeatMap,
     Row,
     Table,
-    columns,
     bars,
+    columns,
     waterfall,
 )
 from reserving.report.kit.blocks import render
