@@ -23,8 +23,8 @@ ENTRIES = {
         "book",
         {"method": {"cascade": 0.5, "chain_ladder": 0.5}, "accident_years": [2019, 2020, 2021]},
     ),
-    "One large settlement.": ("exclude", {"accident_year": 2017, "age": 36}),
-    "Settlement has been faster lately.": ("average", {"latest": 5, "ages": [48], "yearly": True}),
+    "One large settlement.": ("exclude", {"accident_year": 2020, "age": 48}),
+    "Recent years are the better guide.": ("average", {"latest": 5, "ages": [48], "yearly": True}),
 }
 
 
