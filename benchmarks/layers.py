@@ -38,14 +38,9 @@ def fixed_tail(fitted: diagonals.OpenClaims) -> diagonals.OpenClaims:
     return replace(fitted, tail=Tail(fitted.tail.oldest_age, fitted.tail.months))
 
 
-def unbalanced(fitted: diagonals.OpenClaims) -> diagonals.OpenClaims:
-    return replace(fitted, balance=dict.fromkeys(fitted.balance, 1.0))
-
-
 # By layer: the names in `reserving.cascade` to replace, or a change to the fitted rates.
 LAYERS: dict[str, dict[str, Any] | Callable] = {
     "choice of attributes": {"model.STANDARD_ERRORS": -np.inf},
-    "balance of each amount": unbalanced,
     "factors by age": {"calibration._factors": lambda *_: Blend().factors},
     "revision and case reserve views": {"calibration.CANDIDATES": np.eye(1, 3)},
     "case reserve view": {
@@ -106,7 +101,7 @@ def score(case: Case) -> pd.DataFrame:
     )
     rates = remembering(
         diagonals.OpenClaims._rates,
-        lambda fitted, matrix, _: (id(fitted.model), str(fitted.balance), matrix.tobytes()),
+        lambda fitted, matrix, _: (id(fitted.model), matrix.tobytes()),
     )
     choose = remembering(fitting.choose_attributes, lambda *_: None)
     rows = {}

@@ -48,7 +48,7 @@ def expected_payments(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Payments net of recoveries if the claim stays open, and if it closes."""
     staying, closing, recovered = (
-        model.predict(name, matrix).clip(0) * factors[name]
+        model.predict(name, matrix).clip(0) * factors.get(name, 1)
         for name in ("paid_if_open", "paid_if_closing", "recovered")
     )
     return staying - recovered, closing - recovered

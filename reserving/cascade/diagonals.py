@@ -59,7 +59,10 @@ class Paths:
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """What every rule for carrying an open claim forward has. A rule adds `rates` and `paths`."""
+    """What every rule for carrying an open claim forward has. A rule adds `rates` and `paths`.
+
+    `balance` is a factor on each amount. Only the feedback rule and format 1 have any.
+    """
 
     features: Features
     scale: Scale

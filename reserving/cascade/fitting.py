@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reserving.cascade.amounts import amount_tasks, balance
+from reserving.cascade.amounts import amount_tasks
 from reserving.cascade.attributes import weigh_attributes
 from reserving.cascade.calibration import calibrate, sample_past_states
 from reserving.cascade.diagonals import OpenClaims
@@ -112,16 +112,13 @@ def fit_rates(
             }
             matrix, groups = training.matrix[rows], pairs.claim[rows]
             members.append(learner.fit(matrix, training.columns, tasks, groups=groups, seed=seed))
-    model, fold = CrossFit(tuple(members)), lottery.fold(pairs.claim)
     return OpenClaims(
         features=training.features,
         scale=training.scale,
         horizons=training.horizons,
         tail=fit_tail(panel, features.trend),
-        model=model,
-        balance=balance(
-            lambda task: model.predict_out_of_fold(task, training.matrix, fold), training.tasks
-        ),
+        model=CrossFit(tuple(members)),
+        balance={},
         reopenings=fit_reopenings(panel, training.features),
         has_case_reserves=panel.has_case_reserves,
     )

@@ -72,12 +72,6 @@ class CrossFit:
     def predict(self, task: str, features: np.ndarray) -> np.ndarray:
         return np.mean([member.predict(task, features) for member in self.members], axis=0)
 
-    def predict_out_of_fold(self, task: str, features: np.ndarray, fold: np.ndarray) -> np.ndarray:
-        predicted = np.zeros(len(features))
-        for left_out, member in enumerate(self.members):
-            predicted[fold == left_out] = member.predict(task, features[fold == left_out])
-        return predicted
-
     def files(self) -> dict[str, bytes] | None:
         saved: list[Mapping[str, bytes]] = [member.files() or {} for member in self.members]
         named = {f"{fold}/{name}": own[name] for fold, own in enumerate(saved) for name in own}

@@ -90,7 +90,9 @@ def fit_late_claims(
         reports = Reports.of(panel, first_month, volume, member)
         reported = fit_reporting(reports)
         rate = np.zeros(len(panel))
-        rate[member] = inclusion(importance[member], 1, MOST_CLAIMS * lottery.sample_growth / len(found))
+        rate[member] = inclusion(
+            importance[member], 1, MOST_CLAIMS * lottery.sample_growth / len(found)
+        )
         is_drawn = lottery.uniform(np.arange(len(panel)), LATE_SAMPLE) < rate
         drawn = np.flatnonzero(is_drawn)
         sample, own = panel.select(is_drawn), weight[drawn] / rate[drawn]
