@@ -140,7 +140,7 @@ def with_booked_cession(
 
 
 def _overall(amounts: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for name, layers in amounts.items():
         gross, ceded = layers[0].ravel(), layers[1:].sum(axis=0).ravel()
         columns |= dict(zip(map(name.format, BASES), (gross, ceded, gross - ceded), strict=True))

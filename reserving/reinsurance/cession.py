@@ -112,7 +112,8 @@ def compute_cession(
     unlisted = np.array([gross.paid, gross.unpaid]) - subject[:, :claims] / DRAWS
     by_claim = ceded[:, :claims] / DRAWS + unlisted * share.clip(0, 1)[:, gross.cell]
     paid, unpaid = means / DRAWS
-    return Cession(paid, unpaid, *by_claim, halfway / DRAWS, _centred_on(draws, unpaid))
+    draws = _centred_on(draws, unpaid)
+    return Cession(paid, unpaid, by_claim[0], by_claim[1], halfway / DRAWS, draws)
 
 
 def _batches(

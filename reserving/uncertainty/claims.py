@@ -69,7 +69,7 @@ def learn_outcomes(estimate: Estimate) -> Learnt:
         np.inf,
     )
     draft.add(exponential(), rare)
-    learnt = {}
+    learnt: dict[str, Classes] = {}
     for segments, part, members in _by_model(estimate):
         assert segments[0].model is not None
         fitted, own = segments[0].model.open_claims_, np.concatenate([s.claims for s in segments])
