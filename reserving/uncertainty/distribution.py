@@ -10,28 +10,25 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from reserving.uncertainty.claims import Learnt
 from reserving.uncertainty.evidence import Evidence
-from reserving.uncertainty.process import (
-    DEFAULT_SPREAD,
-    DRAWS,
-    LEAST_PRECEDENTS,
-    POOL,
-    arrival_errors,
-    learn_precedents,
-    open_claim_errors,
-)
+from reserving.uncertainty.outcomes import DRAWS
+from reserving.uncertainty.process import reported_errors, unreported_errors
 
 SOURCES = ("process", "parameter", "trend", "model")
 # A mean learnt from n claims errs by 1/n of their variance. Late development is seen on only some
 # of the claims paid, and the model learns more than one mean.
-PARAMETER_LOAD = 3.5
+PARAMETER_LOAD = 1.5
 # However well the past is known, inflation can depart from it by about this much a year.
 TREND_DRIFT = 0.015
 # Model error before any evidence, for the cascade and for an aggregate method in its place.
-MODEL_ERROR, FALLBACK_ERROR = 0.06, 0.2
+MODEL_ERROR, FALLBACK_ERROR = 0.04, 0.2
+# Where open claims miss their estimates by less than this share, their case reserves already know
+# much of the future, and they bear trend and model error only in proportion.
+USUAL_MISS = 0.5
 # The shares of two squared errors that are added to its variance: that of the book's own earlier
 # valuations, and the gap to the nearest aggregate method. Most of each is noise.
-OWN_WEIGHT, GAP_WEIGHT = 0.15, 0.25
+OWN_WEIGHT, GAP_WEIGHT = 0.15, 0.15
 # A wider spread, or a larger factor from one source, would put the whole mean in a few draws.
 WIDEST, LARGEST_FACTOR = 0.5, 5.0
 # Each accident year's own model error, as a multiple of the error that they share.
@@ -50,6 +47,8 @@ class Distribution:
         by_year, by_segment: A row for each draw.
         one_year: Next year's cash plus the unpaid that would be estimated at its end.
         by_cell: A row for each draw, and a column for each segment and accident year.
+        process, factor: The same, of the process error, and of what the other errors multiply the
+            mean and that error by.
         sources: The total's departure from its mean that each source adds, in turn.
     """
 
@@ -57,6 +56,8 @@ class Distribution:
     by_segment: pd.DataFrame
     one_year: np.ndarray
     by_cell: pd.DataFrame
+    process: np.ndarray
+    factor: np.ndarray
     sources: pd.DataFrame
 
     @property
@@ -64,9 +65,13 @@ class Distribution:
         return self.by_segment.to_numpy().sum(axis=1)
 
 
-def draw(evidence: list[Evidence], seed: int) -> Distribution:
-    """Simulate the run-off."""
-    shared, *streams = np.random.default_rng([seed, 1]).spawn(1 + len(evidence))
+def draw(evidence: list[Evidence], learnt: Learnt, cell: np.ndarray) -> Distribution:
+    """Simulate the run-off. `cell` is each reported claim's row of the outcomes' `late`."""
+    outcomes = learnt.outcomes
+    shared, *streams = np.random.default_rng([outcomes.seed, 1]).spawn(1 + len(evidence))
+    errors = reported_errors(outcomes, cell, len(outcomes.late), shared)
+    errors += unreported_errors(outcomes, shared)
+    factors = np.ones(errors.shape)
     trend, model = _normal(shared), _normal(shared)
     thickness = np.sqrt((FREEDOM - 2) / shared.chisquare(FREEDOM, DRAWS)).clip(max=3)
     years = np.unique(np.concatenate([each.cells.index for each in evidence]))
@@ -75,18 +80,28 @@ def draw(evidence: list[Evidence], seed: int) -> Distribution:
     for segment, rng in zip(evidence, streams, strict=True):
         cells = segment.cells
         mean, term, soon = (cells[[name]].to_numpy() for name in ("unpaid", "term", "next_year"))
-        process, emerging = _process(segment, rng)
-        parameter, error = spreads(segment, float(process.sum(axis=0).var()))
+        rows, classes = (
+            (outcomes.late["segment"] == segment.name).to_numpy(),
+            learnt.classes.get(segment.name),
+        )
+        process, emerging = errors[rows], classes and classes.emerging
+        sure = max(1 - classes.miss / USUAL_MISS, 0) if classes else 0.0
+        parameter, error = spreads(segment, float(process.sum(axis=0).var()), sure)
         own = np.sqrt(SEGMENT_CORRELATION) * model + np.sqrt(1 - SEGMENT_CORRELATION) * _normal(rng)
         shocks = (
             parameter * thickness * _normal(rng)[None],
-            np.hypot(segment.trend_error, TREND_DRIFT) * term * trend,
+            np.hypot(segment.trend_error, TREND_DRIFT)
+            * term
+            * trend
+            * _unsure(cells, sure)[:, None],
             error * (thickness * own + YEAR_ERROR * rng.standard_normal(process.shape)),
         )
         steps, outcome = [process], mean + process
         for shock in shocks:
             factor = np.exp(shock).clip(max=LARGEST_FACTOR)
-            step = outcome * (factor / factor.mean(axis=1, keepdims=True) - 1)
+            factor = factor / factor.mean(axis=1, keepdims=True)
+            factors[rows] *= factor
+            step = outcome * (factor - 1)
             steps.append(step - step.mean(axis=1, keepdims=True))
             outcome = outcome + steps[-1]
 
@@ -102,18 +117,22 @@ def draw(evidence: list[Evidence], seed: int) -> Distribution:
         by_segment=pd.DataFrame(by_segment),
         one_year=one_year,
         by_cell=pd.concat(by_cell, axis=1),
+        process=errors.T,
+        factor=factors.T,
         sources=pd.DataFrame(sources.T, columns=SOURCES),
     )
 
 
-def spreads(segment: Evidence, process_variance: float) -> tuple[float, float]:
+def spreads(segment: Evidence, process_variance: float, sure: float) -> tuple[float, float]:
     """Parameter and model error, each as the standard deviation of the logarithm of a factor."""
     unpaid = segment.cells["unpaid"].abs().sum()
     if not unpaid > 0:
         return 0.0, 0.0
     noise = process_variance / unpaid**2
     parameter = np.log1p(PARAMETER_LOAD * noise * unpaid / max(segment.learnt_from, unpaid / 10))
-    prior = (MODEL_ERROR if segment.has_model else FALLBACK_ERROR) ** 2
+    parameter += (segment.fit_error / unpaid) ** 2
+    unsure = np.average(_unsure(segment.cells, sure), weights=segment.cells["unpaid"].abs())
+    prior = (MODEL_ERROR * unsure if segment.has_model else FALLBACK_ERROR) ** 2
     past = segment.revisions.assign(now=lambda rows: rows["paid"] + rows["left"])
     past = past[(past["held"] > 0) & (past["now"] > 0)]
     if past.empty:
@@ -129,25 +148,10 @@ def spreads(segment: Evidence, process_variance: float) -> tuple[float, float]:
     return min(parameter**0.5, WIDEST), min(model**0.5, WIDEST)
 
 
-def _process(segment: Evidence, rng: np.random.Generator) -> tuple[np.ndarray, float | None]:
-    cells = segment.cells
-    learning, opened, late, reopened = rng.spawn(4)
-    precedents = learn_precedents(segment.precedents, learning)
-    errors = open_claim_errors(segment.reserve, segment.cell, len(cells), precedents, opened)
-    for component, costs, stream in (
-        ("unreported", segment.claim_costs, late),
-        ("reopened", segment.reopening_costs, reopened),
-    ):
-        expected = cells[component].to_numpy()
-        if np.count_nonzero(costs) < LEAST_PRECEDENTS:
-            typical = np.abs(costs if costs.any() else segment.claim_costs).mean()
-            costs = typical * stream.lognormal(-(DEFAULT_SPREAD**2) / 2, DEFAULT_SPREAD, POOL)
-        if costs.any():
-            count = np.abs(expected) / np.abs(costs).mean()
-            if component == "unreported" and segment.has_model:
-                count = np.where(cells["reports"] > 0, cells["reports"], count)
-            errors += arrival_errors(expected, count, costs, stream)
-    return errors - errors.mean(axis=1, keepdims=True), precedents.emerging
+def _unsure(cells: pd.DataFrame, sure: float) -> np.ndarray:
+    """By accident year, the share of unpaid that is open to trend and model error."""
+    size = cells[["open", "reopened", "unreported"]].abs()
+    return (1 - sure * size["open"] / size.sum(axis=1).replace(0, np.inf)).to_numpy()
 
 
 def _normal(rng: np.random.Generator) -> np.ndarray:
