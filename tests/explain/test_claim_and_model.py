@@ -156,7 +156,7 @@ def test_the_command_works_from_a_stored_run(small_ledger, tmp_path, capsys):
     folder = str(reserving.save(close, tmp_path / "run"))
     largest = close.claims.loc[close.claims["unpaid"].idxmax()]
     for options, texts in (
-        ([], [f"{close.unpaid:,.0f}", "Chain Ladder", "Stays open longer", "are explained"]),
+        ([], [f"{close.unpaid:,.0f}", "Chain Ladder", "IBNER is", "are explained"]),
         (["--claim", largest["claim_id"]], [f"{largest['unpaid']:,.0f}", "History", "R-squared"]),
         (["--attribute", "region"], ["north", "Ratio"]),
     ):
