@@ -40,6 +40,8 @@ def test_the_surrogate_recovers_a_linear_model(explained):
     (model,) = claim_models(explained.estimate)
 
     class Linear:
+        features = replace(model.fitted.features, levels={"attribute:severity_grade": None})
+
         def unpaid(self, states):
             grade = states["attribute:severity_grade"]
             return (2 * states["case_reserve"] - 50 * states["age"] + 700 * grade).to_numpy()
@@ -53,6 +55,7 @@ def test_the_surrogate_recovers_a_linear_model(explained):
     expected = [0.2 * own["case_reserve"].iloc[0], -150, 700]
     drivers = ["Case reserve", "Time since report", "severity_grade"]
     np.testing.assert_allclose(effect[drivers], expected, rtol=0.02)
+    assert "region" not in effect  # the model leaves it out
 
 
 def test_a_closed_claim(explained):
