@@ -69,11 +69,12 @@ def picture(title: str, figure: Any, *, note: str = "", vector: bool = True) -> 
 
 @dataclass(frozen=True)
 class Figure:
-    """One key figure, already formatted."""
+    """One key figure, already formatted. `beside` is a second, such as its net."""
 
     label: str
     value: str
     detail: str = ""
+    beside: str = ""
 
 
 @dataclass(frozen=True)
@@ -81,29 +82,38 @@ class Figures:
     figures: Sequence[Figure]
 
     def __html__(self) -> str:
-        item = "<div><dt>{0.label}</dt><dd><b>{0.value}</b><span>{0.detail}</span></dd></div>"
+        item = (
+            "<div><dt>{0.label}</dt><dd><b>{0.value} <small>{0.beside}</small></b>"
+            "<span>{0.detail}</span></dd></div>"
+        )
         return html('<dl class="figures">{}</dl>', join(html(item, f) for f in self.figures))
 
 
 @dataclass(frozen=True)
 class Findings:
-    """Warnings and notes. `brief` keeps each to two lines on screen, and leaves examples out."""
+    """Warnings and notes. `brief` keeps each to two lines on screen, and leaves examples out.
+
+    `amounts` has each finding's money at stake, already formatted, if that is to be shown.
+    """
 
     findings: Sequence[Finding]
     brief: bool = False
+    amounts: Sequence[str] = ()
 
     def __html__(self) -> str:
+        amounts = self.amounts or [""] * len(self.findings)
         items = join(
             html(
-                '<li><b class="{}">{}</b><span>{}{}</span></li>',
+                '<li><b class="{}">{}</b><span>{}{}</span>{}</li>',
                 each.level,
                 each.level.capitalize(),
                 each.message,
                 html(" <small>For example: {}</small>", ", ".join(each.sample))
                 if each.sample and not self.brief
                 else "",
+                amount and html("<em>{}</em>", amount),
             )
-            for each in self.findings
+            for each, amount in zip(self.findings, amounts, strict=True)
         )
         return items and html('<ul class="findings{}">{}</ul>', " brief" * self.brief, items)
 
