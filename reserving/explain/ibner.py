@@ -112,7 +112,8 @@ def _open_at(estimate: Estimate, period: int) -> pd.DataFrame:
     claim = np.flatnonzero((rows >= 0) & panel.is_open[rows])
     rows = rows[claim]
     reserve = (panel.incurred[rows] - panel.paid_to_date[rows]).round(6)
-    limits = np.quantile(reserve[reserve > 0], [0.5, 1 - LARGEST]) if (reserve > 0).any() else []
+    held = reserve[reserve > 0]
+    limits = np.quantile(held, [0.5, 1 - LARGEST]) if len(held) else np.zeros(0)
     age, size, revisions = GROUPINGS
     return pd.DataFrame(
         {

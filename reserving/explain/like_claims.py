@@ -26,7 +26,7 @@ def compute_like_claims(estimate: Estimate, numbers: Sequence[int], most: int) -
     """`Explanation.like_claims`, for claims by their numbers in the whole panel."""
     panel, claims = estimate.panel, np.asarray(numbers, int)
     claims = claims[panel.is_open[panel.last_row[claims]]]
-    tables = {}
+    tables: dict[int, pd.DataFrame] = {}
     for segment in estimate.segments:
         if len(own := claims[estimate.labels[claims] == segment.name]):
             spells = _spells(segment)

@@ -26,7 +26,7 @@ def method_sheets(
     """The two sheets and, by segment and method, the table that has its `unpaid`."""
     chain_ladder = Working("Chain Ladder", "Formulas: triangles, factors and ultimates")
     with_prior = Working("Bornhuetter-Ferguson", "Formulas: the prior and the unpaid")
-    tables = {}
+    tables: dict[tuple[str, str], Part] = {}
     for steps in segments:
         name, projected = steps.booked.segment.name, steps.booked.projected
         where = f" in {name}" if shared.is_segmented(close) else ""
