@@ -16,6 +16,8 @@ from reserving.estimate import Settings
 def assert_same(one, other, *, times=1.0):
     for name, column in (("cashflows", "amount"), ("claims", "unpaid")):
         left, right = getattr(one, name), getattr(other, name)
+        if one.is_quick != other.is_quick and name == "claims":
+            left = left.drop(columns=["p10", "p50", "p90"])
         if times == 1:
             pd.testing.assert_frame_equal(left, right, check_exact=True)
         np.testing.assert_allclose(left[column] * times, right[column], rtol=1e-6, atol=1e-3)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import reserving
 from reserving.data.quality import reconcile
 from reserving.data.reading import read_claims
 from reserving.data.reading.amount_headers import amount_header
@@ -325,3 +326,23 @@ def test_the_config_names_the_void_statuses():
 )
 def test_words_are_not_guessed_from_letters(header, measure):
     assert amount_header(header).measure == measure
+
+
+@pytest.mark.parametrize(
+    ("column", "level"),
+    [
+        ("product", "Stopped"),
+        ("cause", "Spoilage"),
+        ("payer", "Stop loss"),
+        ("policy", "Void"),
+        ("legal_status", "Rejected"),
+        ("vehicle_status", "Stopped"),
+        ("transmission", "Stop-start"),
+    ],
+)
+def test_an_attribute_that_sounds_like_a_void_cheque_loses_no_payment(column, level):
+    rows = reserving.simulate(claims=100, seed=1).ledger
+    rows[column] = np.where(rows["region"] == "north", level, "Settled")
+    ledger = read_claims(rows)
+    assert column in ledger.attributes
+    assert ledger.transactions["paid"].sum() == pytest.approx(rows["paid"].sum())

@@ -15,12 +15,13 @@ from reserving.data.reading.statuses import NO, YES
 from reserving.data.reading.table import Table
 
 # These are said of little but payments. A policy or a claim may also be cancelled or rejected.
-SURELY_VOID = r"^void|voided|^stop|^storn|^stale|^bounced|^spoil"
+SURELY_VOID = r"^void|voided|^stop(?!loss|gap)|^storn|^stale|^bounced|^spoil(?!age)"
 VOID = rf"{SURELY_VOID}|cancel|annul|anulad|geannuleerd|reject|rejet|^returned|^reversed|^failed"
 PAID = (
     "clear|issued|cashed|^paid$|posted|reconciled|printed|presented|encaiss|^emis|^valid"
     "|outstanding|complete|processed|approved|settled|^sent|bezahlt|pagad|pagat|betaald"
 )
+PLAIN_STATUS = r"(row|item|record|draft|bank)?(stat(us|ut|o)?|etat|estado)(code|cd|desc)?"
 CHEQUE_STATUS = r"(check|cheque|chk|chq)stat(us)?"
 PAYMENT = r"check|cheque|chk|chq|pay|pmt|draft|trans|txn|zahlung|pago|pagament|betaling|reglement"
 OTHER_SUBJECT = r"polic|claim|contra|cover|sinistre|dossier|litig|employ"
@@ -49,9 +50,12 @@ def find_payment_status(table: Table, columns: Columns, settings: ClaimSettings)
         if not is_named and re.search(OTHER_SUBJECT, header):
             continue
         has_paid = any(re.search(PAID, label) for label in labels)
-        pattern = VOID if is_named or (is_status and has_paid) else SURELY_VOID
-        has_void = any(re.search(pattern, label) or label in configured for label in labels)
         is_own = name in columns["status"]
+        is_plain = is_own or bool(re.fullmatch(PLAIN_STATUS, header))
+        pattern = VOID if is_named or (is_plain and has_paid) else SURELY_VOID
+        has_void = any(re.search(pattern, label) or label in configured for label in labels)
+        if has_void and not (configured or is_named or is_plain):
+            has_void = _describes_rows(table, columns, name)
         is_claim_status = is_own and (not has_paid or {"open", "closed"} & set(labels))
         if len(labels) > MOST_LABELS or is_claim_status:
             continue
@@ -62,6 +66,16 @@ def find_payment_status(table: Table, columns: Columns, settings: ClaimSettings)
             columns.roles["payment_status"] = (name,)
             columns.roles["status"] = () if is_own else columns["status"]
             return
+
+
+def _describes_rows(table: Table, columns: Columns, name: str) -> bool:
+    """Whether a column differs within a claim. One that does not is an attribute, such as a product
+    that has been stopped."""
+    claim = columns.one("claim_id")
+    if claim is None:
+        return False
+    rows = pd.DataFrame({"claim": table.distinct(claim)[0], "label": table.distinct(name)[0]})
+    return bool(rows.drop_duplicates()["claim"].duplicated().any())
 
 
 def void_rows(
