@@ -57,7 +57,7 @@ def test_a_run_reopens_whole_and_reproduces(full, stored):
     assert {"percentiles.95", "booked.unpaid", "finance.booked.total"} < set(table.index)
 
 
-@pytest.mark.parametrize("number", [1])
+@pytest.mark.parametrize("number", [1, 2])
 def test_a_run_of_each_format_still_opens_and_rolls_forward(run, tmp_path, number):
     shutil.unpack_archive(Path(__file__).with_name(f"format_{number}.zip"), tmp_path)
     old = reserving.load(tmp_path)
@@ -71,6 +71,15 @@ def test_a_run_of_each_format_still_opens_and_rolls_forward(run, tmp_path, numbe
     largest = old.explain().claim(old.claims["claim_id"][old.claims["unpaid"].idxmax()])
     assert largest.drivers["amount"].sum() == approx(old.claims["unpaid"].max())
     assert largest.views["weight"] @ largest.views["unpaid"] == approx(largest.unpaid, rel=0.01)
+
+
+def test_a_run_of_format_2_rebooks_to_its_stored_net(tmp_path):
+    shutil.unpack_archive(Path(__file__).with_name("format_2.zip"), tmp_path)
+    stored, old = json.loads((tmp_path / "summary.json").read_text()), reserving.load(tmp_path)
+    renamed = [treaty | {"name": "Renamed"} for treaty in old.config["reinsurance"]]
+    again = old.rebook(old.config | {"reinsurance": renamed})
+    assert stored["reinsurance"]["ceded"] > 0
+    assert again.totals["reinsurance"] == approx(stored["reinsurance"], rel=1e-3)
 
 
 def test_a_run_of_an_earlier_version_reproduces_on_its_stored_models(tmp_path, capsys):

@@ -20,7 +20,12 @@ def main():
         exposure=book.exposure,
         grain="year",
         options={"trees": 8, "learning_rate": 0.4},
-        config={"judgement": {"tail": {"factor": 1.05, "reason": "Market tail"}}},
+        config={
+            "judgement": {"tail": {"factor": 1.05, "reason": "Market tail"}},
+            "finance": {"rate": 0.03},
+            "reinsurance": [{"name": "XoL", "kind": "excess", "retention": 50e3, "limit": 200e3}],
+            "statement": {"currency": "EUR"},
+        },
     )
     close = replace(close, draws=close.draws.head(100))  # they would be a third of the fixture
     target = Path(__file__).with_name(f"format_{FORMAT_VERSION}.zip")
