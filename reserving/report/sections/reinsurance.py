@@ -42,6 +42,8 @@ def reinsurance(close: Close) -> Section | None:
             total=close.totals["reinsurance"],
             note="A treaty's gross is what those before it have left of the business it covers.",
         ),
+    ]
+    by_year = [
         columns(
             "Unpaid by accident year",
             years["accident_year"].astype(str),
@@ -52,9 +54,12 @@ def reinsurance(close: Close) -> Section | None:
         if shared.is_segmented(close)
         else None,
         _present_value(years, shown),
+    ]
+    blocks += [
         _range(close),
-        _movement(close, unsummed),
-        _claims(close),
+        Fold("Gross, ceded and net by accident year and segment", by_year),
+        Fold("Movement, gross and net", [_movement(close, unsummed)]),
+        Fold("Claims that cede most", [_claims(close)]),
         Fold("Ceded cash flows", [_cash(cash, shown)]),
     ]
     return Section("Reinsurance", blocks)

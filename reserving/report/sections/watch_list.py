@@ -1,8 +1,9 @@
 """The open claims to look at first."""
 
 from reserving.closing import Close
-from reserving.report.kit import PROSE, Block, Column, Section, Table
+from reserving.report.kit import PROSE, Block, Column, Fold, Section, Table
 from reserving.report.sections import shared
+from reserving.report.wording import counted
 
 CONCERNS = {
     "large": "Most likely to become large",
@@ -30,5 +31,6 @@ def watch_list(close: Close) -> Section | None:
         "between the 10% and 90% figures eight times in ten."
     ]
     for concern, rows in close.watch_list.groupby("concern", sort=False):
-        blocks.append(Table(CONCERNS[str(concern)], rows, shown))
+        title = CONCERNS[str(concern)]
+        blocks.append(Fold(f"{title}: {counted(len(rows), 'claim')}", [Table(title, rows, shown)]))
     return Section("Watch list", blocks)
