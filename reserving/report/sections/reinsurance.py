@@ -43,7 +43,7 @@ def reinsurance(close: Close) -> Section | None:
             note="A treaty's gross is what those before it have left of the business it covers.",
         ),
     ]
-    by_year = [
+    by_year: list[Block] = [
         columns(
             "Unpaid by accident year",
             years["accident_year"].astype(str),
