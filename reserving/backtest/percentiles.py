@@ -3,13 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from reserving.data.ledger import HALF_CENT
 from reserving.estimate import Estimate
 from reserving.estimate.outcome import Outcome
 from reserving.uncertainty.claims import learn_outcomes
 from reserving.uncertainty.outcomes import PERCENTILES
-
-# A claim has passed an amount if it has paid more by at least this much.
-HALF_A_CENT = 0.005
 
 
 def score_percentiles(estimate: Estimate, outcome: Outcome) -> pd.DataFrame:
@@ -19,7 +17,7 @@ def score_percentiles(estimate: Estimate, outcome: Outcome) -> pd.DataFrame:
     if not is_scored.any():
         return pd.DataFrame()
     amounts = learn_outcomes(estimate).outcomes.percentiles().to_numpy()[is_scored]
-    has_passed = outcome.paid[is_scored, None] > amounts + HALF_A_CENT
+    has_passed = outcome.paid[is_scored, None] > amounts + HALF_CENT
     is_open = outcome.closed_in[is_scored, None] == 0
     columns = {
         "percentile": PERCENTILES,

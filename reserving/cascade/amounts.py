@@ -3,8 +3,6 @@
 Each is learnt as a multiple of the claim's scale, with a loss whose minimum is the mean.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from reserving.cascade.pairs import Pairs
@@ -33,12 +31,12 @@ def amount_tasks(
     return tasks
 
 
-def balance(predict: Callable[[str], np.ndarray], tasks: dict[str, Task]) -> dict[str, float]:
-    """For each amount, actual over expected. `predict` gives a task's prediction for every row."""
+def balance(model: Model, matrix: np.ndarray, tasks: dict[str, Task]) -> dict[str, float]:
+    """For each amount, actual over expected."""
     factors = {}
     for name, task in tasks.items():
         if task.kind == "amount":
-            expected = task.weight @ predict(name).clip(0)
+            expected = task.weight @ model.predict(name, matrix).clip(0)
             factors[name] = float(task.weight @ task.target / expected) if expected > 0 else 1.0
     return factors
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from reserving.closing.finance import Finance
+from reserving.closing.finance import Finance, years_to_cash
 from reserving.closing.tables.schema import CloseTables
 from reserving.closing.tables.summaries import KEYS, with_year
 from reserving.data.periods import month_of
@@ -101,8 +101,8 @@ def with_booked_cession(
     }
     dates, cash = _gross_cash(close, gross.outcomes)
     lateness = 2 - 4 * np.divide(halfway, ceded, out=np.full(ceded.shape, 0.5), where=ceded != 0)
-    term = (close.calendar.period(month_of(dates)) - 0.5) / close.calendar.per_year
-    factor = (1 + finance.spot(term)) ** -term if finance and finance.terms else None
+    term = years_to_cash(pd.Series(dates), close.calendar)
+    factor = finance.factor(term) if finance and finance.terms else None
 
     # Each amount has a layer for the gross and one for each treaty.
     amounts, flows = {"{}_paid": np.vstack([gross.cell_paid, paid])}, {}

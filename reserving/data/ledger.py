@@ -12,6 +12,8 @@ from reserving.errors import InputError, ReservingWarning
 
 DATES = ("accident_date", "report_date", "transaction_date")
 CONTRACT = ("claim_id", *DATES, "paid", "case_reserve", "status")
+# An amount under this is rounding error.
+HALF_CENT = 0.005
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from reserving.cascade.limits import policy_limits
-from reserving.data.ledger import Finding, Ledger, counted
+from reserving.data.ledger import HALF_CENT, Finding, Ledger, counted
 from reserving.data.panel import Panel
 from reserving.errors import InputError, nearest
 
@@ -44,7 +44,7 @@ def with_limits(ledger: Ledger, column: str | None) -> Ledger:
 def check_limits(panel: Panel, column: str | None) -> list[Finding]:
     """Claims that have passed their limit suggest that it is not the most that they can cost."""
     excess = panel.incurred[panel.last_row] - policy_limits(panel, column)
-    over = np.flatnonzero(excess > 0.005)
+    over = np.flatnonzero(excess > HALF_CENT)
     if not len(over):
         return []
     message = (

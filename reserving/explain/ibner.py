@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from reserving.cascade.blend import AGE_BANDS, age_band
-from reserving.data.ledger import counted
+from reserving.data.ledger import HALF_CENT, counted
 from reserving.data.panel import Panel
 from reserving.estimate import Estimate
 
@@ -41,8 +41,6 @@ GROUPINGS = {
 YEARS_BACK = 10
 # With fewer claims than this, how their reserves developed is mostly chance.
 FEWEST_PAST_CLAIMS = 20
-# A revision under this is rounding error.
-HALF_CENT = 0.005
 
 
 def compute_ibner(estimate: Estimate) -> pd.DataFrame:

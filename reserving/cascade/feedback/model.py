@@ -217,7 +217,7 @@ def _fit_steps(
         tail=fit_tail(panel, features.trend),
         model=model,
         classifier=model,
-        balance=balance(lambda task: model.predict(task, matrix), tasks),
+        balance=balance(model, matrix, tasks),
         reopenings=fit_reopenings(panel, features),
         revision_weight=float(target == "incurred") if panel.has_case_reserves else None,
         premium=premium,

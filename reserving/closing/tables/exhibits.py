@@ -6,6 +6,7 @@ import pandas as pd
 from reserving.cascade.projection import COMPONENTS
 from reserving.closing.tables.schema import CloseTables
 from reserving.closing.tables.triangles import Measure, wide
+from reserving.data.ledger import HALF_CENT as HALF_CENT
 from reserving.data.periods import month_of
 
 # Cash is shown year by year until this share of it is paid, and in one line after that.
@@ -13,8 +14,6 @@ MOSTLY_PAID = 0.995
 # A year whose mean unpaid is below this share of the total has almost run off. Its coefficient of
 # variation would be noise, so it is not shown.
 RUN_OFF = 0.0005
-# An amount under this is rounding error.
-HALF_CENT = 0.005
 # Each ratio, and what it is a ratio to.
 VOLUMES = {"loss_ratio": "premium", "loss_cost": "exposure"}
 
