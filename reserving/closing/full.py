@@ -15,7 +15,7 @@ from reserving.estimate.fit_noise import compute_fit_noise
 from reserving.estimate.thresholds import threshold_sensitivity
 from reserving.progress import stage
 from reserving.uncertainty import ranges
-from reserving.uncertainty.claims import learn_outcomes
+from reserving.uncertainty.claims import Learnt, learn_outcomes
 from reserving.uncertainty.distribution import Distribution, draw
 from reserving.uncertainty.evidence import Evidence
 
@@ -56,7 +56,7 @@ def with_range(result: CloseTables) -> CloseTables:
         outcome_shapes=outcomes.shape_table,
         claim_outcomes=outcomes.claims,
         late_outcomes=outcomes.late,
-        findings=(*result.findings, *_findings(evidence)),
+        findings=(*result.findings, *_findings(evidence, learnt)),
     )
 
 
@@ -98,10 +98,22 @@ def _cell_draws(distribution: Distribution) -> pd.DataFrame:
     )
 
 
-def _findings(evidence: list[Evidence]) -> Iterator[Finding]:
+def _findings(evidence: list[Evidence], learnt: Learnt) -> Iterator[Finding]:
     if all(each.revisions.empty for each in evidence):
         message = (
             "The history is too short to refit at an earlier date, so the range rests on default "
             "spreads and not on this book, and there is no back-test advice."
         )
         yield Finding("range_from_defaults", message)
+    unlearnt = [
+        each.name
+        for each in evidence
+        if each.name not in learnt.classes and each.cells["open"].any()
+    ]
+    if unlearnt:
+        where = f" in {', '.join(unlearnt)}" if len(evidence) > 1 else ""
+        message = (
+            f"Too few claims have run off{where} to show how outcomes vary. Open claims' "
+            "percentiles, and the range that is drawn from them, rest on a default distribution."
+        )
+        yield Finding("distributions_from_defaults", message)

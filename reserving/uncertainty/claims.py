@@ -21,16 +21,22 @@ from reserving.uncertainty.precedents import (
     open_precedents,
     open_states,
 )
-from reserving.uncertainty.shapes import EDGES, exponential, mean_of, strata, tabulate
+from reserving.uncertainty.shapes import EDGES, gamma, mean_of, strata, tabulate
 
 # Closed claims are classed by their whole years without a transaction, up to this many.
 QUIET_YEARS = 2
 # A shape takes at least so many claims with cash. With fewer, the default stands in.
 LEAST_CLAIMS = 20
+# By default, an amount is a gamma with one of these coefficients of variation. The first is usual
+# for an open claim with a case reserve. The second is the exponential's, which assumes least.
+RESERVED_VARIATION, UNKNOWN_VARIATION = 0.7, 1.0
 # By default, a closed claim has this chance of further cash.
 DEFAULT_REOPENING = 0.05
 # The sizes of unreported claims are learnt from a sample of so many, each drawn so many times.
 MOST_COSTS, COST_DRAWS = 50_000, 8
+# The weight of a reported claim among them halves in so many years. Large and small claims seldom
+# inflate alike, and a recent claim's own distribution already rests on the whole history.
+COST_HALF_LIFE_YEARS = 1.0
 # The first two shapes are the defaults.
 DEFAULT_OPEN, DEFAULT_CLOSED = 0, 1
 
@@ -64,31 +70,30 @@ def learn_outcomes(estimate: Estimate) -> Learnt:
     is_live = panel.is_open[panel.last_row] | (panel.latest_reserve() > 0)
     draft = _Draft(np.where(is_live, DEFAULT_OPEN, DEFAULT_CLOSED), np.abs(unpaid))
     rare = tabulate(
-        np.append(strata(exponential(), 200, 200), 0),
+        np.append(strata(gamma(UNKNOWN_VARIATION), 200, 200), 0),
         np.append(np.full(200, DEFAULT_REOPENING / 200), 1 - DEFAULT_REOPENING),
         np.inf,
     )
-    draft.add(exponential(), rare)
+    draft.add(gamma(RESERVED_VARIATION if panel.has_case_reserves else UNKNOWN_VARIATION), rare)
     learnt: dict[str, Classes] = {}
     for segments, part, members in _by_model(estimate):
         assert segments[0].model is not None
         fitted, own = segments[0].model.open_claims_, np.concatenate([s.claims for s in segments])
         precedents = open_precedents(part, fitted, unpaid[members], seed)
         live = np.flatnonzero(is_live[members])
-        now = open_states(states_at(part, live), unpaid[members[live]]).set_axis(live)
-        classes = learn_classes(precedents, now, seed)
+        now = open_states(fitted.features, states_at(part, live), unpaid[members[live]])
+        classes = learn_classes(precedents, now.set_axis(live), seed)
         if classes is not None:
             is_own = np.isin(members[live], own)
             live = members[live[is_own]]
-            place, draft.scale[live] = classes.place(now[is_own])
-            draft.shape[live] = draft.add(*classes.shapes) + place
+            draft.shape[live] = draft.add(*classes.shapes) + classes.place[is_own]
             learnt |= {each.name: classes for each in segments}
         closed = own[~is_live[own] & (unpaid[own] != 0)]
         _class_closed(
             draft, closed_precedents(part, fitted, unpaid[members]), panel, fitted, closed
         )
     limits = policy_limits(panel, estimate.settings.limit_column)
-    claims = _with_means(draft, unpaid, is_live, np.maximum(limits - paid, unpaid))
+    claims = _with_means(draft, unpaid, paid, is_live, np.maximum(limits - paid, unpaid))
     reported = Outcomes(np.array(draft.shapes), claims, pd.DataFrame(), seed)
     late = [_late(draft, estimate, each, reported, limits) for each in estimate.segments]
     table = pd.concat(late, ignore_index=True)
@@ -121,18 +126,23 @@ def _class_closed(
 
 
 def _with_means(
-    draft: _Draft, unpaid: np.ndarray, is_live: np.ndarray, room: np.ndarray
+    draft: _Draft, unpaid: np.ndarray, paid: np.ndarray, is_live: np.ndarray, room: np.ndarray
 ) -> pd.DataFrame:
     """`Outcomes.claims`, with each mean equal to `unpaid`.
 
-    An open claim's outcomes are shifted to it. A closed claim most likely pays exactly nothing, so
-    its payments or its recoveries are scaled down instead, or up where there are only those.
+    An open claim's outcomes are shifted to it, and none recovers more than the claim has paid. A
+    closed claim most likely pays exactly nothing, so its payments or its recoveries are scaled down
+    instead, or up where there are only those.
     """
     multiples = np.array([strata(shape, DRAWS, DRAWS) for shape in draft.shapes])
     gain, loss = (
         each.mean(axis=1)[draft.shape] for each in (multiples.clip(0), multiples.clip(max=0))
     )
     rise, fall = draft.scale.copy(), draft.scale.copy()
+    ultimate, deepest = (unpaid + paid.clip(0)).clip(0), -multiples[draft.shape, -1]
+    scale = np.minimum(draft.scale, ultimate)[is_live]
+    fall[is_live] = np.minimum(scale, (ultimate[is_live] - scale) / deepest[is_live].clip(1e-9))
+    rise[is_live] = (scale - (fall * loss)[is_live]) / gain[is_live]
     pays, recovers = ~is_live & (gain > 0) & (unpaid > 0), ~is_live & (loss < 0) & (unpaid < 0)
     fall[pays] = np.minimum(fall[pays], unpaid[pays] / gain[pays])
     rise[pays] = (unpaid - fall * loss)[pays] / gain[pays]
@@ -210,7 +220,7 @@ def _late_costs(
     paid = panel.paid_to_date[panel.last_row[claim]]
     size = np.abs(paid + estimate.unpaid[claim])
     if np.count_nonzero(size) < LEAST_CLAIMS:
-        return exponential(), float(size.mean()) or 1.0
+        return gamma(UNKNOWN_VARIATION), float(size.mean()) or 1.0
     rate = np.minimum(MOST_COSTS * (size + size.mean()) / (2 * size.sum()), 1)
     is_drawn = rng.random(len(claim)) < rate
     claim, paid, rate = claim[is_drawn], paid[is_drawn], rate[is_drawn]
@@ -220,6 +230,7 @@ def _late_costs(
         cost /= segment.trend.index(panel.known_from[claim])[:, None]
     delay = panel.report_delay[claim].clip(0) + 1.0
     weight = (np.minimum(delay, np.quantile(delay, 0.95)) + delay.mean() / 2) / rate
+    weight *= 0.5 ** (-panel.known_from[claim] / panel.calendar.per_year / COST_HALF_LIFE_YEARS)
     shape = tabulate(cost.ravel(), np.repeat(weight, COST_DRAWS), len(claim))
     mean = mean_of(shape)
-    return (shape / mean, mean) if mean > 0 else (exponential(), float(size.mean()))
+    return (shape / mean, mean) if mean > 0 else (gamma(UNKNOWN_VARIATION), float(size.mean()))

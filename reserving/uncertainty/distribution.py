@@ -11,24 +11,29 @@ import pandas as pd
 from scipy import stats
 
 from reserving.uncertainty.claims import Learnt
+from reserving.uncertainty.classes import Classes
 from reserving.uncertainty.evidence import Evidence
 from reserving.uncertainty.outcomes import DRAWS
 from reserving.uncertainty.process import reported_errors, unreported_errors
 
 SOURCES = ("process", "parameter", "trend", "model")
-# A mean learnt from n claims errs by 1/n of their variance. Late development is seen on only some
-# of the claims paid, and the model learns more than one mean.
-PARAMETER_LOAD = 1.5
+# The model learns more than one level, and the late development of each is seen on few claims. The
+# variance of the level that is measured on the whole book is therefore multiplied by this.
+PARAMETER_LOAD = 2.0
 # However well the past is known, inflation can depart from it by about this much a year.
 TREND_DRIFT = 0.015
-# Model error before any evidence, for the cascade and for an aggregate method in its place.
-MODEL_ERROR, FALLBACK_ERROR = 0.04, 0.2
+# Model error before any evidence: for the cascade, and where too few claims could test it or an
+# aggregate method stands in its place.
+MODEL_ERROR, FALLBACK_ERROR = 0.05, 0.2
 # Where open claims miss their estimates by less than this share, their case reserves already know
 # much of the future, and they bear trend and model error only in proportion.
 USUAL_MISS = 0.5
 # The shares of two squared errors that are added to its variance: that of the book's own earlier
 # valuations, and the gap to the nearest aggregate method. Most of each is noise.
-OWN_WEIGHT, GAP_WEIGHT = 0.15, 0.15
+OWN_WEIGHT, GAP_WEIGHT = 0.1, 0.1
+# Where a few claims make the total, earlier errors are mostly their luck. They count for half once
+# the process variance is this share of the squared unpaid.
+NOISE_K = 0.1
 # A wider spread, or a larger factor from one source, would put the whole mean in a few draws.
 WIDEST, LARGEST_FACTOR = 0.5, 5.0
 # Each accident year's own model error, as a multiple of the error that they share.
@@ -86,7 +91,7 @@ def draw(evidence: list[Evidence], learnt: Learnt, cell: np.ndarray) -> Distribu
         )
         process, emerging = errors[rows], classes and classes.emerging
         sure = max(1 - classes.miss / USUAL_MISS, 0) if classes else 0.0
-        parameter, error = spreads(segment, float(process.sum(axis=0).var()), sure)
+        parameter, error = spreads(segment, classes, float(process.sum(axis=0).var()), sure)
         own = np.sqrt(SEGMENT_CORRELATION) * model + np.sqrt(1 - SEGMENT_CORRELATION) * _normal(rng)
         shocks = (
             parameter * thickness * _normal(rng)[None],
@@ -123,16 +128,19 @@ def draw(evidence: list[Evidence], learnt: Learnt, cell: np.ndarray) -> Distribu
     )
 
 
-def spreads(segment: Evidence, process_variance: float, sure: float) -> tuple[float, float]:
+def spreads(
+    segment: Evidence, classes: Classes | None, process_variance: float, sure: float
+) -> tuple[float, float]:
     """Parameter and model error, each as the standard deviation of the logarithm of a factor."""
     unpaid = segment.cells["unpaid"].abs().sum()
     if not unpaid > 0:
         return 0.0, 0.0
     noise = process_variance / unpaid**2
-    parameter = np.log1p(PARAMETER_LOAD * noise * unpaid / max(segment.learnt_from, unpaid / 10))
-    parameter += (segment.fit_error / unpaid) ** 2
+    parameter = (segment.fit_error / unpaid) ** 2
+    if classes:
+        parameter += np.log1p(PARAMETER_LOAD * classes.level_error**2)
     unsure = np.average(_unsure(segment.cells, sure), weights=segment.cells["unpaid"].abs())
-    prior = (MODEL_ERROR * unsure if segment.has_model else FALLBACK_ERROR) ** 2
+    prior = (MODEL_ERROR * unsure if classes else FALLBACK_ERROR) ** 2
     past = segment.revisions.assign(now=lambda rows: rows["paid"] + rows["left"])
     past = past[(past["held"] > 0) & (past["now"] > 0)]
     if past.empty:
@@ -140,12 +148,17 @@ def spreads(segment: Evidence, process_variance: float, sure: float) -> tuple[fl
     else:
         # Only the part of an earlier error that has been paid out can have shown so far.
         shown = (past["paid"] / past["now"]).clip(0.2, 1)
-        seen = (np.log(past["now"] / past["held"]) ** 2).sum() / shown.sum()
-        model = prior + OWN_WEIGHT * max(seen - np.log1p(noise), 0)
+        seen = _squared_log(past["now"] / past["held"]).sum() / shown.sum()
+        credibility = NOISE_K / (NOISE_K + noise)
+        model = prior + OWN_WEIGHT * credibility * max(seen - np.log1p(noise), 0)
     if segment.has_model and (total := segment.cells["unpaid"].sum()):
-        ratios = np.clip(np.array(list(segment.methods.values())) / total, 0.5, 2)
-        model += GAP_WEIGHT * (np.log(ratios) ** 2).min()
+        model += GAP_WEIGHT * _squared_log(np.array(list(segment.methods.values())) / total).min()
     return min(parameter**0.5, WIDEST), min(model**0.5, WIDEST)
+
+
+def _squared_log(ratio: np.ndarray) -> np.ndarray:
+    """A figure that is out by more than a factor of 2 has failed, and says no more than that."""
+    return np.log(np.clip(ratio, 0.5, 2)) ** 2
 
 
 def _unsure(cells: pd.DataFrame, sure: float) -> np.ndarray:

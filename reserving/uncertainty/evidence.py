@@ -9,9 +9,6 @@ from reserving.estimate import Estimate, Segment
 from reserving.estimate.fit_noise import fold_totals
 from reserving.estimate.revaluation import Revaluation
 
-# Old payments teach less: their weight in the volume learnt from halves in so many years.
-HALF_LIFE_YEARS = 3.0
-
 
 @dataclass(frozen=True, eq=False)
 class Past:
@@ -45,7 +42,6 @@ class Evidence:
             mean `term` of the cash in years; the share of it due in `next_year`.
         revisions: For each earlier valuation: `years` since, the unpaid `held` then, and what has
             been `paid` since and is `left` now on the same accidents.
-        learnt_from: The payments in the history, as an amount of equal weight.
         fit_error: The standard error of the open claims' unpaid, from the folds' models.
         trend_error: The standard error of the yearly inflation that was estimated.
         methods: The aggregate methods' unpaid.
@@ -55,7 +51,6 @@ class Evidence:
     has_model: bool
     cells: pd.DataFrame
     revisions: pd.DataFrame
-    learnt_from: float
     fit_error: float
     trend_error: float
     methods: dict[str, float]
@@ -80,16 +75,13 @@ def gather(
     ]
     gathered = []
     for segment, rate in zip(current.segments, rates, strict=True):
-        part, trend, folds = segment.panel, segment.trend, fold_totals(segment)
-        weight = 0.5 ** (-part.period / current.calendar.per_year / HALF_LIFE_YEARS)
-        paid = np.abs(part.paid) * part.is_movement
+        trend, folds = segment.trend, fold_totals(segment)
         gathered.append(
             Evidence(
                 name=segment.name,
                 has_model=segment.model is not None,
                 cells=_cells(segment),
                 revisions=_revisions(segment, pasts, since, rate),
-                learnt_from=float((weight @ paid) ** 2 / (weight**2 @ paid)) if paid.any() else 0,
                 fit_error=float(folds.std()) if len(folds) else 0.0,
                 trend_error=trend.standard_error if trend else 0.0,
                 methods=segment.aggregate.unpaid,

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from reserving.cascade.diagonals import Rule
+from reserving.cascade.features import Features
 from reserving.cascade.folds import Lottery
 from reserving.cascade.pairs import draw_evenly, inclusion, open_spells, recency
 from reserving.cascade.states import states_at
@@ -39,7 +40,7 @@ def open_precedents(panel: Panel, fitted: Rule, unpaid: np.ndarray, seed: int) -
         cash = np.abs(paths.cash) + 1e-12
         expected[rows] = paths.unpaid
         run_off[rows] = (cash * (horizon <= -period[rows, None])).sum(axis=1) / cash.sum(axis=1)
-    return open_states(states, expected).assign(
+    return open_states(features, states, expected).assign(
         claim=claim,
         paid=panel.paid_to_date[panel.last_row[claim]] - states["paid_to_date"],
         left=unpaid[claim],
@@ -48,25 +49,18 @@ def open_precedents(panel: Panel, fitted: Rule, unpaid: np.ndarray, seed: int) -
     )
 
 
-def open_states(states: pd.DataFrame, expected: np.ndarray) -> pd.DataFrame:
-    """What tells how sure an open claim's `expected` unpaid is. Each is a share or a logarithm."""
-    size = np.abs(expected) + 1e-9 * np.abs(expected).sum() + 1e-300
-    paid = states["paid_to_date"].to_numpy().clip(0)
-    columns = {
-        "expected": expected,
-        "paid_share": paid / (paid + size),
-        "has_paid": paid > 0,
-        "time_open": np.log1p(states["since_report"].to_numpy(float).clip(0)),
-    }
-    if "case_reserve" in states:
-        case, first = (states[n].to_numpy().clip(0) for n in ("case_reserve", "first_incurred"))
-        columns |= {
-            "over_case": (1 - case / size).clip(0),
-            "under_case": (1 - size / np.maximum(case, size)),
-            "growth": (1 - first / np.maximum(paid + case, 1e-300)).clip(0),
-            "revisions": np.log1p(states["revisions"].to_numpy(float)),
-        }
-    return pd.DataFrame(columns).astype(float)
+def open_states(features: Features, states: pd.DataFrame, expected: np.ndarray) -> pd.DataFrame:
+    """What tells how sure an open claim's `expected` unpaid is.
+
+    That is the cascade's features but for the horizon, and the claim's paid and case reserve set
+    against the estimate.
+    """
+    matrix, columns = features.encode(states)
+    table = pd.DataFrame(matrix[:, :-2], columns=[each.name for each in columns[:-2]])
+    for name in states.columns.intersection(["paid_to_date", "case_reserve"]):
+        amount = states[name].to_numpy().clip(0)
+        table[f"{name}_against_expected"] = (amount / (amount + np.abs(expected) + 1e-300)).round(5)
+    return table.assign(expected=expected)
 
 
 def closed_precedents(panel: Panel, fitted: Rule, unpaid: np.ndarray) -> pd.DataFrame:

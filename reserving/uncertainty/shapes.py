@@ -5,6 +5,7 @@ layer lies. Slicing by means keeps the whole mean exact at any number of draws.
 """
 
 import numpy as np
+from scipy import special
 
 # The chance of a larger outcome, at each edge between slices.
 EDGES = np.concatenate([[0], np.geomspace(1e-7, 0.1, 100, endpoint=False), np.linspace(0.1, 1, 91)])
@@ -37,9 +38,10 @@ def tabulate(values: np.ndarray, weights: np.ndarray, claims: float) -> np.ndarr
     return np.where(np.abs(shape) < 1e-9 * np.abs(values).mean(), 0, shape)
 
 
-def exponential() -> np.ndarray:
-    """The shape of last resort, with a mean of 1: the least informed for a positive amount."""
-    above = EDGES * (1 - np.log(EDGES.clip(1e-300)))
+def gamma(variation: float) -> np.ndarray:
+    """A gamma with a mean of 1 and this coefficient of variation. At 1 it is the exponential."""
+    order = variation**-2
+    above = special.gammaincc(order + 1, special.gammainccinv(order, EDGES))
     return np.diff(above) / np.diff(EDGES)
 
 

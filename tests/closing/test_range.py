@@ -12,7 +12,7 @@ from reserving.uncertainty import process, shapes
 from reserving.uncertainty.claims import learn_outcomes
 from reserving.uncertainty.classes import learn_classes
 from reserving.uncertainty.distribution import draw
-from reserving.uncertainty.outcomes import Outcomes
+from reserving.uncertainty.outcomes import DRAWS, Outcomes
 from reserving.uncertainty.ranges import describe
 
 
@@ -44,26 +44,98 @@ def test_percentiles_and_tail_value_at_risk_of_a_known_distribution():
     assert figures["tvar99.5"] == approx(np.log(200) + 1, rel=1e-3)
 
 
+def test_the_default_shape_has_the_moments_of_its_gamma():
+    shape, chance = shapes.gamma(0.7), np.diff(shapes.EDGES)
+    assert shape @ chance == approx(1)
+    assert (shape - 1) ** 2 @ chance == approx(0.49, rel=0.01)
+
+
 @pytest.mark.parametrize("count", [2.0, 5_000.0])
 def test_late_claims_have_the_compound_poisson_variance(count):
     late = pd.DataFrame({"count": [count], "shape": 0, "rise": 100.0, "room": np.inf})
-    outcomes = Outcomes(shapes.exponential()[None], pd.DataFrame(), late, 0)
+    outcomes = Outcomes(shapes.gamma(1)[None], pd.DataFrame(), late, 0)
     errors = process.unreported_errors(outcomes, np.random.default_rng(0))
     assert errors.var() == approx(count * 2 * 100**2, rel=0.12)
 
 
+def precedents(spread, expected=100.0, years=1.0, **states):
+    """Closed claims whose outcome is lognormal about what was expected."""
+    noise = np.random.default_rng(1).standard_normal(len(spread))
+    paid = expected * np.exp(spread * noise - spread**2 / 2)
+    past = {"claim": range(len(spread)), "expected": expected, **states, "paid": paid, "left": 0.0}
+    return pd.DataFrame(past).assign(years=years, weight=0.5 ** (years / 3))
+
+
+def spreads_learnt(past, **today):
+    """For new claims in these states, the lognormal spread that gives their p90 over their p50."""
+    now = pd.DataFrame(today)
+    classes = learn_classes(past, now.set_axis(len(past) + now.index), 0)
+    p90, p50 = classes.shapes[classes.place][:, np.searchsorted(shapes.EDGES, [0.1, 0.5])].T
+    return np.log(p90 / p50) / 1.2816
+
+
 def test_open_claims_take_the_spread_of_their_precedents():
     size = 4_000
-    paid = 100 * np.random.default_rng(1).lognormal(-0.125, 0.5, size)
-    past = {"claim": range(size), "expected": 100.0, "time_open": 1.0, "paid": paid, "left": 0.0}
-    past = pd.DataFrame(past).assign(years=1.0, weight=1.0)
-    (shape,) = learn_classes(past, past[["expected", "time_open"]][:0], 0).shapes
+    past = precedents(np.full(size, 0.5))
+    (shape,) = learn_classes(past, pd.DataFrame({"expected": [100.0]}, [size]), 0).shapes
     claims = pd.DataFrame({"shape": [0] * size, "shift": 0.0, "rise": 100.0, "fall": 0.0})
     outcomes = Outcomes(shape[None], claims.assign(room=np.inf), pd.DataFrame(), 0)
     errors = process.reported_errors(outcomes, np.zeros(size, int), 1, np.random.default_rng(0))
     assert errors.var() == approx(size * 100**2 * np.expm1(0.25), rel=0.2)
     assert outcomes.percentiles()["p90"][0] == approx(100 * np.exp(0.6408 - 0.125), rel=0.04)
-    assert outcomes.unpaid(np.array([0]), 0) > paid.max()
+    assert outcomes.unpaid(np.array([0]), 0) > past["paid"].max()
+
+
+def test_the_state_that_makes_a_claim_unsure_is_found():
+    is_disputed = np.arange(6_000) % 2
+    past = precedents(0.2 + 0.6 * is_disputed, disputed=is_disputed)
+    assert spreads_learnt(past, expected=100.0, disputed=[0, 1]) == approx([0.2, 0.8], rel=0.15)
+
+
+@pytest.mark.parametrize("rate", [0.0, 0.06])
+def test_a_spread_that_has_been_falling_is_restated_to_today(rate):
+    years = np.linspace(1, 8, 12_000)
+    past = precedents(0.5 * np.exp(rate * years), years=years)
+    assert spreads_learnt(past, expected=[100.0]) == approx([0.5], rel=0.1)
+
+
+@pytest.mark.parametrize("slope", [0.0, -0.4])
+def test_a_claim_beyond_the_precedents_follows_their_slope_by_size(slope):
+    size = np.random.default_rng(2).lognormal(0, 1, 12_000)
+    past = precedents(0.6 * size.clip(1) ** slope, expected=100 * size)
+    assert spreads_learnt(past, expected=[4_000.0]) == approx([0.6 * 40**slope], rel=0.35)
+
+
+def test_the_level_error_is_the_standard_error_or_the_bias_that_was_seen():
+    past, now = precedents(np.full(400, 0.5)), pd.DataFrame({"expected": [100.0]}, [400])
+    fair = past.assign(paid=100 * past["paid"] / past["paid"].mean())
+    assert learn_classes(fair, now, 0).level_error == approx(fair["paid"].sem() / 100, rel=0.01)
+    short = fair.assign(paid=1.3 * fair["paid"])
+    assert learn_classes(short, now, 0).level_error == approx(0.3)
+
+
+def test_every_claim_keeps_its_mean_and_recovers_no_more_than_it_paid():
+    book = reserving.simulate(claims=800, years=5, seed=3)
+    rows = book.ledger
+    so_far = rows["paid"].groupby(rows["claim_id"]).cumsum() - rows["paid"]
+    is_refund = (rows["status"] == "closed") & (np.arange(len(rows)) % 4 == 0)
+    rows = rows.assign(paid=rows["paid"].mask(is_refund, -0.9 * so_far.clip(0)))
+    close = reserving.close(rows, as_of=book.as_of, grain="year", quick=True)
+    claims, outcomes = close.claims, learn_outcomes(close.estimate).outcomes
+    drawn = outcomes.unpaid(np.arange(len(claims))[:, None], np.arange(DRAWS))
+    np.testing.assert_allclose(drawn.mean(axis=1), claims["unpaid"], atol=1e-6)
+    lowest = drawn.min(axis=1)[claims["status"] == "open"]
+    assert lowest.min() < 0
+    held = claims.query("status == 'open'")
+    assert (lowest > np.minimum(-held["paid_to_date"].clip(0), held["unpaid"]) - 1e-6).all()
+
+
+def test_a_five_claim_book_gets_a_plain_range_and_says_what_it_rests_on():
+    book = reserving.simulate(claims=5, years=3, seed=2)
+    close = reserving.close(book.ledger, as_of=book.as_of, grain="year")
+    share = {level: each / close.unpaid for level, each in close.totals["percentiles"].items()}
+    assert share["5"] > 0.3 and share["50"] > 0.85 and share["95"] < 2.1
+    assert "distributions_from_defaults" in {each.check for each in close.findings}
 
 
 def test_a_model_that_has_been_wrong_gets_a_wider_range(quick, evidence):

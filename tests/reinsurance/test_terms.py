@@ -11,7 +11,7 @@ from reserving.reinsurance.cession import Gross, compute_cession
 from reserving.reinsurance.treaties import read_treaties
 from reserving.uncertainty.outcomes import DRAWS, Outcomes
 from reserving.uncertainty.process import reported_errors, unreported_errors
-from reserving.uncertainty.shapes import exponential
+from reserving.uncertainty.shapes import gamma
 
 LAYER = {"name": "XoL", "kind": "excess", "retention": 100, "limit": 200}
 QUOTA = {"name": "QS", "kind": "quota_share", "share": 0.5}
@@ -25,7 +25,7 @@ def ceded(treaties, paid, unpaid, *, cell=None, events=None, is_certain=True, la
     claims = {"shape": 0, "shift": sure, "rise": unpaid - sure, "fall": 0.0, "room": np.inf}
     cells = {"segment": list("aab"), "accident_year": [2020, 2021, 2020], "count": [late, 0, 0]}
     cells |= {"shape": 0, "rise": 100.0, "room": np.inf}
-    outcomes = Outcomes(exponential()[None], pd.DataFrame(claims), pd.DataFrame(cells), 0)
+    outcomes = Outcomes(gamma(1)[None], pd.DataFrame(claims), pd.DataFrame(cells), 0)
     rng = np.random.default_rng(0)
     errors = reported_errors(outcomes, cell, 3, rng) + unreported_errors(outcomes, rng)
     means = np.bincount(cell, unpaid, 3) + np.array([100 * late, 0, 0])
