@@ -6,9 +6,9 @@ import pandas as pd
 
 from reserving.backtest.ranking import standing
 from reserving.closing.finance import Finance
-from reserving.closing.tables.exhibits import HALF_CENT, compute_rankings
+from reserving.closing.tables.exhibits import compute_rankings
 from reserving.closing.tables.schema import CloseTables
-from reserving.data.ledger import Finding
+from reserving.data.ledger import HALF_CENT, Finding
 from reserving.data.reading.record import quoted
 from reserving.estimate import Estimate
 from reserving.triangles.methods import CASCADE, METHODS, ON_REQUEST, PHRASES

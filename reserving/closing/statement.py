@@ -8,9 +8,10 @@ import pandas as pd
 
 from reserving.closing.finance import DISCOUNT_RATE, RISK_ADJUSTMENT
 from reserving.closing.movement.steps import STEPS
-from reserving.closing.tables.exhibits import HALF_CENT, have_treaties_changed
+from reserving.closing.tables.exhibits import have_treaties_changed
 from reserving.closing.tables.schema import CloseTables
 from reserving.config import fill
+from reserving.data.ledger import HALF_CENT
 from reserving.errors import InputError
 
 NOT_STATED = "Not stated."

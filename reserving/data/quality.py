@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from reserving.data.ledger import DATES, Finding, Ledger
+from reserving.data.ledger import DATES, HALF_CENT, Finding, Ledger
 from reserving.data.periods import GRAIN_MONTHS, Calendar, Grain, first_day, month_of
 from reserving.data.reading.headers import plain_label
 from reserving.data.reading.numbers import as_numbers
@@ -257,7 +257,7 @@ def reconcile(ledger: Ledger, as_of: pd.Timestamp) -> pd.DataFrame:
     count, paid = len(known.transactions), float(known.transactions["paid"].sum())
     lines = list(known.bridge) or [("Input", count, paid)]
     rows, amount = count - sum(line[1] for line in lines), paid - sum(line[2] for line in lines)
-    if rows or abs(amount) > max(0.005, RESIDUE * abs(lines[0][2])):
+    if rows or abs(amount) > max(HALF_CENT, RESIDUE * abs(lines[0][2])):
         lines.append(("Unexplained", rows, amount))
     lines += [(f'"{name}": {use}', 0, 0.0) for name, use in known.money_columns]
     return pd.DataFrame([*lines, ("Paid to date", count, paid)], columns=["item", "rows", "amount"])

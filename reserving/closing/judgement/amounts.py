@@ -13,7 +13,7 @@ from reserving.closing.judgement.entries import Entry
 from reserving.closing.judgement.inputs import Inputs, SegmentInputs
 from reserving.closing.judgement.methods import Booked, OwnFigure
 from reserving.closing.judgement.overrides import Claim, Hold, Ibnr, Margin, Selected, Ulae
-from reserving.closing.tables.exhibits import HALF_CENT
+from reserving.data.ledger import HALF_CENT
 from reserving.data.periods import month_of
 from reserving.errors import InputError
 from reserving.estimate.segments import WHOLE_BOOK

@@ -15,8 +15,7 @@ from reserving.closing.judgement.selections import (
     OnTriangle,
     Tail,
 )
-from reserving.closing.tables.exhibits import HALF_CENT
-from reserving.data.ledger import Finding
+from reserving.data.ledger import HALF_CENT, Finding
 from reserving.data.periods import month_of
 from reserving.triangles.methods import CASCADE
 

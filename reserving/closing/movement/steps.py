@@ -23,11 +23,10 @@ from reserving.closing.movement.roll_forward import (
     roll_forward,
     screened_like,
 )
-from reserving.closing.tables.exhibits import HALF_CENT
 from reserving.closing.tables.provenance import plain_settings, runnable
 from reserving.closing.tables.schema import CloseTables
 from reserving.closing.tables.summaries import KEYS
-from reserving.data.ledger import Finding, Ledger
+from reserving.data.ledger import HALF_CENT, Finding, Ledger
 from reserving.data.periods import Calendar
 from reserving.errors import InputError
 from reserving.estimate import Estimate, estimate

@@ -4,9 +4,9 @@ from html import escape
 
 import pandas as pd
 
-from reserving.closing.tables.exhibits import HALF_CENT, compute_booked_summary, compute_total_ratio
+from reserving.closing.tables.exhibits import compute_booked_summary, compute_total_ratio
 from reserving.closing.tables.schema import CloseTables
-from reserving.data.ledger import counted
+from reserving.data.ledger import HALF_CENT, counted
 
 HEADINGS = {
     "paid_to_date": "Paid",

@@ -6,7 +6,7 @@ import pandas as pd
 from reserving.cascade.projection import COMPONENTS
 from reserving.closing.tables.schema import CloseTables
 from reserving.closing.tables.triangles import Measure, wide
-from reserving.data.ledger import HALF_CENT as HALF_CENT
+from reserving.data.ledger import HALF_CENT
 from reserving.data.periods import month_of
 
 # Cash is shown year by year until this share of it is paid, and in one line after that.

@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from reserving.data.ledger import HALF_CENT
+
 MINUS, MISSING = "\N{MINUS SIGN}", "\N{EN DASH}"
 UNITS = ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k"))
 
@@ -66,7 +68,7 @@ def short(amount: float, *, signed: bool = False, figures: int = 3) -> str:
     if pd.isna(amount) or math.isinf(amount):
         return MONEY(amount)
     size = abs(float(f"{amount:.{figures}g}"))
-    if size < 0.005:
+    if size < HALF_CENT:
         return "0"
     unit, suffix = next((each for each in UNITS if size >= each[0]), (1.0, ""))
     places = min(max(figures - 1 - math.floor(math.log10(size / unit)), 0), figures)

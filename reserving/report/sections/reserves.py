@@ -8,6 +8,7 @@ import pandas as pd
 from reserving.backtest.ranking import standing
 from reserving.closing import Close
 from reserving.closing.tables import exhibits
+from reserving.data.ledger import HALF_CENT
 from reserving.explain.gap import MEANINGS, reason_names
 from reserving.report.kit import (
     CHANGE,
@@ -198,7 +199,7 @@ def _priors(close: Close) -> Block:
 def _gap(close: Close) -> list[Block]:
     gap = close.explain().gap
     names = reason_names(has_case_reserves=close.has_case_reserves)
-    reasons = {key: name for key, name in names.items() if gap[key].abs().max() >= 0.005}
+    reasons = {key: name for key, name in names.items() if gap[key].abs().max() >= HALF_CENT}
     if not reasons:
         return []
     note = " ".join(f"{name}: {MEANINGS[key]}." for key, name in reasons.items())

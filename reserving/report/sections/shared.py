@@ -3,6 +3,7 @@
 import pandas as pd
 
 from reserving.closing import Close
+from reserving.data.ledger import HALF_CENT
 from reserving.report.kit import PROSE, TEXT, Column
 from reserving.report.kit.plots import COLOURS
 
@@ -34,7 +35,7 @@ def before_judgement(close: Close) -> str:
 def is_movement_judged(close: Close) -> bool:
     """The previous close may have had judgement where this one has none."""
     steps = close.movement
-    differs = steps is not None and (steps["booked"] - steps["amount"]).abs().max() > 0.005
+    differs = steps is not None and (steps["booked"] - steps["amount"]).abs().max() > HALF_CENT
     had_ulae = steps is not None and "ulae" in steps and steps["ulae"].any()
     return is_judged(close) or bool(differs or had_ulae)
 

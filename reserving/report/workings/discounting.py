@@ -6,7 +6,7 @@ import numpy as np
 
 from reserving.closing import Close
 from reserving.closing.finance import read_finance
-from reserving.closing.tables.exhibits import HALF_CENT
+from reserving.data.ledger import HALF_CENT
 from reserving.report.kit import DATE, DECIMAL, FACTOR, PROSE, Column, Format
 from reserving.report.sections.shared import amounts
 from reserving.report.workings.cells import Formula, Part, Working
