@@ -10,7 +10,7 @@ from reserving.closing.finance import Finance, years_to_cash
 from reserving.closing.tables.schema import CloseTables
 from reserving.closing.tables.summaries import KEYS, with_year
 from reserving.data.periods import month_of
-from reserving.reinsurance.cession import Cession, Gross
+from reserving.reinsurance.cession import Cession, Gross, centred_on
 from reserving.reinsurance.treaties import Treaty
 from reserving.triangles.methods import CASCADE
 from reserving.uncertainty.outcomes import Outcomes
@@ -190,16 +190,18 @@ def _range(gross: Gross, treaties: Sequence[Treaty], cession: Cession) -> pd.Dat
     groups = [("total", "total", np.ones(len(cells), bool))]
     for level in ("accident_year", "segment"):
         groups += [(level, str(n), (cells[level] == n).to_numpy()) for n in sorted({*cells[level]})]
-    rows = [
-        {"basis": basis, "level": level, "name": name, **describe(draws[own].sum(axis=0))}
-        for basis, draws in zip(BASES, (whole, ceded, whole - ceded), strict=True)
-        for level, name, own in groups
+    rows: dict[str, list[dict[str, object]]] = {basis: [] for basis in BASES}
+    for level, name, own in groups:
+        before = whole[own].sum(axis=0)
+        taken = centred_on(ceded[own].sum(axis=0), cession.unpaid[:, own].sum(), before)
+        for basis, draws in zip(BASES, (before, taken, before - taken), strict=True):
+            rows[basis].append({"basis": basis, "level": level, "name": name, **describe(draws)})
+    by_treaty = [
+        {"basis": "ceded", "level": "treaty", "name": treaty.name}
+        | describe(centred_on(draws.sum(axis=0), unpaid.sum(), whole.sum(axis=0)))
+        for treaty, draws, unpaid in zip(treaties, cession.draws, cession.unpaid, strict=True)
     ]
-    rows += [
-        {"basis": "ceded", "level": "treaty", "name": treaty.name, **describe(draws.sum(axis=0))}
-        for treaty, draws in zip(treaties, cession.draws, strict=True)
-    ]
-    return pd.DataFrame(rows)
+    return pd.DataFrame([row for basis in BASES for row in rows[basis]] + by_treaty)
 
 
 def _movement(close: CloseTables, table: pd.DataFrame) -> pd.DataFrame | None:

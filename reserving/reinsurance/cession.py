@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import optimize
 
 from reserving.data.panel import count_within
 from reserving.reinsurance.terms import Losses, cede
@@ -20,6 +21,8 @@ from reserving.uncertainty.outcomes import DRAWS, Outcomes
 BATCHES, BATCH_ROWS = (1, 2, 4, 8, 20, 40, 100, 200, 500, 1000), 500_000
 # For the range, an outcome gets a row if it passes a retention under a factor up to this quantile.
 FACTOR_QUANTILE = 0.99
+# A power of e to this, or to minus this, takes every draw to the lowest or the highest.
+LOG_POWER = 15.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +59,8 @@ class Cession:
         paid, unpaid: By cell.
         claim_paid, claim_unpaid: By reported claim, over all treaties.
         halfway: By cell, what will have been ceded once half of every claim's unpaid is paid.
-        draws: By cell and draw, with every source of error.
+        draws: By cell and draw, with every source of error. `unpaid` is the mean over process
+            error alone, so under a layer their mean differs a little: see `centred_on`.
     """
 
     paid: np.ndarray
@@ -112,7 +116,6 @@ def compute_cession(
     unlisted = np.array([gross.paid, gross.unpaid]) - subject[:, :claims] / DRAWS
     by_claim = ceded[:, :claims] / DRAWS + unlisted * share.clip(0, 1)[:, gross.cell]
     paid, unpaid = means / DRAWS
-    draws = _centred_on(draws, unpaid)
     return Cession(paid, unpaid, by_claim[0], by_claim[1], halfway / DRAWS, draws)
 
 
@@ -205,10 +208,22 @@ def _with_other_errors(
     return np.append(single, whole - listed)
 
 
-def _centred_on(draws: np.ndarray, means: np.ndarray) -> np.ndarray:
-    """Bring the draws to their means: by a factor, which keeps nil as nil, or else by a shift."""
-    if not draws.size:
+def centred_on(ceded: np.ndarray, mean: float, gross: np.ndarray) -> np.ndarray:
+    """Bring draws to a mean by changing how likely their outcomes are, and not the outcomes.
+
+    The draw at level u takes the quantile at u^k. What was nil or at a limit therefore stays so,
+    which no factor or shift would see to. Equal draws are ranked by their `gross`.
+    """
+    order, levels = np.lexsort((gross, ceded)), (np.arange(len(ceded)) + 0.5) / len(ceded)
+
+    def moved(log_power: float) -> np.ndarray:
+        draws = np.empty(len(ceded))
+        draws[order] = np.interp(levels ** np.exp(log_power), levels, ceded[order])
         return draws
-    drawn = draws.mean(axis=2)
-    factor = np.divide(means, drawn, out=np.ones(means.shape), where=drawn * means > 0).clip(0, 2)
-    return draws * factor[..., None] + (means - drawn * factor)[..., None]
+
+    def gap(log_power: float) -> float:
+        return moved(log_power).mean() - mean
+
+    if not gap(LOG_POWER) < 0 < gap(-LOG_POWER):  # only one outcome has this mean
+        return np.full(len(ceded), mean)
+    return moved(optimize.brentq(gap, -LOG_POWER, LOG_POWER))

@@ -51,6 +51,16 @@ def test_a_quota_share_takes_its_share_of_everything(full):
     assert net["p95"] == approx(0.7 * close.totals["percentiles"]["95"], rel=1e-5)
 
 
+@pytest.mark.parametrize("retention", [5e3, 5e4, 2e5])
+def test_the_range_of_ceded_keeps_to_the_treatys_limits(full, retention):
+    terms = {"retention": retention, "aggregate_limit": 3e5, "placed": 0.9, "accident_year": 2024}
+    close = full.rebook({"reinsurance": [LAYER | terms]})
+    totals, rows = close.totals["reinsurance"], close.reinsurance_range.query("basis == 'ceded'")
+    assert rows["p5"].min() >= -1e-6
+    assert rows["tvar99.5"].max() <= 0.9 * 3e5 - totals["ceded_paid"] + 1e-6
+    assert rows.groupby("level")["mean"].sum().tolist() == approx([totals["ceded"]] * 4)
+
+
 def test_a_claims_own_figure_goes_through_the_layer_and_a_margin_does_not(full):
     claim = full.claims.query("status == 'open' and paid_to_date < 1e4").iloc[0]
     judgement = {"claim": {"claim_id": claim["claim_id"], "unpaid": 25e4, "reason": "Counsel"}}
