@@ -9,7 +9,7 @@ demo: .venv/engine
 	$(BIN)/reserving demo
 
 test: .venv/tests
-	$(BIN)/pytest -n 2 -q
+	$(BIN)/pytest -n 2 --dist loadfile -q
 
 lint: .venv/tests
 	$(BIN)/ruff check .

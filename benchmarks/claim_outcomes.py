@@ -1,6 +1,8 @@
 """Whether claims' percentiles hold, and how near ceded unpaid comes, on ledgers that have run off.
 
 python -m benchmarks.claim_outcomes LEDGER ... --years 2017 2018 2019 [--retention 1e6]
+
+`luck` is the mean absolute error that the claims' own spread would cause, were the model right.
 """
 
 import argparse
@@ -33,11 +35,14 @@ def measure(ledger: Ledger, then: Estimate, layer: Treaty) -> dict[str, float]:
     # A layer on each claim takes nothing of the cells' sums, so those can be left at nil.
     nil = np.zeros((len(outcomes.late), DRAWS))
     gross = Gross(outcomes, cell, paid, then.unpaid, {}, nil[:, 0], nil, nil + 1, nil)
-    ceded = compute_cession(gross, [layer], in_full=False).unpaid.sum()
+    cession = compute_cession(gross, [layer], in_full=True)
+    ceded, draws = cession.unpaid.sum(), cession.draws.sum(axis=(0, 1))
+    luck = np.abs(draws - ceded).mean() / (ceded or np.nan)
     taken = [np.clip(each - layer.retention, 0, layer.limit).sum() for each in (ultimate, paid)]
     truth = taken[0] - taken[1]
     figures = dict(zip(("over_p10", "over_p50", "over_p90"), passed, strict=True))
-    return figures | {"ceded": ceded, "actual": truth, "error": ceded / (truth or np.nan) - 1}
+    error = ceded / (truth or np.nan) - 1
+    return figures | {"ceded": ceded, "actual": truth, "error": error, "luck": luck}
 
 
 def main() -> None:
@@ -57,7 +62,14 @@ def main() -> None:
             rows[name, year] = measure(ledger, then, layer)
     table = pd.DataFrame(rows).T
     print(table.round(3).to_string())
-    print(f"Mean absolute error of ceded unpaid: {table['error'].abs().mean():.1%}")
+    means = table.drop(columns=["ceded", "actual"]).abs().groupby(level=0).mean()
+    print(
+        "",
+        "Means, with the errors' signs dropped:",
+        means.round(3),
+        means.mean().round(3),
+        sep="\n",
+    )
 
 
 if __name__ == "__main__":

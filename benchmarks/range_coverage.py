@@ -1,6 +1,6 @@
 """How often the 90% band holds the outcome on simulated books, and how it scores against Mack's.
 
-    python -m benchmarks.range_coverage [--books 120] [--seed 1000] [--jobs 2] [--cache DIR]
+    python -m benchmarks.range_coverage [--books 240] [--seed 2000] [--jobs 2] [--cache DIR]
 
 The interval score (Gneiting and Raftery, 2007) is the band's width plus 20 times any miss, here as
 a share of the outcome. Lower is better.
@@ -32,6 +32,7 @@ YEARS = range(2021, 2025)
 CASE_RESERVES = ("biased", "none", "biased", "useless", "biased", "exact", "none")
 SHAPES = ((1_000, "year"), (2_000, "year"), (1_500, "quarter"), (5_000, "year"), (20_000, "year"))
 METHODS = ("cascade", "mack", "mack_incurred", "bootstrap")
+ONE_YEAR = "cascade, one year"
 
 
 def design(number: int) -> dict[str, Any]:
@@ -89,7 +90,7 @@ def bands(number: int, seed: int, cache: Path | None) -> pd.DataFrame:
     left = now.flows["amount"][now.calendar.accident_year(now.flows["origin"]) < last].sum()
     outcome = rows["paid"][(paid_in == last) & (accident < last)].sum() + left
     view = ranges.describe(distribution_at(estimates, last - 1).one_year)
-    one_year = pd.DataFrame([view | {"method": "cascade, one year", "outcome": outcome}])
+    one_year = pd.DataFrame([view | {"method": ONE_YEAR, "outcome": outcome}])
     return pd.concat([totals, years, one_year]).assign(book=number, **chosen)
 
 
@@ -115,18 +116,19 @@ def summarise(rows: pd.DataFrame, by: list[str]) -> pd.DataFrame:
         over_99_5=outcome > rows["p99.5"],
         width=width / size,
         score=(width + 20 * miss) / size,
+        error=rows["mean"] / size - 1,
     )
-    figures = ["in_90", "below", "above", "in_50", "over_99_5", "width", "score"]
+    figures = ["in_90", "below", "above", "in_50", "over_99_5", "width", "score", "error"]
     groups = rows.groupby(by, sort=False)
     return groups[figures].mean().round(3).assign(count=groups.size())
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--books", type=int, default=120)
-    parser.add_argument("--seed", type=int, default=1000, help="the range was set on seeds from 0")
+    parser.add_argument("--books", type=int, default=240)
+    parser.add_argument("--seed", type=int, default=2000, help="the range was set on lower ones")
     parser.add_argument("--jobs", type=int, default=1)
-    parser.add_argument("--pairs", type=int, default=6)
+    parser.add_argument("--pairs", type=int, default=9)
     parser.add_argument("--cache", type=Path, help="a folder of your own for the fitted books")
     options = parser.parse_args()
     seed, cache = options.seed, options.cache
@@ -140,7 +142,7 @@ def main() -> None:
     rows = pd.concat(books, ignore_index=True)
     print(summarise(rows, ["method"]).to_string())
     for factor in ("scenario", "line", "case_reserves", "claims"):
-        own = rows[rows["method"].isin(METHODS[:2])].sort_values([factor, "method"])
+        own = rows[rows["method"].isin([*METHODS[:2], ONE_YEAR])].sort_values([factor, "method"])
         print("", summarise(own, [factor, "method"]).to_string(), sep="\n")
 
 

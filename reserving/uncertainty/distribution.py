@@ -17,9 +17,9 @@ from reserving.uncertainty.outcomes import DRAWS
 from reserving.uncertainty.process import reported_errors, unreported_errors
 
 SOURCES = ("process", "parameter", "trend", "model")
-# The model learns more than one level, and the late development of each is seen on few claims. The
-# variance of the level that is measured on the whole book is therefore multiplied by this.
-PARAMETER_LOAD = 2.0
+# A history that lacks the rare large claim gives too low an estimate, and shows no sign of it. That
+# matters more the fewer claims make the total. With n open claims, it adds the variance a / (n + b).
+UNSEEN_CLAIMS = (3.5, 10)
 # However well the past is known, inflation can depart from it by about this much a year.
 TREND_DRIFT = 0.015
 # Model error before any evidence: for the cascade, and where too few claims could test it or an
@@ -136,10 +136,11 @@ def spreads(
     if not unpaid > 0:
         return 0.0, 0.0
     noise = process_variance / unpaid**2
+    unsure = np.average(_unsure(segment.cells, sure), weights=segment.cells["unpaid"].abs())
     parameter = (segment.fit_error / unpaid) ** 2
     if classes:
-        parameter += np.log1p(PARAMETER_LOAD * classes.level_error**2)
-    unsure = np.average(_unsure(segment.cells, sure), weights=segment.cells["unpaid"].abs())
+        unseen = UNSEEN_CLAIMS[0] / (len(classes.place) + UNSEEN_CLAIMS[1])
+        parameter += np.log1p(classes.level_error**2 + unsure**2 * unseen)
     prior = (MODEL_ERROR * unsure if classes else FALLBACK_ERROR) ** 2
     past = segment.revisions.assign(now=lambda rows: rows["paid"] + rows["left"])
     past = past[(past["held"] > 0) & (past["now"] > 0)]
