@@ -171,7 +171,8 @@ def _can_apply(gross: Gross, treaties: Sequence[Treaty]) -> bool:
 def _as_booked(close: CloseTables, gross: Gross, judged: Sequence[int]) -> tuple[Gross, np.ndarray]:
     """The book with every distribution scaled to its booked mean, and the years that differ.
 
-    A claim with a figure of its own costs exactly that.
+    A claim with a figure of its own costs exactly that. Judgement ignores policy limits, so the
+    room under a limit is scaled too; otherwise the outcomes would fall short of the booked mean.
     """
     outcomes, booked, cells = gross.outcomes, close.claims["booked"].to_numpy(), gross.outcomes.late
     best = tables.by_cell(close.booked, outcomes)["best_estimate"].to_numpy()
@@ -184,7 +185,7 @@ def _as_booked(close: CloseTables, gross: Gross, judged: Sequence[int]) -> tuple
     claims = outcomes.claims.assign(
         **{name: outcomes.claims[name] * scale for name in ("rise", "fall")},
         shift=np.where(scale > 0, outcomes.claims["shift"] * scale, booked),
-        room=np.maximum(outcomes.claims["room"], booked),
+        room=np.where(scale > 0, outcomes.claims["room"] * scale.clip(1e-300), booked),
     )
     late = [
         total - np.bincount(gross.cell, each, len(cells))
@@ -192,11 +193,13 @@ def _as_booked(close: CloseTables, gross: Gross, judged: Sequence[int]) -> tuple
     ]
     differs = ~np.isclose(best, gross.cell_unpaid, rtol=1e-12, atol=1e-6)
     differs[gross.cell[list(judged)]] = True
+    late_scale = multiple(*late)
+    cells = cells.assign(
+        rise=cells["rise"] * late_scale, room=cells["room"] * late_scale.clip(1e-300)
+    )
     scaled = replace(
         gross,
-        outcomes=replace(
-            outcomes, claims=claims, late=cells.assign(rise=cells["rise"] * multiple(*late))
-        ),
+        outcomes=replace(outcomes, claims=claims, late=cells),
         unpaid=booked,
         cell_unpaid=best,
         process=gross.process * multiple(best, gross.cell_unpaid)[:, None],

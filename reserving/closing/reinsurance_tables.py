@@ -9,6 +9,7 @@ import pandas as pd
 from reserving.closing.finance import Finance, years_to_cash
 from reserving.closing.tables.schema import CloseTables
 from reserving.closing.tables.summaries import KEYS, with_year
+from reserving.data.ledger import HALF_CENT
 from reserving.data.periods import month_of
 from reserving.reinsurance.cession import Cession, Gross, centred_on
 from reserving.reinsurance.treaties import Treaty
@@ -101,6 +102,7 @@ def with_booked_cession(
     }
     dates, cash = _gross_cash(close, gross.outcomes)
     lateness = 2 - 4 * np.divide(halfway, ceded, out=np.full(ceded.shape, 0.5), where=ceded != 0)
+    is_layer = np.array([each.is_layer for each in treaties])
     term = years_to_cash(pd.Series(dates), close.calendar)
     factor = finance.factor(term) if finance and finance.terms else None
 
@@ -108,7 +110,7 @@ def with_booked_cession(
     amounts, flows = {"{}_paid": np.vstack([gross.cell_paid, paid])}, {}
     for prefix in PREFIXES:
         amounts[prefix + "{}"] = np.vstack([whole[prefix], taken[prefix]])
-        ceded_cash = _ceded_cash(cash[prefix], taken[prefix], lateness)
+        ceded_cash = _ceded_cash(cash[prefix], taken[prefix], lateness, is_layer)
         flows[prefix + "{}"] = np.concatenate([cash[prefix][None], ceded_cash])
         if factor is not None:
             amounts[prefix + "{}_discounted"] = flows[prefix + "{}"] @ factor
@@ -174,11 +176,23 @@ def _gross_cash(close: CloseTables, outcomes: Outcomes) -> tuple[np.ndarray, dic
     return np.asarray(close.calendar.end_date(np.arange(1, periods + 1))), cash
 
 
-def _ceded_cash(cash: np.ndarray, ceded: np.ndarray, lateness: np.ndarray) -> np.ndarray:
+def _ceded_cash(
+    cash: np.ndarray, ceded: np.ndarray, lateness: np.ndarray, is_layer: np.ndarray
+) -> np.ndarray:
     """By treaty, cell and date. Once a share F of the gross is paid, so is F - k F (1 - F) of the
-    ceded. The `lateness` k makes that right at F = 1/2, and is 0 for a quota share."""
-    total = cash.sum(axis=1, keepdims=True)
-    share = np.divide(cash.cumsum(axis=1), total, out=np.ones(cash.shape), where=total != 0)
+    ceded. The `lateness` k makes that right at F = 1/2, and is 0 for a quota share.
+
+    Only a share of the gross follows its recoveries. Anything else follows its payments alone,
+    since the two together may sum to next to nothing.
+    """
+
+    def so_far_of(flows: np.ndarray) -> np.ndarray:
+        total = flows.sum(axis=1, keepdims=True)
+        return np.divide(flows.cumsum(axis=1), total, out=np.ones(flows.shape), where=total != 0)
+
+    is_share = ~is_layer[:, None] & (np.abs(ceded) <= np.abs(cash.sum(axis=1)) + HALF_CENT)
+    payments = np.where((cash > 0).any(axis=1, keepdims=True), cash.clip(0), cash)
+    share = np.where(is_share[..., None], so_far_of(cash), so_far_of(payments))
     bend = (share * (1 - share)).clip(0)
     so_far = ceded[..., None] * (share - lateness.clip(-1, 1)[..., None] * bend)
     return np.diff(so_far, axis=2, prepend=0)

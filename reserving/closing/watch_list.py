@@ -9,6 +9,7 @@ import pandas as pd
 from reserving.closing.reinsurance import read_outcomes
 from reserving.closing.tables.schema import CloseTables
 from reserving.closing.tables.summaries import KEYS
+from reserving.data.ledger import HALF_CENT
 from reserving.reinsurance.treaties import Treaty
 from reserving.uncertainty.outcomes import DRAWS
 
@@ -42,7 +43,7 @@ def with_watch_list(close: CloseTables, treaties: Sequence[Treaty]) -> CloseTabl
         parts.append(rows.assign(concern=concern))
 
     def add_passing(concern: str, amount: np.ndarray, name: np.ndarray) -> None:
-        chance = outcomes.count_above(claim, amount - paid) / DRAWS
+        chance = outcomes.count_above(claim, amount - paid + HALF_CENT) / DRAWS
         reason = (
             held + " is {incurred:,.0f}, and the chance is {chance:.0%} that the ultimate passes "
             "{name} of {amount:,.0f}."
@@ -72,20 +73,23 @@ def with_watch_list(close: CloseTables, treaties: Sequence[Treaty]) -> CloseTabl
 def _next_retention(
     claims: pd.DataFrame, incurred: np.ndarray, treaties: Sequence[Treaty]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """By claim: the lowest retention not yet reached, grossed up for quota shares, and its name."""
+    """By claim: the gross cost at the lowest retention not yet reached, and that one's name."""
     amount, names = np.full(len(claims), np.inf), np.full(len(claims), "", object)
-    kept = np.ones(len(claims))
-    for treaty in treaties:
-        is_covered = treaty.covers(claims)
-        if treaty.share is not None:
-            kept = kept * (1 - treaty.share * treaty.placed * is_covered)
-        elif treaty.retention:
-            gross = np.divide(
-                treaty.retention, kept, out=np.full(len(kept), np.inf), where=kept > 0
-            )
-            is_next = is_covered & (incurred <= gross) & (gross < amount)
-            amount[is_next], names[is_next] = (
-                gross[is_next],
-                f'the retention of "{treaty.name}", a gross cost',
-            )
+    covers = [treaty.covers(claims) for treaty in treaties]
+    for place, treaty in enumerate(treaties):
+        if treaty.share is None and treaty.retention:
+            gross = np.full(len(claims), float(treaty.retention))
+            for earlier in reversed(range(place)):
+                gross = np.where(covers[earlier], _grossed_up(gross, treaties[earlier]), gross)
+            is_next = covers[place] & (incurred <= gross) & (gross < amount)
+            amount[is_next] = gross[is_next]
+            names[is_next] = f'the retention of "{treaty.name}", a gross cost'
     return amount, names
+
+
+def _grossed_up(net: np.ndarray, treaty: Treaty) -> np.ndarray:
+    """The cost beyond which a treaty leaves more than `net` of a claim, aggregate terms aside."""
+    retention, limit = treaty.retention or 0, treaty.limit or np.inf
+    taken = treaty.placed * (1 if treaty.share is None else treaty.share)
+    within = (net - retention) / (1 - taken) if taken < 1 else np.inf
+    return np.where(net < retention, net, np.minimum(retention + within, net + taken * limit))

@@ -18,7 +18,7 @@ from reserving.uncertainty.process import reported_errors, unreported_errors
 
 SOURCES = ("process", "parameter", "trend", "model")
 # A history that lacks the rare large claim gives too low an estimate, and shows no sign of it. That
-# matters more the fewer claims make the total. With n open claims, it adds the variance a / (n + b).
+# matters more the fewer claims make the total. With n open claims, its variance is a / (n + b).
 UNSEEN_CLAIMS = (3.5, 10)
 # However well the past is known, inflation can depart from it by about this much a year.
 TREND_DRIFT = 0.015

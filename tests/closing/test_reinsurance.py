@@ -7,6 +7,9 @@ from pytest import approx
 
 import reserving
 from reserving.closing.reinsurance import read_outcomes
+from reserving.closing.reinsurance_tables import _ceded_cash
+from reserving.closing.watch_list import _next_retention
+from reserving.reinsurance.treaties import read_treaties
 from reserving.report import write_report
 from reserving.uncertainty.claims import learn_outcomes
 from reserving.uncertainty.outcomes import DRAWS
@@ -138,3 +141,35 @@ def test_a_thin_book_rolls_forward_under_an_event_treaty(run, book):
     steps = close.reinsurance_movement.set_index("item")["ceded"]
     assert steps["opening"] == approx(first.totals["reinsurance"]["ceded"])
     assert steps["changed_treaties"] == approx(0, abs=1e-6)
+
+
+def test_a_layers_cash_stays_in_bounds_where_the_gross_nets_to_nothing():
+    cash, ceded = np.array([[300.0, 100.0, -399.0]]), np.array([[80.0], [0.5]])
+    flows = _ceded_cash(cash, ceded, 0 * ceded, is_layer=np.array([True, False]))
+    np.testing.assert_allclose(flows[:, 0], [[60, 20, 0], [150, 50, -199.5]])
+
+
+@pytest.mark.parametrize(
+    "first, attachment",
+    [
+        (LAYER | {"limit": 4e5}, 6e5),
+        (LAYER | {"limit": 4e5, "placed": 0.5}, 3e5),
+        (LAYER | {"retention": 9e5}, 2e5),
+        (QUOTA | {"share": 0.2}, 2.5e5),
+    ],
+)
+def test_a_retention_is_watched_at_its_gross_cost(first, attachment):
+    treaties = read_treaties({"reinsurance": [first, LAYER | {"name": "B", "retention": 2e5}]})
+    claims = pd.DataFrame({"segment": ["all"], "accident_year": [2020]})
+    amount, names = _next_retention(claims, np.array([1.5e5]), treaties)
+    assert amount == approx([attachment]) and '"B"' in names[0]
+
+
+def test_all_of_a_judgement_is_ceded_in_spite_of_policy_limits(book):
+    ledger = book.ledger.assign(cover=5e4)
+    close = reserving.close(ledger, as_of="2020-12-31", grain="year", limit_column="cover")
+    entry = {"accident_year": 2020, "amount": 3 * close.summary["ultimate"][2020], "reason": "Test"}
+    everything = LAYER | {"retention": 1e-3, "limit": 1e12}
+    close = close.rebook({"judgement": {"ultimate": [entry]}, "reinsurance": [everything]})
+    totals = close.totals["reinsurance"]
+    assert totals["booked_ceded"] == approx(totals["booked_gross"], rel=0.01)
