@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from reserving.cascade.features import Features
+from reserving.cascade.limits import share_within
 from reserving.cascade.pairs import recency
 from reserving.cascade.scale import Scale
 from reserving.data.panel import Panel, count_within
@@ -29,12 +30,15 @@ class Reopenings:
         reopen_hazard: By the number of quiet periods so far, the chance of activity in the next.
         stream: By period from then, the cash per unit of scale.
         reserve_paid: The share that is paid of a case reserve left on a closed claim.
+        is_bounded: Whether a claim is expected to recover no more than it has paid. A model that
+            was stored without this bound gives the figures that it gave.
     """
 
     scale: Scale
     reopen_hazard: tuple[float, ...]
     stream: tuple[float, ...]
     reserve_paid: float = 0.0
+    is_bounded: bool = False
 
     @cached_property
     def cash(self) -> np.ndarray:
@@ -54,7 +58,11 @@ class Reopenings:
         row = panel.last_row[claim]
         period = panel.period[active[row]]
         scale = self.scale.of(*_held(panel, row, features.money(period)))
-        return claim, np.minimum(-period, len(self.reopen_hazard)), scale
+        quiet = np.minimum(-period, len(self.reopen_hazard))
+        if self.is_bounded:
+            each = self.cash @ features.money(np.arange(1, len(self.reopen_hazard) + 1))
+            scale = scale * share_within(-scale * each[quiet], panel.paid_to_date[row])
+        return claim, quiet, scale
 
 
 def fit_reopenings(panel: Panel, features: Features) -> Reopenings:
@@ -91,7 +99,8 @@ def fit_reopenings(panel: Panel, features: Features) -> Reopenings:
     stream = np.bincount(panel.period[later] - following[spell], weight[spell] * cash, size)
     stream = stream / (seen + CREDIBILITY_K)
     share = _reserve_paid(case_reserve.clip(0), covered)
-    return Reopenings(scale, tuple(reopen_hazard.tolist()), tuple(stream.tolist()), share)
+    hazards = tuple(reopen_hazard.tolist())
+    return Reopenings(scale, hazards, tuple(stream.tolist()), share, is_bounded=True)
 
 
 def _reserve_paid(reserve: np.ndarray, paid: np.ndarray) -> float:
