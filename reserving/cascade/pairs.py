@@ -56,9 +56,9 @@ class Pairs:
         return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
 
 
-def recency(period: np.ndarray, per_year: int) -> np.ndarray:
-    """The weight of a past period's experience: 0.5 ^ (years ago / `HALF_LIFE_YEARS`)."""
-    return 0.5 ** (-period / per_year / HALF_LIFE_YEARS)
+def recency(period: np.ndarray, per_year: int, half_life: float = HALF_LIFE_YEARS) -> np.ndarray:
+    """The weight of a past period's experience: 0.5 ^ (years ago / `half_life`)."""
+    return 0.5 ** (-period / per_year / half_life)
 
 
 def open_spells(panel: Panel) -> Spells:

@@ -26,9 +26,9 @@ def with_range(result: CloseTables) -> CloseTables:
     evidence, advice = past.evidence, past.advice
     with stage("Learning each claim's distribution"):
         learnt = learn_outcomes(estimate)
-        outcomes = learnt.outcomes
     with stage("Drawing the range"):
-        distribution = draw(evidence, learnt, outcomes.cell_of(result.claims))
+        distribution = draw(evidence, learnt, learnt.outcomes.cell_of(result.claims))
+        outcomes = distribution.outcomes
         table = ranges.compute_range(distribution)
         methods, draws = ranges.compare_ranges(estimate, distribution)
 
@@ -114,6 +114,7 @@ def _findings(evidence: list[Evidence], learnt: Learnt) -> Iterator[Finding]:
         where = f" in {', '.join(unlearnt)}" if len(evidence) > 1 else ""
         message = (
             f"Too few claims have run off{where} to show how outcomes vary. Open claims' "
-            "percentiles, and the range that is drawn from them, rest on a default distribution."
+            "percentiles, the range and what any excess treaty takes rest on a default "
+            "distribution."
         )
         yield Finding("distributions_from_defaults", message)

@@ -1,6 +1,6 @@
 """Gross, ceded and net, from the stored distributions of a full close."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,9 +13,12 @@ from reserving.closing.tables.schema import CloseTables
 from reserving.closing.tables.summaries import KEYS
 from reserving.data.ledger import Finding, Ledger
 from reserving.errors import InputError, nearest
-from reserving.reinsurance.cession import Cession, Gross, compute_cession
+from reserving.reinsurance.cession import Cession, compute_cession
+from reserving.reinsurance.losses import Gross
 from reserving.reinsurance.treaties import Treaty, read_treaties
-from reserving.uncertainty.outcomes import DRAWS, Outcomes
+from reserving.uncertainty.factors import read_balances, under_factor
+from reserving.uncertainty.outcomes import BALANCES, DRAWS, Outcomes
+from reserving.uncertainty.process import centred
 
 TABLES = (
     "reinsurance",
@@ -27,9 +30,16 @@ TABLES = (
     "carried_cession",
 )
 CLAIM_COLUMNS = ["ceded_paid", "ceded", "net", "booked_ceded", "booked_net"]
+# A smaller amount is the rounding error of a sum.
+ROUNDING = 1e-6
 NET_LEDGER = (
     '[[reinsurance]]: the claims are read with basis = "net", so a treaty would be deducted '
     "twice. Read them gross, or take the treaties out."
+)
+CEDED_AGAIN = Finding(
+    "ceded_worked_out_again",
+    "This run may have been stored with a ceded unpaid that left out parameter, trend and model "
+    "error. It has been worked out again with them, so an excess treaty can take more than it did.",
 )
 
 
@@ -86,10 +96,14 @@ def read_outcomes(close: CloseTables) -> Outcomes | None:
 
 
 def with_reinsurance(
-    close: CloseTables, treaties: Sequence[Treaty], finance: Finance | None, judged: Sequence[int]
+    close: CloseTables,
+    treaties: Sequence[Treaty],
+    finance: Finance | None,
+    judged: Mapping[int, np.ndarray],
 ) -> tuple[CloseTables, list[Finding]]:
     """Put these treaties in the place of any before. `close` is booked, and still records the
-    config of its last booking. `judged` are the rows of claims that have a figure of their own."""
+    config of its last booking. `judged` has the cash by period of each claim, by its row, that has
+    a figure of its own."""
     check_segments(treaties, list(close.segments.index))
     before = read_treaties(close.provenance["config"])
     earlier = read_treaties({"reinsurance": close.provenance.get("previous_reinsurance", [])})
@@ -109,14 +123,16 @@ def with_reinsurance(
         )
         return bare, [Finding("reinsurance_left_out", message)]
     gross = _read_gross(close, treaties)
-    if before != tuple(treaties) or close.cessions is None:
-        cession = compute_cession(gross, treaties, in_full=True)
+    # Only a run without balances can hold a cession that allowed for process error alone.
+    is_outdated = close.cessions is not None and BALANCES[0] not in gross.outcomes.claims
+    if before != tuple(treaties) or close.cessions is None or is_outdated:
+        cession = compute_cession(gross, treaties)
         carried = _carried(gross, cession, treaties, earlier)
         close = tables.with_cession(bare, gross, treaties, cession, carried)
-    as_booked, years = _as_booked(close, gross, judged)
-    booked = compute_cession(as_booked, treaties, in_full=False, years=years)
-    close = tables.with_booked_cession(close, gross, treaties, booked, years, finance)
-    return close, list(_findings(close, gross, treaties, earlier))
+    as_booked, years = _as_booked(close, gross, np.array(list(judged), int))
+    booked = compute_cession(as_booked, treaties, years=years)
+    close = tables.with_booked_cession(close, gross, treaties, booked, years, judged, finance)
+    return close, [*_findings(close, gross, treaties, earlier), *[CEDED_AGAIN] * is_outdated]
 
 
 def _read_gross(close: CloseTables, treaties: Sequence[Treaty]) -> Gross:
@@ -136,12 +152,9 @@ def _read_gross(close: CloseTables, treaties: Sequence[Treaty]) -> Gross:
                 f'"{treaty.event}", since none of its treaties named it. Run reserving close with '
                 "this config."
             )
-    grids = {
-        name: draws[name].to_numpy(float).reshape(-1, DRAWS)
-        for name in ("process", "factor", "departure")
-    }
-    for name in ("process", "departure"):  # they were stored in single precision
-        grids[name] = grids[name] - grids[name].mean(axis=1, keepdims=True)
+    factor, departure = (
+        draws[name].to_numpy(float).reshape(-1, DRAWS) for name in ("factor", "departure")
+    )
     return Gross(
         outcomes=outcomes,
         cell=outcomes.cell_of(close.claims),
@@ -149,7 +162,8 @@ def _read_gross(close: CloseTables, treaties: Sequence[Treaty]) -> Gross:
         unpaid=close.claims["unpaid"].to_numpy(),
         events={name: values.to_numpy() for name, values in events.items()},
         cell_unpaid=tables.by_cell(close.booked, outcomes)["cascade"].to_numpy(),
-        **grids,
+        factor=factor,
+        departure=centred(departure),  # it was stored in single precision
     )
 
 
@@ -160,15 +174,15 @@ def _carried(
     if not earlier or not _can_apply(gross, earlier):
         return np.zeros((2, len(gross.cell_unpaid)))
     if tuple(earlier) != tuple(treaties):
-        cession = compute_cession(gross, earlier, in_full=False)
-    return np.array([cession.paid.sum(axis=0), cession.unpaid.sum(axis=0)])
+        cession = compute_cession(gross, earlier)
+    return np.array([cession.cells.paid.sum(axis=0), cession.cells.unpaid.sum(axis=0)])
 
 
 def _can_apply(gross: Gross, treaties: Sequence[Treaty]) -> bool:
     return all(each.event is None or each.event in gross.events for each in treaties)
 
 
-def _as_booked(close: CloseTables, gross: Gross, judged: Sequence[int]) -> tuple[Gross, np.ndarray]:
+def _as_booked(close: CloseTables, gross: Gross, judged: np.ndarray) -> tuple[Gross, np.ndarray]:
     """The book with every distribution scaled to its booked mean, and the years that differ.
 
     A claim with a figure of its own costs exactly that. Judgement ignores policy limits, so the
@@ -176,35 +190,51 @@ def _as_booked(close: CloseTables, gross: Gross, judged: Sequence[int]) -> tuple
     """
     outcomes, booked, cells = gross.outcomes, close.claims["booked"].to_numpy(), gross.outcomes.late
     best = tables.by_cell(close.booked, outcomes)["best_estimate"].to_numpy()
+    differs = ~np.isclose(best, gross.cell_unpaid, rtol=1e-12, atol=ROUNDING)
+    differs[gross.cell[judged]] = True
 
-    def multiple(new: np.ndarray, old: np.ndarray) -> np.ndarray:
-        return np.divide(new, old, out=np.ones(len(old)), where=old != 0).clip(0)
+    def multiple_of_rest(claim: np.ndarray | slice) -> np.ndarray:
+        """By cell, booked over the cascade's unpaid with these claims left out."""
+        new, old = (
+            total - np.bincount(gross.cell[claim], each[claim], len(cells))
+            for total, each in ((best, booked), (gross.cell_unpaid, gross.unpaid))
+        )
+        return _multiple(new, old)
 
-    scale = multiple(booked, gross.unpaid)
-    scale[list(judged)] = 0
-    claims = outcomes.claims.assign(
-        **{name: outcomes.claims[name] * scale for name in ("rise", "fall")},
-        shift=np.where(scale > 0, outcomes.claims["shift"] * scale, booked),
-        room=np.where(scale > 0, outcomes.claims["room"] * scale.clip(1e-300), booked),
-    )
-    late = [
-        total - np.bincount(gross.cell, each, len(cells))
-        for total, each in ((best, booked), (gross.cell_unpaid, gross.unpaid))
-    ]
-    differs = ~np.isclose(best, gross.cell_unpaid, rtol=1e-12, atol=1e-6)
-    differs[gross.cell[list(judged)]] = True
-    late_scale = multiple(*late)
-    cells = cells.assign(
-        rise=cells["rise"] * late_scale, room=cells["room"] * late_scale.clip(1e-300)
-    )
-    scaled = replace(
+    scale, late_scale = _multiple(booked, gross.unpaid), multiple_of_rest(slice(None))
+    scale[judged] = 0
+    scaled = {name: _scaled(outcomes.claims[name], scale, booked) for name in ("shift", "room")}
+    scaled |= {name: outcomes.claims[name] * scale for name in ("rise", "fall")}
+    late = {name: _scaled(cells[name], late_scale, 0.0) for name in ("rise", "room")}
+    as_booked = replace(
         gross,
-        outcomes=replace(outcomes, claims=claims, late=cells),
+        outcomes=replace(
+            outcomes, claims=outcomes.claims.assign(**scaled), late=cells.assign(**late)
+        ),
         unpaid=booked,
         cell_unpaid=best,
-        process=gross.process * multiple(best, gross.cell_unpaid)[:, None],
+        departure=_departure_without(gross, judged) * multiple_of_rest(judged)[:, None],
     )
-    return scaled, np.unique(cells["accident_year"][differs])
+    return as_booked, np.unique(cells["accident_year"][differs])
+
+
+def _multiple(new: np.ndarray, old: np.ndarray) -> np.ndarray:
+    return np.divide(new, old, out=np.ones(len(old)), where=np.abs(old) > ROUNDING).clip(0)
+
+
+def _scaled(amounts: pd.Series, scale: np.ndarray, otherwise: np.ndarray | float) -> np.ndarray:
+    """Where the scale is nil, an amount is `otherwise`, even if it was infinite."""
+    scaled = np.full(len(scale), otherwise)
+    return np.multiply(amounts.to_numpy(), scale, out=scaled, where=scale > 0)
+
+
+def _departure_without(gross: Gross, claim: np.ndarray) -> np.ndarray:
+    outcomes, cell, departure = gross.outcomes, gross.cell[claim], gross.departure.copy()
+    balances = read_balances(outcomes, claim, gross.factor, cell, np.ones(len(claim), bool))
+    room = outcomes.claims["room"].to_numpy()[claim, None]
+    own = under_factor(outcomes.by_draw(claim), gross.factor[cell], room, balances[..., None])
+    np.subtract.at(departure, cell, centred(own))
+    return departure
 
 
 def _dropped(earlier: Sequence[Treaty]) -> Finding:
@@ -235,12 +265,3 @@ def _findings(
             "movement shows all that is ceded today as a change of treaties."
         )
         yield Finding("earlier_treaties_not_applied", message)
-    if (
-        any(each.is_layer for each in treaties)
-        and not close.segments["basis"].isin(["own", "borrowed"]).all()
-    ):
-        message = (
-            "Where the cascade was not fitted, claims have a default distribution, so what an "
-            "excess treaty takes there is a rough guide."
-        )
-        yield Finding("ceded_from_defaults", message)

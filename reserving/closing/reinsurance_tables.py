@@ -1,19 +1,18 @@
 """A cession as the tables of a close. In every one, gross = ceded + net."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from reserving.closing.finance import Finance, years_to_cash
+from reserving.closing.reinsurance_cash import compute_cash
 from reserving.closing.tables.schema import CloseTables
-from reserving.closing.tables.summaries import KEYS, with_year
-from reserving.data.ledger import HALF_CENT
-from reserving.data.periods import month_of
-from reserving.reinsurance.cession import Cession, Gross, centred_on
+from reserving.closing.tables.summaries import KEYS
+from reserving.reinsurance.cession import Ceded, Cession
+from reserving.reinsurance.losses import Gross
 from reserving.reinsurance.treaties import Treaty
-from reserving.triangles.methods import CASCADE
 from reserving.uncertainty.outcomes import Outcomes
 from reserving.uncertainty.ranges import describe
 
@@ -59,11 +58,12 @@ def with_cession(
     carried: np.ndarray,
 ) -> CloseTables:
     """The tables that judgement and finance do not move."""
-    cells = gross.outcomes.late[KEYS]
+    cells, ceded = gross.outcomes.late[KEYS], cession.cells
+    by_claim = cession.claims.unpaid.sum(axis=0)
     parts = [
         cells.assign(treaty=treaty.name, ceded_paid=paid, ceded=unpaid, halfway=halfway)
         for treaty, paid, unpaid, halfway in zip(
-            treaties, cession.paid, cession.unpaid, cession.halfway, strict=True
+            treaties, ceded.paid, ceded.unpaid, ceded.halfway, strict=True
         )
     ]
     return replace(
@@ -72,9 +72,7 @@ def with_cession(
         carried_cession=cells.assign(ceded_paid=carried[0], ceded=carried[1]),
         reinsurance_range=_range(gross, treaties, cession),
         claims=close.claims.assign(
-            ceded_paid=cession.claim_paid,
-            ceded=cession.claim_unpaid,
-            net=gross.unpaid - cession.claim_unpaid,
+            ceded_paid=cession.claims.paid.sum(axis=0), ceded=by_claim, net=gross.unpaid - by_claim
         ),
     )
 
@@ -85,6 +83,7 @@ def with_booked_cession(
     treaties: Sequence[Treaty],
     booked: Cession,
     years: np.ndarray,
+    judged: Mapping[int, np.ndarray],
     finance: Finance | None,
 ) -> CloseTables:
     """The rest. `booked` holds for those `years`; in the others the cascade's figures do."""
@@ -95,25 +94,25 @@ def with_booked_cession(
         for name in ("ceded_paid", "ceded", "halfway")
     )
     is_judged = cells["accident_year"].isin(years).to_numpy()
-    taken = {"": ceded, "booked_": np.where(is_judged, booked.unpaid, ceded)}
-    whole = {
-        "": gross.cell_unpaid,
-        "booked_": by_cell(close.booked, gross.outcomes)["booked"].to_numpy(),
-    }
-    dates, cash = _gross_cash(close, gross.outcomes)
-    lateness = 2 - 4 * np.divide(halfway, ceded, out=np.full(ceded.shape, 0.5), where=ceded != 0)
-    is_layer = np.array([each.is_layer for each in treaties])
+    cascade = Ceded(paid, ceded, halfway)
+    as_booked = Ceded(
+        paid,
+        np.where(is_judged, booked.cells.unpaid, ceded),
+        np.where(is_judged, booked.cells.halfway, halfway),
+    )
+    dates, *cash = compute_cash(close, gross, treaties, cascade, as_booked, booked.claims, judged)
     term = years_to_cash(pd.Series(dates), close.calendar)
     factor = finance.factor(term) if finance and finance.terms else None
 
     # Each amount has a layer for the gross and one for each treaty.
     amounts, flows = {"{}_paid": np.vstack([gross.cell_paid, paid])}, {}
-    for prefix in PREFIXES:
-        amounts[prefix + "{}"] = np.vstack([whole[prefix], taken[prefix]])
-        ceded_cash = _ceded_cash(cash[prefix], taken[prefix], lateness, is_layer)
-        flows[prefix + "{}"] = np.concatenate([cash[prefix][None], ceded_cash])
+    wholes = gross.cell_unpaid, by_cell(close.booked, gross.outcomes)["booked"].to_numpy()
+    for prefix, whole, taken, flow in zip(
+        PREFIXES, wholes, (cascade, as_booked), cash, strict=True
+    ):
+        amounts[prefix + "{}"], flows[prefix + "{}"] = np.vstack([whole, taken.unpaid]), flow
         if factor is not None:
-            amounts[prefix + "{}_discounted"] = flows[prefix + "{}"] @ factor
+            amounts[prefix + "{}_discounted"] = flow @ factor
     table = cells.assign(**_overall(amounts))
     cessions = pd.concat([cells] * count, ignore_index=True)
     cessions.insert(0, "treaty", np.repeat([each.name for each in treaties], len(cells)))
@@ -125,7 +124,9 @@ def with_booked_cession(
         payment_date=np.tile(dates, len(cells)), **_overall(flows)
     )
     dated = dated[dated.drop(columns=[*KEYS, "payment_date"]).any(axis=1)]
-    by_claim = np.where(is_judged[gross.cell], booked.claim_unpaid, close.claims["ceded"])
+    by_claim = np.where(
+        is_judged[gross.cell], booked.claims.unpaid.sum(axis=0), close.claims["ceded"]
+    )
     totals = {name: float(table[name].sum()) for name in table.columns.drop(KEYS)}
     return replace(
         close,
@@ -160,44 +161,6 @@ def _in_turn(amounts: dict[str, np.ndarray], covers: np.ndarray) -> dict[str, np
     return columns
 
 
-def _gross_cash(close: CloseTables, outcomes: Outcomes) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """The payment dates, and the cascade's and the booked cash by cell and date."""
-    rows = close.cashflows[close.cashflows["method"].isin([CASCADE, "booked"])]
-    rows = with_year(rows, close.calendar)
-    period = close.calendar.period(month_of(rows["payment_date"])) - 1
-    periods, cell = int(period.max(initial=0)) + 1, outcomes.cell_of(rows)
-    cash = {}
-    for prefix, method in zip(
-        PREFIXES, (CASCADE, "booked" if len(close.overrides) else CASCADE), strict=True
-    ):
-        amount = rows["amount"].where(rows["method"] == method, 0.0)
-        sums = np.bincount(cell * periods + period, amount, len(outcomes.late) * periods)
-        cash[prefix] = sums.reshape(-1, periods).astype(float)
-    return np.asarray(close.calendar.end_date(np.arange(1, periods + 1))), cash
-
-
-def _ceded_cash(
-    cash: np.ndarray, ceded: np.ndarray, lateness: np.ndarray, is_layer: np.ndarray
-) -> np.ndarray:
-    """By treaty, cell and date. Once a share F of the gross is paid, so is F - k F (1 - F) of the
-    ceded. The `lateness` k makes that right at F = 1/2, and is 0 for a quota share.
-
-    Only a share of the gross follows its recoveries. Anything else follows its payments alone,
-    since the two together may sum to next to nothing.
-    """
-
-    def so_far_of(flows: np.ndarray) -> np.ndarray:
-        total = flows.sum(axis=1, keepdims=True)
-        return np.divide(flows.cumsum(axis=1), total, out=np.ones(flows.shape), where=total != 0)
-
-    is_share = ~is_layer[:, None] & (np.abs(ceded) <= np.abs(cash.sum(axis=1)) + HALF_CENT)
-    payments = np.where((cash > 0).any(axis=1, keepdims=True), cash.clip(0), cash)
-    share = np.where(is_share[..., None], so_far_of(cash), so_far_of(payments))
-    bend = (share * (1 - share)).clip(0)
-    so_far = ceded[..., None] * (share - lateness.clip(-1, 1)[..., None] * bend)
-    return np.diff(so_far, axis=2, prepend=0)
-
-
 def _range(gross: Gross, treaties: Sequence[Treaty], cession: Cession) -> pd.DataFrame:
     cells, ceded = gross.outcomes.late, cession.draws.sum(axis=0)
     whole = gross.cell_unpaid[:, None] + gross.departure
@@ -206,14 +169,12 @@ def _range(gross: Gross, treaties: Sequence[Treaty], cession: Cession) -> pd.Dat
         groups += [(level, str(n), (cells[level] == n).to_numpy()) for n in sorted({*cells[level]})]
     rows: dict[str, list[dict[str, object]]] = {basis: [] for basis in BASES}
     for level, name, own in groups:
-        before = whole[own].sum(axis=0)
-        taken = centred_on(ceded[own].sum(axis=0), cession.unpaid[:, own].sum(), before)
+        before, taken = whole[own].sum(axis=0), ceded[own].sum(axis=0)
         for basis, draws in zip(BASES, (before, taken, before - taken), strict=True):
             rows[basis].append({"basis": basis, "level": level, "name": name, **describe(draws)})
     by_treaty = [
-        {"basis": "ceded", "level": "treaty", "name": treaty.name}
-        | describe(centred_on(draws.sum(axis=0), unpaid.sum(), whole.sum(axis=0)))
-        for treaty, draws, unpaid in zip(treaties, cession.draws, cession.unpaid, strict=True)
+        {"basis": "ceded", "level": "treaty", "name": treaty.name} | describe(draws.sum(axis=0))
+        for treaty, draws in zip(treaties, cession.draws, strict=True)
     ]
     return pd.DataFrame([row for basis in BASES for row in rows[basis]] + by_treaty)
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from reserving.cascade.diagonals import Rule
 from reserving.cascade.limits import policy_limits
+from reserving.cascade.pairs import recency
 from reserving.cascade.states import states_at
 from reserving.data.panel import Panel
 from reserving.estimate import Estimate, Segment
@@ -160,7 +161,7 @@ def _with_means(
         rise[own], reached = _under_limit(positive, 1 / DRAWS, unpaid[own] - base, space)
         # A claim that is expected to use up its limit has no other outcome.
         full = own[~reached]
-        shift[full], rise[full], fall[full] = unpaid[full], 0, 0
+        shift[full], room[full], rise[full], fall[full] = unpaid[full], unpaid[full], 0, 0
     columns = {"shape": draft.shape, "shift": shift, "rise": rise, "fall": fall, "room": room}
     return pd.DataFrame(columns)
 
@@ -230,7 +231,7 @@ def _late_costs(
         cost /= segment.trend.index(panel.known_from[claim])[:, None]
     delay = panel.report_delay[claim].clip(0) + 1.0
     weight = (np.minimum(delay, np.quantile(delay, 0.95)) + delay.mean() / 2) / rate
-    weight *= 0.5 ** (-panel.known_from[claim] / panel.calendar.per_year / COST_HALF_LIFE_YEARS)
+    weight *= recency(panel.known_from[claim], panel.calendar.per_year, COST_HALF_LIFE_YEARS)
     shape = tabulate(cost.ravel(), np.repeat(weight, COST_DRAWS), len(claim))
     mean = mean_of(shape)
     return (shape / mean, mean) if mean > 0 else (gamma(UNKNOWN_VARIATION), float(size.mean()))

@@ -125,6 +125,7 @@ def _fit_shapes(
         past[name].to_numpy() for name in ("claim", "years", "size", "stake", "seen", "size_today")
     )
     members = [np.flatnonzero(classes.place == each) for each in range(classes.place.max() + 1)]
+    counts = [len(np.unique(claim[own])) for own in members]
     chance = np.random.default_rng([seed, 4]).random(len(claim))[:, None] + np.arange(COMPLETIONS)
     slices = np.searchsorted(EDGES, chance / COMPLETIONS, side="right") - 1
     shapes, place = np.ones((1, len(EDGES) - 1)), np.zeros_like(classes.place_now)
@@ -137,8 +138,8 @@ def _fit_shapes(
         by_size = overruns.slope(np.log(size), stake * classes.in_top_band, SIZE_SLOPE)
         multiples = _raised(multiples, np.exp(-by_time * years)[:, None])
         tables = [
-            tabulate(multiples[own].ravel(), stake[own].repeat(COMPLETIONS), len(set(claim[own])))
-            for own in members
+            tabulate(multiples[own].ravel(), stake[own].repeat(COMPLETIONS), count)
+            for own, count in zip(members, counts, strict=True)
         ]
         # Nothing says that claims larger than any precedent vary more.
         power = np.exp(min(by_size, 0) * classes.above)

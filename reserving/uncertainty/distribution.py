@@ -13,12 +13,14 @@ from scipy import stats
 from reserving.uncertainty.claims import Learnt
 from reserving.uncertainty.classes import Classes
 from reserving.uncertainty.evidence import Evidence
-from reserving.uncertainty.outcomes import DRAWS
-from reserving.uncertainty.process import reported_errors, unreported_errors
+from reserving.uncertainty.factors import apply_factors
+from reserving.uncertainty.outcomes import DRAWS, Outcomes
+from reserving.uncertainty.process import centred, draw_process
 
 SOURCES = ("process", "parameter", "trend", "model")
 # A history that lacks the rare large claim gives too low an estimate, and shows no sign of it. That
-# matters more the fewer claims make the total. With n open claims, its variance is a / (n + b).
+# matters more the fewer claims make the total. Its variance is a / (n + b), where n counts
+# the open claims or, if they are more, the unreported ones.
 UNSEEN_CLAIMS = (3.5, 10)
 # However well the past is known, inflation can depart from it by about this much a year.
 TREND_DRIFT = 0.015
@@ -53,8 +55,9 @@ class Distribution:
         one_year: Next year's cash plus the unpaid that would be estimated at its end.
         by_cell: A row for each draw, and a column for each segment and accident year.
         process, factor: The same, of the process error, and of what the other errors multiply the
-            mean and that error by.
+            claims' outcomes by.
         sources: The total's departure from its mean that each source adds, in turn.
+        outcomes: The claims' distributions, with their balances under these factors.
     """
 
     by_year: pd.DataFrame
@@ -64,6 +67,7 @@ class Distribution:
     process: np.ndarray
     factor: np.ndarray
     sources: pd.DataFrame
+    outcomes: Outcomes
 
     @property
     def total(self) -> np.ndarray:
@@ -72,64 +76,72 @@ class Distribution:
 
 def draw(evidence: list[Evidence], learnt: Learnt, cell: np.ndarray) -> Distribution:
     """Simulate the run-off. `cell` is each reported claim's row of the outcomes' `late`."""
-    outcomes = learnt.outcomes
-    shared, *streams = np.random.default_rng([outcomes.seed, 1]).spawn(1 + len(evidence))
-    errors = reported_errors(outcomes, cell, len(outcomes.late), shared)
-    errors += unreported_errors(outcomes, shared)
-    factors = np.ones(errors.shape)
-    trend, model = _normal(shared), _normal(shared)
-    thickness = np.sqrt((FREEDOM - 2) / shared.chisquare(FREEDOM, DRAWS)).clip(max=3)
-    years = np.unique(np.concatenate([each.cells.index for each in evidence]))
-    by_year, by_segment = np.zeros((len(years), DRAWS)), {}
-    sources, one_year, by_cell = np.zeros((len(SOURCES), DRAWS)), np.zeros(DRAWS), {}
-    for segment, rng in zip(evidence, streams, strict=True):
-        cells = segment.cells
-        mean, term, soon = (cells[[name]].to_numpy() for name in ("unpaid", "term", "next_year"))
-        rows, classes = (
-            (outcomes.late["segment"] == segment.name).to_numpy(),
-            learnt.classes.get(segment.name),
-        )
-        process, emerging = errors[rows], classes and classes.emerging
-        sure = max(1 - classes.miss / USUAL_MISS, 0) if classes else 0.0
-        parameter, error = spreads(segment, classes, float(process.sum(axis=0).var()), sure)
-        own = np.sqrt(SEGMENT_CORRELATION) * model + np.sqrt(1 - SEGMENT_CORRELATION) * _normal(rng)
-        shocks = (
-            parameter * thickness * _normal(rng)[None],
-            np.hypot(segment.trend_error, TREND_DRIFT)
-            * term
-            * trend
-            * _unsure(cells, sure)[:, None],
-            error * (thickness * own + YEAR_ERROR * rng.standard_normal(process.shape)),
-        )
-        steps, outcome = [process], mean + process
-        for shock in shocks:
-            factor = np.exp(shock).clip(max=LARGEST_FACTOR)
-            factor = factor / factor.mean(axis=1, keepdims=True)
-            factors[rows] *= factor
-            step = outcome * (factor - 1)
-            steps.append(step - step.mean(axis=1, keepdims=True))
-            outcome = outcome + steps[-1]
+    late = learnt.outcomes.late
+    shared, *streams = np.random.default_rng([learnt.outcomes.seed, 1]).spawn(1 + len(evidence))
+    drawn = draw_process(learnt.outcomes, cell, shared)
+    process = np.array([each.error for each in drawn])
+    factors = _draw_factors(evidence, learnt, process, shared, streams)
+    cells = pd.concat({each.name: each.cells for each in evidence})
+    mean, soon = (cells[[name]].to_numpy() for name in ("unpaid", "next_year"))
+    departure, outcomes = apply_factors(learnt.outcomes, drawn, mean[:, 0], factors[-1])
 
-        by_year[np.searchsorted(years, cells.index)] += outcome
-        by_segment[segment.name] = outcome.sum(axis=0)
-        sources += np.sum(steps, axis=1)
-        # An error shows no more slowly than the cash is paid.
-        shown = np.sqrt(np.clip(emerging or 0, soon, 1))
-        one_year += (mean + shown * process + np.sqrt(soon) * sum(steps[1:])).sum(axis=0)
-        by_cell[segment.name] = pd.DataFrame(outcome.T, columns=cells.index)
+    # What the factors add is split as it would be without policy limits.
+    others, unlimited = departure - process, centred((mean + process) * (factors - 1))
+    scale = others.std(axis=1) / np.where(unlimited[-1].any(axis=1), unlimited[-1].std(axis=1), 1)
+    sources = np.vstack([process.sum(axis=0), np.diff(scale @ unlimited, axis=0, prepend=0)])
+    # An error shows no more slowly than the cash is paid.
+    emerging = {name: each.emerging or 0 for name, each in learnt.classes.items()}
+    shown = np.clip(late[["segment"]].map(lambda name: emerging.get(name, 0)).to_numpy(), soon, 1)
+    by_cell = pd.DataFrame(mean + departure, index=cells.index)
     return Distribution(
-        by_year=pd.DataFrame(by_year.T, columns=years),
-        by_segment=pd.DataFrame(by_segment),
-        one_year=one_year,
-        by_cell=pd.concat(by_cell, axis=1),
-        process=errors.T,
-        factor=factors.T,
+        by_year=by_cell.groupby(level=1).sum().T,
+        by_segment=by_cell.groupby(level=0, sort=False).sum().T,
+        one_year=(mean + np.sqrt(shown) * process + np.sqrt(soon) * others).sum(axis=0),
+        by_cell=by_cell.T,
+        process=process.T,
+        factor=factors[-1].T,
         sources=pd.DataFrame(sources.T, columns=SOURCES),
+        outcomes=outcomes,
     )
 
 
+def _draw_factors(
+    evidence: list[Evidence],
+    learnt: Learnt,
+    process: np.ndarray,
+    shared: np.random.Generator,
+    streams: list[np.random.Generator],
+) -> np.ndarray:
+    """By cell and draw: the running products of the parameter, trend and model factors."""
+    late, parts = learnt.outcomes.late, []
+    trend, model = _normal(shared), _normal(shared)
+    thickness = np.sqrt((FREEDOM - 2) / shared.chisquare(FREEDOM, DRAWS)).clip(max=3)
+    for segment, rng in zip(evidence, streams, strict=True):
+        rows, classes = (
+            (late["segment"] == segment.name).to_numpy(),
+            learnt.classes.get(segment.name),
+        )
+        sure = max(1 - classes.miss / USUAL_MISS, 0) if classes else 0.0
+        variance, unreported = process[rows].sum(axis=0).var(), late["count"][rows].sum()
+        parameter, error = spreads(segment, classes, variance, sure, unreported)
+        own = np.sqrt(SEGMENT_CORRELATION) * model + np.sqrt(1 - SEGMENT_CORRELATION) * _normal(rng)
+        exposed = segment.cells["term"].to_numpy() * _unsure(segment.cells, sure)
+        shocks = np.broadcast_arrays(
+            parameter * thickness * _normal(rng),
+            np.hypot(segment.trend_error, TREND_DRIFT) * exposed[:, None] * trend,
+            error * (thickness * own + YEAR_ERROR * rng.standard_normal((len(exposed), DRAWS))),
+        )
+        parts.append(np.exp(shocks).clip(max=LARGEST_FACTOR).cumprod(axis=0))
+    factors = np.concatenate(parts, axis=1)
+    return factors / factors.mean(axis=2, keepdims=True)
+
+
 def spreads(
-    segment: Evidence, classes: Classes | None, process_variance: float, sure: float
+    segment: Evidence,
+    classes: Classes | None,
+    process_variance: float,
+    sure: float,
+    unreported_claims: float,
 ) -> tuple[float, float]:
     """Parameter and model error, each as the standard deviation of the logarithm of a factor."""
     unpaid = segment.cells["unpaid"].abs().sum()
@@ -138,10 +150,13 @@ def spreads(
     noise = process_variance / unpaid**2
     unsure = np.average(_unsure(segment.cells, sure), weights=segment.cells["unpaid"].abs())
     parameter = (segment.fit_error / unpaid) ** 2
-    if classes:
-        unseen = UNSEEN_CLAIMS[0] / (len(classes.place) + UNSEEN_CLAIMS[1])
-        parameter += np.log1p(classes.level_error**2 + unsure**2 * unseen)
-    prior = (MODEL_ERROR * unsure if classes else FALLBACK_ERROR) ** 2
+    # With no claim open, a fitted cascade needs no classes.
+    is_learnt = classes is not None or (segment.has_model and not segment.cells["open"].any())
+    if is_learnt:
+        open_claims, level_error = (len(classes.place), classes.level_error) if classes else (0, 0)
+        unseen = UNSEEN_CLAIMS[0] / (max(open_claims, unreported_claims) + UNSEEN_CLAIMS[1])
+        parameter += np.log1p(level_error**2 + unsure**2 * unseen)
+    prior = (MODEL_ERROR * unsure if is_learnt else FALLBACK_ERROR) ** 2
     past = segment.revisions.assign(now=lambda rows: rows["paid"] + rows["left"])
     past = past[(past["held"] > 0) & (past["now"] > 0)]
     if past.empty:

@@ -17,6 +17,7 @@ DRAWS = 5_000
 # A step of any of these sizes visits every draw once.
 STEPS = np.flatnonzero(np.gcd(np.arange(DRAWS), DRAWS) == 1)
 PERCENTILES = (10, 50, 90)
+BALANCES = ("payments_balance", "recoveries_balance")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,9 @@ class Outcomes:
             policy limit.
         late: By `segment` and `accident_year`, the unreported claims. They come in a Poisson
             number with the mean `count`, and each costs min(`rise` x R, `room`) for its `shape`.
+
+    Once the range is drawn, both tables also have the `BALANCES` that `factors` describes. Some
+    runs of format 2 lack them.
     """
 
     shapes: np.ndarray
@@ -76,6 +80,15 @@ class Outcomes:
         multiple = self.multiples[own["shape"], rank]
         slope = np.where(multiple > 0, own["rise"], own["fall"])
         return np.minimum(own["shift"] + slope * multiple, own["room"])
+
+    def by_draw(self, claim: np.ndarray) -> np.ndarray:
+        """By claim and draw."""
+        drawn, rank = np.empty((len(claim), DRAWS)), np.arange(DRAWS)
+        step, start = (each[:, None] for each in self.permutation(claim))
+        np.put_along_axis(
+            drawn, (step * rank + start) % DRAWS, self.unpaid(claim[:, None], rank), 1
+        )
+        return drawn
 
     def count_above(self, claim: np.ndarray, amount: np.ndarray) -> np.ndarray:
         """How many of each claim's outcomes exceed its amount, by bisection."""

@@ -11,9 +11,21 @@ from reserving.estimate.revaluation import History
 from reserving.uncertainty import process, shapes
 from reserving.uncertainty.claims import learn_outcomes
 from reserving.uncertainty.classes import learn_classes
-from reserving.uncertainty.distribution import draw
+from reserving.uncertainty.distribution import draw, spreads
 from reserving.uncertainty.outcomes import DRAWS, Outcomes
 from reserving.uncertainty.ranges import describe
+
+NONE_LATE = pd.DataFrame({"count": [0.0], "shape": 0, "rise": 0.0, "room": np.inf})
+
+
+def like_claims(size, room=np.inf):
+    columns = {"shape": np.zeros(size, int), "shift": 0.0, "rise": 100.0, "fall": 0.0, "room": room}
+    return pd.DataFrame(columns)
+
+
+def process_error(outcomes):
+    cell = np.zeros(len(outcomes.claims), int)
+    return process.draw_process(outcomes, cell, np.random.default_rng(0))[0].error
 
 
 @pytest.fixture(scope="module")
@@ -53,9 +65,15 @@ def test_the_default_shape_has_the_moments_of_its_gamma():
 @pytest.mark.parametrize("count", [2.0, 5_000.0])
 def test_late_claims_have_the_compound_poisson_variance(count):
     late = pd.DataFrame({"count": [count], "shape": 0, "rise": 100.0, "room": np.inf})
-    outcomes = Outcomes(shapes.gamma(1)[None], pd.DataFrame(), late, 0)
-    errors = process.unreported_errors(outcomes, np.random.default_rng(0))
-    assert errors.var() == approx(count * 2 * 100**2, rel=0.12)
+    outcomes = Outcomes(shapes.gamma(1)[None], like_claims(0), late, 0)
+    assert process_error(outcomes).var() == approx(count * 2 * 100**2, rel=0.12)
+
+
+@pytest.mark.parametrize("size", [50, 10_000])
+def test_claims_near_their_limits_have_the_variance_of_a_capped_exponential(size):
+    outcomes = Outcomes(shapes.gamma(1)[None], like_claims(size, room=50.0), NONE_LATE, 0)
+    mean, square = 100 * (1 - np.exp(-0.5)), 2 * 100**2 * (1 - 1.5 * np.exp(-0.5))
+    assert process_error(outcomes).var() == approx(size * (square - mean**2), rel=0.1)
 
 
 def precedents(spread, expected=100.0, years=1.0, **states):
@@ -78,10 +96,8 @@ def test_open_claims_take_the_spread_of_their_precedents():
     size = 4_000
     past = precedents(np.full(size, 0.5))
     (shape,) = learn_classes(past, pd.DataFrame({"expected": [100.0]}, [size]), 0).shapes
-    claims = pd.DataFrame({"shape": [0] * size, "shift": 0.0, "rise": 100.0, "fall": 0.0})
-    outcomes = Outcomes(shape[None], claims.assign(room=np.inf), pd.DataFrame(), 0)
-    errors = process.reported_errors(outcomes, np.zeros(size, int), 1, np.random.default_rng(0))
-    assert errors.var() == approx(size * 100**2 * np.expm1(0.25), rel=0.2)
+    outcomes = Outcomes(shape[None], like_claims(size), NONE_LATE, 0)
+    assert process_error(outcomes).var() == approx(size * 100**2 * np.expm1(0.25), rel=0.2)
     assert outcomes.percentiles()["p90"][0] == approx(100 * np.exp(0.6408 - 0.125), rel=0.04)
     assert outcomes.unpaid(np.array([0]), 0) > past["paid"].max()
 
@@ -128,6 +144,31 @@ def test_every_claim_keeps_its_mean_and_recovers_no_more_than_it_paid():
     assert lowest.min() < 0
     held = claims.query("status == 'open'")
     assert (lowest > np.minimum(-held["paid_to_date"].clip(0), held["unpaid"]) - 1e-6).all()
+
+
+def test_a_closed_claim_is_expected_to_recover_no_more_than_it_paid():
+    book = reserving.simulate(claims=800, years=5, seed=3)
+    last = book.ledger.groupby("claim_id").tail(1).query("status == 'closed'")
+    salvage = last.assign(
+        paid=-0.6
+        * last["claim_id"].map(book.ledger.groupby("claim_id")["paid"].sum()).astype(float),
+        transaction_date=last["transaction_date"] + pd.Timedelta(days=400),
+    )
+    rows = pd.concat([book.ledger, salvage])
+    close = reserving.close(rows, as_of=book.as_of, grain="year", quick=True)
+    closed = close.claims.query("status == 'closed'")
+    assert closed["unpaid"].sum() < 0 and (closed["paid_to_date"] == 0).any()
+    assert closed["unpaid"].sum() == approx(close.totals["components"]["reopened"])
+    assert (closed["unpaid"] >= -closed["paid_to_date"].clip(lower=0) - 1e-6).all()
+
+
+def test_a_book_with_no_open_claim_is_as_sure_as_its_unreported_claims_are_many(evidence):
+    settled = replace(evidence, cells=evidence.cells.assign(open=0.0), fit_error=0.0)
+    past = settled.revisions.assign(held=lambda rows: rows["paid"] + rows["left"])
+    settled = replace(settled, revisions=past, methods={"same": evidence.cells["unpaid"].sum()})
+    few, many = (spreads(settled, None, 0.0, 0.0, unreported) for unreported in (25, 5_000))
+    assert few == approx((np.log(1.1) ** 0.5, 0.05))
+    assert many[0] < 0.03
 
 
 def test_a_five_claim_book_gets_a_plain_range_and_says_what_it_rests_on():

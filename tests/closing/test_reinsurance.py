@@ -7,7 +7,7 @@ from pytest import approx
 
 import reserving
 from reserving.closing.reinsurance import read_outcomes
-from reserving.closing.reinsurance_tables import _ceded_cash
+from reserving.closing.reinsurance_cash import ceded_cash
 from reserving.closing.watch_list import _next_retention
 from reserving.reinsurance.treaties import read_treaties
 from reserving.report import write_report
@@ -73,6 +73,30 @@ def test_a_claims_own_figure_goes_through_the_layer_and_a_margin_does_not(full):
     after = close.rebook({"judgement": judgement, "reinsurance": [LAYER]}).totals["reinsurance"]
     assert after["booked_ceded"] == approx(close.totals["reinsurance"]["booked_ceded"])
     assert after["booked_net"] == approx(close.totals["reinsurance"]["booked_net"] + 1e5)
+
+
+def test_what_a_claim_cedes_is_paid_on_its_own_date(full):
+    claim = full.claims.query("status == 'open' and paid_to_date < 1e4").iloc[0]
+    entry = {"claim_id": claim["claim_id"], "unpaid": 9e8, "reason": "Trial"}
+    entry["payment_date"] = "2027-06-30"
+    layer = {"name": "High", "kind": "excess", "retention": 8e8}
+    close = full.rebook({"judgement": {"claim": entry}, "reinsurance": [layer]})
+    cash = close.reinsurance_cashflows.groupby("payment_date")["booked_ceded"].sum()
+    assert cash[cash.abs() > 1].to_dict() == approx(
+        {pd.Timestamp("2027-12-31"): 1e8 + claim["paid_to_date"]}
+    )
+
+
+def test_claims_with_figures_of_their_own_leave_no_doubt_under_an_aggregate(full):
+    year = full.claims.query("unpaid != 0 and segment == segment.iloc[0]")["accident_year"].min()
+    cell = {"segment": full.claims["segment"].iloc[0], "accident_year": int(year)}
+    own = full.claims.query("segment == @cell['segment'] and accident_year == @year")
+    late = full.booked.set_index(list(cell))["cascade"][tuple(cell.values())] - own["unpaid"].sum()
+    assert late == approx(0, abs=1e-6)
+    entries = [{"claim_id": each, "unpaid": 100.0, "reason": "Agreed"} for each in own["claim_id"]]
+    terms = cell | {"share": 1, "aggregate_deductible": own["paid_to_date"].sum() + 500}
+    close = full.rebook({"judgement": {"claim": entries}, "reinsurance": [QUOTA | terms]})
+    assert close.totals["reinsurance"]["booked_ceded"] == approx(100 * len(own) - 500)
 
 
 def test_a_stored_run_takes_treaties_and_gives_them_up(ceded, stored, full, tmp_path):
@@ -145,7 +169,7 @@ def test_a_thin_book_rolls_forward_under_an_event_treaty(run, book):
 
 def test_a_layers_cash_stays_in_bounds_where_the_gross_nets_to_nothing():
     cash, ceded = np.array([[300.0, 100.0, -399.0]]), np.array([[80.0], [0.5]])
-    flows = _ceded_cash(cash, ceded, 0 * ceded, is_layer=np.array([True, False]))
+    flows = ceded_cash(cash, ceded, ceded / 2, is_layer=np.array([True, False]))
     np.testing.assert_allclose(flows[:, 0], [[60, 20, 0], [150, 50, -199.5]])
 
 
@@ -165,11 +189,35 @@ def test_a_retention_is_watched_at_its_gross_cost(first, attachment):
     assert amount == approx([attachment]) and '"B"' in names[0]
 
 
-def test_all_of_a_judgement_is_ceded_in_spite_of_policy_limits(book):
-    ledger = book.ledger.assign(cover=5e4)
-    close = reserving.close(ledger, as_of="2020-12-31", grain="year", limit_column="cover")
-    entry = {"accident_year": 2020, "amount": 3 * close.summary["ultimate"][2020], "reason": "Test"}
+@pytest.fixture(scope="module")
+def limited(book):
+    """No claim of this book pays or holds more than its limit."""
+    rows = book.ledger
+    so_far = rows["paid"].groupby(rows["claim_id"]).cumsum().clip(upper=2e4)
+    rows = rows.assign(
+        cover=2e4,
+        paid=(so_far - so_far.groupby(rows["claim_id"]).shift(fill_value=0.0)).round(2),
+        case_reserve=np.minimum(rows["case_reserve"], 2e4 - so_far).round(2),
+    )
+    return reserving.close(rows, as_of="2022-12-31", grain="year", limit_column="cover")
+
+
+def test_a_treaty_up_to_the_policy_limit_leaves_no_net_in_any_draw(limited):
+    close = limited.rebook({"reinsurance": [LAYER | {"retention": 0, "limit": 2e4}]})
+    net = close.reinsurance_range.query("basis == 'net'")
+    assert net[["p5", "tvar99.5"]].abs().max(axis=None) < 1e-4 * close.unpaid
+
+
+def test_no_claim_can_pass_a_retention_at_its_policy_limit(limited):
+    close = limited.rebook({"reinsurance": [LAYER | {"retention": 2e4}]})
+    assert close.reinsurance_range.query("basis == 'ceded'")["tvar99.5"].max() < 0.01
+    assert "retention" not in set(close.watch_list["concern"])
+
+
+def test_all_of_a_judgement_is_ceded_in_spite_of_policy_limits(limited):
+    ultimate = limited.summary["ultimate"][2022]
+    entry = {"accident_year": 2022, "amount": 3 * ultimate, "reason": "Test"}
     everything = LAYER | {"retention": 1e-3, "limit": 1e12}
-    close = close.rebook({"judgement": {"ultimate": [entry]}, "reinsurance": [everything]})
+    close = limited.rebook({"judgement": {"ultimate": [entry]}, "reinsurance": [everything]})
     totals = close.totals["reinsurance"]
-    assert totals["booked_ceded"] == approx(totals["booked_gross"], rel=0.01)
+    assert totals["booked_ceded"] == approx(totals["booked_gross"], rel=1e-3)

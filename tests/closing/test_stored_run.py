@@ -76,10 +76,14 @@ def test_a_run_of_each_format_still_opens_and_rolls_forward(run, tmp_path, numbe
 def test_a_run_of_format_2_rebooks_to_its_stored_net(tmp_path):
     shutil.unpack_archive(Path(__file__).with_name("format_2.zip"), tmp_path)
     stored, old = json.loads((tmp_path / "summary.json").read_text()), reserving.load(tmp_path)
-    renamed = [treaty | {"name": "Renamed"} for treaty in old.config["reinsurance"]]
-    again = old.rebook(old.config | {"reinsurance": renamed})
-    assert stored["reinsurance"]["ceded"] > 0
-    assert again.totals["reinsurance"] == approx(stored["reinsurance"], rel=1e-3)
+    assert old.totals["reinsurance"] == stored["reinsurance"]
+    # Its ceded unpaid is the mean over process error alone.
+    draws = old.cell_draws.assign(factor=1.0, departure=old.cell_draws["process"])
+    as_stored = replace(old, cell_draws=draws).rebook(old.config)
+    assert as_stored.totals["reinsurance"] == approx(stored["reinsurance"], rel=2e-3)
+    again = old.rebook(old.config)
+    assert again.totals["reinsurance"]["ceded"] > stored["reinsurance"]["ceded"] > 0
+    assert "ceded_worked_out_again" in {each.check for each in again.findings}
 
 
 def test_a_run_of_an_earlier_version_reproduces_on_its_stored_models(tmp_path, capsys):

@@ -35,7 +35,7 @@ def set_claim(state: Booked, override: Claim, claim: Any) -> Booked:
         timing = np.eye(1, len(timing), int(period) - 1)[0]
     cash[row] += amount * timing
     claims_cash[row] += amount * timing
-    claims = state.claims | {int(claim.row): OwnFigure(year, claim.unpaid, amount)}
+    claims = state.claims | {int(claim.row): OwnFigure(year, claim.unpaid, amount, amount * timing)}
     return replace(state, cash=cash, claims_cash=claims_cash, claims=claims)
 
 

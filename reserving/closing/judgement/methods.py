@@ -22,13 +22,15 @@ from reserving.triangles.tails import TAIL_YEARS
 SELECTIONS = (OnTriangle, LossRatio, Tail)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class OwnFigure:
-    """A claim that has an entry: its year's place, the cascade's unpaid and the actuary's."""
+    """A claim that has an entry: its year's place, the cascade's unpaid, the actuary's, and that
+    one's cash by period ahead."""
 
     year: int
     cascade: float
     booked: float
+    cash: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)

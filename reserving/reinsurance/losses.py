@@ -1,0 +1,176 @@
+"""The range's draws as the losses that treaties apply to.
+
+Only an outcome that passes a retention needs a row of its own. All others are summed by segment
+and accident year, and bear only the treaties that take a share of everything.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from reserving.data.panel import count_within
+from reserving.reinsurance.terms import Losses
+from reserving.reinsurance.treaties import Treaty
+from reserving.uncertainty.factors import read_balances, under_factor
+from reserving.uncertainty.outcomes import BALANCES, DRAWS, Outcomes
+
+# The draws are taken in so many batches, the fewest that keep a batch near `BATCH_ROWS`. Each
+# number divides DRAWS.
+BATCHES, BATCH_ROWS = (1, 2, 4, 8, 20, 40, 100, 200, 500, 1000), 500_000
+# An outcome is looked at if the largest factor would take it past a retention. Where that makes
+# more than so many in a year, no one claim matters, and the factor at this quantile serves.
+FEW_ROWS, FACTOR_QUANTILE = 100_000, 0.99
+
+
+@dataclass(frozen=True, eq=False)
+class Gross:
+    """The book before reinsurance. A cell is a row of `outcomes.late`.
+
+    Attributes:
+        cell, paid, unpaid: By reported claim.
+        events: By column and claim, a number for its event; -1 if it has none.
+        cell_unpaid: By cell, unreported claims included.
+        factor, departure: By cell and draw, as in `Close.cell_draws`.
+    """
+
+    outcomes: Outcomes
+    cell: np.ndarray
+    paid: np.ndarray
+    unpaid: np.ndarray
+    events: Mapping[str, np.ndarray]
+    cell_unpaid: np.ndarray
+    factor: np.ndarray
+    departure: np.ndarray
+
+    @property
+    def cell_paid(self) -> np.ndarray:
+        return np.bincount(self.cell, self.paid, len(self.cell_unpaid))
+
+
+@dataclass(frozen=True, eq=False)
+class _Listed:
+    """The claims of one accident year that may reach a retention.
+
+    Attributes:
+        claim, counts, balances: Each reported one, how many of its outcomes may, and its balances.
+        events: By column, `_shared_events` of those claims.
+        late_cell, late_draw, late_cost: The unreported ones, under their draws' factors.
+    """
+
+    claim: np.ndarray
+    counts: np.ndarray
+    balances: np.ndarray
+    events: dict[str, np.ndarray]
+    late_cell: np.ndarray
+    late_draw: np.ndarray
+    late_cost: np.ndarray
+
+
+def batches(
+    gross: Gross, treaties: Sequence[Treaty], cells: np.ndarray, retention: np.ndarray
+) -> Iterator[tuple[Losses, np.ndarray, np.ndarray]]:
+    """The losses of one accident year's `cells`, some draws at a time, with each row's item and
+    unpaid. A cell's rows sum to its draw in the range. `retention` is the lowest, by cell."""
+    outcomes, claims, every_cell = gross.outcomes, len(gross.paid), len(retention)
+    listed = _list(gross, treaties, cells, retention)
+    claim, counts = listed.claim, listed.counts
+    needed = (counts.sum() + len(listed.late_cell)) / BATCH_ROWS
+    parts = next((each for each in BATCHES if each >= needed), BATCHES[-1])
+    step, start = outcomes.permutation(claim)
+    inverse = np.array([pow(int(each), -1, parts) for each in step], int)
+    room, cell_paid = outcomes.claims["room"].to_numpy(), gross.cell_paid
+    gap = retention[gross.cell[claim]] - gross.paid[claim]
+    floor = np.where(counts == DRAWS, -np.inf, gap)
+    for batch in range(parts):
+        # These are the ranks whose draws leave the remainder `batch`.
+        first = inverse * (batch - start) % parts
+        lengths = (counts - first + parts - 1) // parts
+        row = np.repeat(np.arange(len(claim)), lengths)
+        rank, own = first[row] + parts * count_within(lengths), claim[row]
+        draw = (step[row] * rank + start[row]) % DRAWS
+        factor = gross.factor[gross.cell[own], draw]
+        unpaid = under_factor(
+            outcomes.unpaid(own, rank), factor, room[own], listed.balances[:, row]
+        )
+        row, own, draw, unpaid = (each[unpaid > floor[row]] for each in (row, own, draw, unpaid))
+
+        is_due = listed.late_draw % parts == batch
+        draw = np.append(draw, listed.late_draw[is_due])
+        cell = np.append(gross.cell[own], listed.late_cell[is_due])
+        paid = np.append(gross.paid[own], np.zeros(is_due.sum()))
+        unpaid = np.append(unpaid, listed.late_cost[is_due])
+        rest_cell, rest_draw = (
+            each.ravel()
+            for each in np.meshgrid(cells, np.arange(batch, DRAWS, parts), indexing="ij")
+        )
+        place, rest = cell * DRAWS + draw, rest_cell * DRAWS + rest_draw
+        sums = [np.bincount(place, each, every_cell * DRAWS)[rest] for each in (paid, unpaid)]
+        whole = gross.cell_unpaid[rest_cell] + gross.departure[rest_cell, rest_draw]
+        events = {}
+        for column, event in listed.events.items():
+            rows = np.flatnonzero(event[row] >= 0)
+            events[column] = rows, event[row[rows]] * (DRAWS // parts) + draw[rows] // parts
+        losses = Losses(
+            draw=np.append(draw, rest_draw),
+            cell=np.append(cell, rest_cell),
+            paid=np.append(paid, cell_paid[rest_cell] - sums[0]),
+            is_single=np.arange(len(draw) + len(rest)) < len(draw),
+            events=events,
+        )
+        late_item, rest_item = claims + listed.late_cell[is_due], claims + every_cell + rest_cell
+        yield (
+            losses,
+            np.concatenate([own, late_item, rest_item]),
+            np.append(unpaid, whole - sums[1]),
+        )
+
+
+def _list(
+    gross: Gross, treaties: Sequence[Treaty], cells: np.ndarray, retention: np.ndarray
+) -> _Listed:
+    outcomes, claim = gross.outcomes, np.flatnonzero(np.isin(gross.cell, cells))
+    cell = gross.cell[claim]
+    gap = retention[cell] - gross.paid[claim]
+    balance = read_balances(outcomes, claim, gross.factor, cell, np.zeros(len(claim), bool))[0]
+    late = outcomes.late.reindex(columns=["room", BALANCES[0]], fill_value=1.0).to_numpy()
+    stretch = np.ones(len(retention))
+    for quantile in (1, FACTOR_QUANTILE):
+        stretch[cells] = np.quantile(gross.factor[cells], quantile, axis=1)
+        reach = (stretch[cell] * balance).clip(1)
+        counts = np.where(gap < 0, DRAWS, outcomes.count_above(claim, gap / reach))
+        if counts.sum() <= FEW_ROWS:
+            break
+    largest = gross.paid[claim] + outcomes.unpaid(claim, 0).clip(0) * reach
+    events = {
+        column: _shared_events(gross.events[column][claim], largest, retention[cells].min())
+        for column in {each.event for each in treaties if each.event}
+    }
+    for event in events.values():
+        counts[event >= 0] = DRAWS
+    arrivals = []
+    for each in cells:
+        room, on_late = late[each]
+        draw, cost = outcomes.arrivals(
+            each, above=retention[each] / max(stretch[each] * on_late, 1)
+        )
+        cost = under_factor(cost, gross.factor[each, draw], room, (on_late, on_late))
+        passes = cost > retention[each]
+        arrivals.append((np.full(passes.sum(), each), draw[passes], cost[passes]))
+    kept = counts > 0
+    # A claim that is ceded whole must come back to its own mean, or its net would not be nil.
+    balances = read_balances(outcomes, claim[kept], gross.factor, cell[kept], counts[kept] == DRAWS)
+    events = {column: event[kept] for column, event in events.items()}
+    late_rows = (np.concatenate(parts) for parts in zip(*arrivals, strict=True))
+    return _Listed(claim[kept], counts[kept], balances, events, *late_rows)
+
+
+def _shared_events(event: np.ndarray, largest: np.ndarray, retention: float) -> np.ndarray:
+    """Numbers from 0 for the events of several claims that may matter to a layer; otherwise -1."""
+    sums = pd.Series(largest.clip(0)).groupby(event)
+    matters = ((sums.transform("size") > 1) & (sums.transform("sum") > retention)).to_numpy()
+    matters = matters & (event >= 0)
+    numbers = np.full(len(event), -1)
+    numbers[matters] = np.unique(event[matters], return_inverse=True)[1]
+    return numbers
