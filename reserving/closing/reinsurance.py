@@ -1,16 +1,16 @@
 """Gross, ceded and net, from the stored distributions of a full close."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from reserving.closing import reinsurance_findings as findings
 from reserving.closing import reinsurance_tables as tables
 from reserving.closing.finance import Finance
 from reserving.closing.tables.schema import CloseTables
-from reserving.closing.tables.summaries import KEYS
 from reserving.data.ledger import Finding, Ledger
 from reserving.errors import InputError, nearest
 from reserving.reinsurance.cession import Cession, compute_cession
@@ -35,11 +35,6 @@ ROUNDING = 1e-6
 NET_LEDGER = (
     '[[reinsurance]]: the claims are read with basis = "net", so a treaty would be deducted '
     "twice. Read them gross, or take the treaties out."
-)
-CEDED_AGAIN = Finding(
-    "ceded_worked_out_again",
-    "This run may have been stored with a ceded unpaid that left out parameter, trend and model "
-    "error. It has been worked out again with them, so an excess treaty can take more than it did.",
 )
 
 
@@ -115,13 +110,9 @@ def with_reinsurance(
         totals={key: value for key, value in close.totals.items() if key != "reinsurance"},
     )
     if not treaties:
-        return bare, [_dropped(earlier)] if earlier and not close.is_quick else []
+        return bare, [findings.dropped(earlier)] if earlier and not close.is_quick else []
     if close.is_quick:
-        message = (
-            "A quick close leaves reinsurance out, since it needs each claim's distribution. All "
-            "figures are gross. Close without --quick for ceded and net."
-        )
-        return bare, [Finding("reinsurance_left_out", message)]
+        return bare, [findings.LEFT_OUT]
     gross = _read_gross(close, treaties)
     # Only a run without balances can hold a cession that allowed for process error alone.
     is_outdated = close.cessions is not None and BALANCES[0] not in gross.outcomes.claims
@@ -132,7 +123,8 @@ def with_reinsurance(
     as_booked, years = _as_booked(close, gross, np.array(list(judged), int))
     booked = compute_cession(as_booked, treaties, years=years)
     close = tables.with_booked_cession(close, gross, treaties, booked, years, judged, finance)
-    return close, [*_findings(close, gross, treaties, earlier), *[CEDED_AGAIN] * is_outdated]
+    found = list(findings.check_cession(close, gross, treaties, earlier))
+    return close, [*found, findings.CEDED_AGAIN] if is_outdated else found
 
 
 def _read_gross(close: CloseTables, treaties: Sequence[Treaty]) -> Gross:
@@ -171,15 +163,11 @@ def _carried(
     gross: Gross, cession: Cession, treaties: Sequence[Treaty], earlier: Sequence[Treaty]
 ) -> np.ndarray:
     """By cell, the paid and unpaid that the previous close's treaties take of today's claims."""
-    if not earlier or not _can_apply(gross, earlier):
+    if not earlier or not gross.has_events_of(earlier):
         return np.zeros((2, len(gross.cell_unpaid)))
     if tuple(earlier) != tuple(treaties):
         cession = compute_cession(gross, earlier)
     return np.array([cession.cells.paid.sum(axis=0), cession.cells.unpaid.sum(axis=0)])
-
-
-def _can_apply(gross: Gross, treaties: Sequence[Treaty]) -> bool:
-    return all(each.event is None or each.event in gross.events for each in treaties)
 
 
 def _as_booked(close: CloseTables, gross: Gross, judged: np.ndarray) -> tuple[Gross, np.ndarray]:
@@ -235,33 +223,3 @@ def _departure_without(gross: Gross, claim: np.ndarray) -> np.ndarray:
     own = under_factor(outcomes.by_draw(claim), gross.factor[cell], room, balances[..., None])
     np.subtract.at(departure, cell, centred(own))
     return departure
-
-
-def _dropped(earlier: Sequence[Treaty]) -> Finding:
-    names = ", ".join(f'"{each.name}"' for each in earlier)
-    message = f"The previous close had treaties ({names}) and this one has none, so it is gross."
-    return Finding("reinsurance_dropped", message)
-
-
-def _findings(
-    close: CloseTables, gross: Gross, treaties: Sequence[Treaty], earlier: Sequence[Treaty]
-) -> Iterator[Finding]:
-    for treaty in treaties:
-        if not treaty.covers(close.booked[KEYS]).any():
-            message = f'Treaty "{treaty.name}" covers no accident year of this book.'
-            yield Finding("treaty_covers_nothing", message)
-        if treaty.event is not None:
-            event = gross.events[treaty.event]
-            years = close.claims["accident_year"][event >= 0].groupby(event[event >= 0]).nunique()
-            if count := int((years > 1).sum()):
-                message = (
-                    f'Treaty "{treaty.name}": {count:,} of the events in "{treaty.event}" have '
-                    "claims in several accident years. Each year's part bears its own retention."
-                )
-                yield Finding("event_spans_years", message, count=count)
-    if not _can_apply(gross, earlier):
-        message = (
-            "The previous close's treaties name an event column that the claims lack, so the "
-            "movement shows all that is ceded today as a change of treaties."
-        )
-        yield Finding("earlier_treaties_not_applied", message)

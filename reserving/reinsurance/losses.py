@@ -48,6 +48,9 @@ class Gross:
     def cell_paid(self) -> np.ndarray:
         return np.bincount(self.cell, self.paid, len(self.cell_unpaid))
 
+    def has_events_of(self, treaties: Sequence[Treaty]) -> bool:
+        return all(each.event is None or each.event in self.events for each in treaties)
+
 
 @dataclass(frozen=True, eq=False)
 class _Listed:

@@ -221,3 +221,18 @@ def test_all_of_a_judgement_is_ceded_in_spite_of_policy_limits(limited):
     close = limited.rebook({"judgement": {"ultimate": [entry]}, "reinsurance": [everything]})
     totals = close.totals["reinsurance"]
     assert totals["booked_ceded"] == approx(totals["booked_gross"], rel=1e-3)
+
+
+@pytest.mark.parametrize("rate, word", [(0.0, None), (0.5, "too low"), (-0.5, "too high")])
+def test_large_claims_with_a_trend_of_their_own_bring_a_warning(full, rate, word):
+    """The largest fifth of the claims grow by `rate` a year more than the rest."""
+    claims = full.claims
+    is_large = claims["ultimate"] > claims.groupby("segment")["ultimate"].transform("quantile", 0.8)
+    growth = np.exp(rate * (claims["accident_year"] - claims["accident_year"].mean()))
+    moved = claims["paid_to_date"] + is_large * claims["ultimate"] * (growth - 1)
+    close = replace(full, claims=claims.assign(paid_to_date=moved))
+    found = close.rebook({"reinsurance": [LAYER]}).findings
+    messages = [each.message for each in found if each.check == "large_claims_trend"]
+    assert bool(messages) == bool(word) and all(word in each for each in messages)
+    found = close.rebook({"reinsurance": [QUOTA]}).findings
+    assert "large_claims_trend" not in {each.check for each in found}

@@ -1,0 +1,92 @@
+"""What a reader of the ceded figures should be told."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from reserving.closing.tables.schema import CloseTables
+from reserving.closing.tables.summaries import KEYS
+from reserving.data.ledger import Finding
+from reserving.data.periods import month_of
+from reserving.reinsurance.losses import Gross
+from reserving.reinsurance.treaties import Treaty
+from reserving.uncertainty.outcomes import DRAWS
+
+# The trend of large claims is tested on this share of the claims, the largest.
+LARGEST_SHARE = 0.05
+# Their share must have changed by this factor, and by so many standard errors.
+LEAST_CHANGE, LEAST_ERRORS = 1.5, 3.5
+LEFT_OUT = Finding(
+    "reinsurance_left_out",
+    "A quick close leaves reinsurance out, since it needs each claim's distribution. All figures "
+    "are gross. Close without --quick for ceded and net.",
+)
+CEDED_AGAIN = Finding(
+    "ceded_worked_out_again",
+    "This run may have been stored with a ceded unpaid that left out parameter, trend and model "
+    "error. It has been worked out again with them, so an excess treaty can take more than it did.",
+)
+
+
+def dropped(earlier: Sequence[Treaty]) -> Finding:
+    names = ", ".join(f'"{each.name}"' for each in earlier)
+    message = f"The previous close had treaties ({names}) and this one has none, so it is gross."
+    return Finding("reinsurancedropped", message)
+
+
+def check_cession(
+    close: CloseTables, gross: Gross, treaties: Sequence[Treaty], earlier: Sequence[Treaty]
+) -> Iterator[Finding]:
+    for treaty in treaties:
+        if not treaty.covers(close.booked[KEYS]).any():
+            message = f'Treaty "{treaty.name}" covers no accident year of this book.'
+            yield Finding("treaty_covers_nothing", message)
+        if treaty.event is not None:
+            event = gross.events[treaty.event]
+            years = close.claims["accident_year"][event >= 0].groupby(event[event >= 0]).nunique()
+            if count := int((years > 1).sum()):
+                message = (
+                    f'Treaty "{treaty.name}": {count:,} of the events in "{treaty.event}" have '
+                    "claims in several accident years. Each year's part bears its own retention."
+                )
+                yield Finding("event_spans_years", message, count=count)
+    if not gross.has_events_of(earlier):
+        message = (
+            "The previous close's treaties name an event column that the claims lack, so the "
+            "movement shows all that is ceded today as a change of treaties."
+        )
+        yield Finding("earlier_treaties_not_applied", message)
+    layers = [each for each in treaties if each.retention]
+    for segment in close.segments.index:
+        cells = close.booked[close.booked["segment"] == segment]
+        if any(each.covers(cells).any() for each in layers):
+            yield from _check_large_claims_trend(close, gross, segment)
+
+
+def _check_large_claims_trend(close: CloseTables, gross: Gross, segment: str) -> Iterator[Finding]:
+    """The model has one price index for claims of every size. If that is right, then at today's
+    prices as many of the later claims are large as of the earlier: a test of two proportions."""
+    if close.price_index is None:
+        return
+    index = close.price_index[close.price_index["segment"] == segment]
+    claim = np.flatnonzero(close.claims["segment"] == segment)
+    year = close.claims["accident_year"].to_numpy()[claim]
+    if index.empty or (is_later := year >= np.median(year)).all():
+        return
+    period = close.calendar.period(month_of(close.claims["origin"])[claim])
+    price, paid = np.interp(period, index["period"], index["index"]), gross.paid[claim]
+    size = np.quantile(((paid + gross.unpaid[claim]) / price)[~is_later], 1 - LARGEST_SHARE)
+    chance = gross.outcomes.count_above(claim, size * price - paid) / DRAWS
+    earlier, later = chance[~is_later].mean(), chance[is_later].mean()
+    variance = chance.mean() * (1 - chance.mean()) * (1 / is_later.sum() + 1 / (~is_later).sum())
+    low, high = sorted((earlier, later))
+    if high > LEAST_CHANGE * low and high - low > LEAST_ERRORS * np.sqrt(variance):
+        pace, error = ("more slowly", "high") if later < earlier else ("faster", "low")
+        where = f" in {segment}" if len(close.segments) > 1 else ""
+        message = (
+            f"Large claims{where} seem to grow {pace} than the rest. At today's prices, "
+            f"{earlier:.1%} of the claims before {year[is_later].min()} pass {size:,.0f}, against "
+            f"{later:.1%} since. The model has one trend for all, so what an excess treaty takes "
+            f"may be too {error}. Check it against the layer's own experience."
+        )
+        yield Finding("large_claims_trend", message)
