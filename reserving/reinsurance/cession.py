@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reserving.reinsurance.losses import Gross, batches
+from reserving.reinsurance.losses import Gross, batches, list_claims
 from reserving.reinsurance.terms import cede
 from reserving.reinsurance.treaties import Treaty
 from reserving.uncertainty.outcomes import DRAWS
@@ -51,12 +51,17 @@ def compute_cession(
         if years is not None and each not in years:
             continue
         own = np.flatnonzero(year == each)
-        for losses, item, unpaid in batches(gross, treaties, own, retention):
-            subject += [np.bincount(item, part, items) for part in (losses.paid, unpaid)]
+        listed = list_claims(gross, treaties, own, retention)
+        kept = np.append(listed.claim, np.arange(claims, items))
+        for losses, item, unpaid in batches(gross, listed, own, retention):
+            subject[:, kept] += [
+                np.bincount(item, part, len(kept)) for part in (losses.paid, unpaid)
+            ]
             place = losses.cell * DRAWS + losses.draw
             whole, half = (cede(treaties, covers, losses, part) for part in (unpaid, unpaid / 2))
             for number, (taken, (_, halfway)) in enumerate(zip(whole, half, strict=True)):
-                ceded[:, number] += [np.bincount(item, part, items) for part in (*taken, halfway)]
+                sums = [np.bincount(item, part, len(kept)) for part in (*taken, halfway)]
+                ceded[:, number, kept] += sums
                 draws[number] += np.bincount(place, taken[1], draws[0].size).reshape(-1, DRAWS)
     subject, ceded = subject / DRAWS, ceded / DRAWS
 

@@ -53,7 +53,7 @@ class Gross:
 
 
 @dataclass(frozen=True, eq=False)
-class _Listed:
+class Listed:
     """The claims of one accident year that may reach a retention.
 
     Attributes:
@@ -72,18 +72,21 @@ class _Listed:
 
 
 def batches(
-    gross: Gross, treaties: Sequence[Treaty], cells: np.ndarray, retention: np.ndarray
+    gross: Gross, listed: Listed, cells: np.ndarray, retention: np.ndarray
 ) -> Iterator[tuple[Losses, np.ndarray, np.ndarray]]:
     """The losses of one accident year's `cells`, some draws at a time, with each row's item and
-    unpaid. A cell's rows sum to its draw in the range. `retention` is the lowest, by cell."""
-    outcomes, claims, every_cell = gross.outcomes, len(gross.paid), len(retention)
-    listed = _list(gross, treaties, cells, retention)
-    claim, counts = listed.claim, listed.counts
+    unpaid. A cell's rows sum to its draw in the range.
+
+    The items are the listed claims, then every cell's unreported claims, then every cell's rest.
+    """
+    outcomes, claim, counts = gross.outcomes, listed.claim, listed.counts
+    claims, every_cell = len(claim), len(retention)
     needed = (counts.sum() + len(listed.late_cell)) / BATCH_ROWS
     parts = next((each for each in BATCHES if each >= needed), BATCHES[-1])
     step, start = outcomes.permutation(claim)
     inverse = np.array([pow(int(each), -1, parts) for each in step], int)
     room, cell_paid = outcomes.claims["room"].to_numpy(), gross.cell_paid
+    # A claim that is listed whole keeps every row, for its paid or for its event.
     gap = retention[gross.cell[claim]] - gross.paid[claim]
     floor = np.where(counts == DRAWS, -np.inf, gap)
     for batch in range(parts):
@@ -97,7 +100,8 @@ def batches(
         unpaid = under_factor(
             outcomes.unpaid(own, rank), factor, room[own], listed.balances[:, row]
         )
-        row, own, draw, unpaid = (each[unpaid > floor[row]] for each in (row, own, draw, unpaid))
+        passes = np.flatnonzero(unpaid > floor[row])
+        row, own, draw, unpaid = (each[passes] for each in (row, own, draw, unpaid))
 
         is_due = listed.late_draw % parts == batch
         draw = np.append(draw, listed.late_draw[is_due])
@@ -125,14 +129,15 @@ def batches(
         late_item, rest_item = claims + listed.late_cell[is_due], claims + every_cell + rest_cell
         yield (
             losses,
-            np.concatenate([own, late_item, rest_item]),
+            np.concatenate([row, late_item, rest_item]),
             np.append(unpaid, whole - sums[1]),
         )
 
 
-def _list(
+def list_claims(
     gross: Gross, treaties: Sequence[Treaty], cells: np.ndarray, retention: np.ndarray
-) -> _Listed:
+) -> Listed:
+    """`cells` are of one accident year, and `retention` is the lowest in each cell of the book."""
     outcomes, claim = gross.outcomes, np.flatnonzero(np.isin(gross.cell, cells))
     cell = gross.cell[claim]
     gap = retention[cell] - gross.paid[claim]
@@ -166,7 +171,7 @@ def _list(
     balances = read_balances(outcomes, claim[kept], gross.factor, cell[kept], counts[kept] == DRAWS)
     events = {column: event[kept] for column, event in events.items()}
     late_rows = (np.concatenate(parts) for parts in zip(*arrivals, strict=True))
-    return _Listed(claim[kept], counts[kept], balances, events, *late_rows)
+    return Listed(claim[kept], counts[kept], balances, events, *late_rows)
 
 
 def _shared_events(event: np.ndarray, largest: np.ndarray, retention: float) -> np.ndarray:

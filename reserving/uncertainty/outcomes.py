@@ -65,7 +65,7 @@ class Outcomes:
 
     @cached_property
     def _columns(self) -> dict[str, np.ndarray]:
-        return {name: values.to_numpy() for name, values in self.claims.items()}
+        return {name: self.claims[name].to_numpy() for name in self.claims if name not in BALANCES}
 
     def cell_of(self, table: pd.DataFrame) -> np.ndarray:
         """The row of `late` for each row of a table by `segment` and `accident_year`."""
