@@ -33,7 +33,7 @@ def reinsurance(close: Close) -> Section | None:
     )
     blocks: list[Block] = [
         "Ceded unpaid is what the treaties take of the ultimate, less what they take of paid to "
-        "date, averaged over each claim's outcomes. It does not allow for a reinsurer's default.",
+        "date, averaged over the range's draws. It does not allow for a reinsurer's default.",
         JUDGEMENT * shared.is_judged(close),
         Table(
             "By treaty",
