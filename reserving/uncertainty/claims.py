@@ -22,7 +22,7 @@ from reserving.uncertainty.precedents import (
     open_precedents,
     open_states,
 )
-from reserving.uncertainty.shapes import EDGES, gamma, mean_of, strata, tabulate
+from reserving.uncertainty.shapes import EDGES, gamma, limited_mean, mean_of, strata, tabulate
 
 # Closed claims are classed by their whole years without a transaction, up to this many.
 QUIET_YEARS = 2
@@ -33,6 +33,9 @@ LEAST_CLAIMS = 20
 RESERVED_VARIATION, UNKNOWN_VARIATION = 0.7, 1.0
 # By default, a closed claim has this chance of further cash.
 DEFAULT_REOPENING = 0.05
+# By default, a closed claim that is expected to recover has the least of these chances of doing so
+# that needs no recovery of more than it has paid. The amount is uniform.
+RECOVERY_CHANCES = (0.05, 0.1, 0.2, 0.4, 0.7, 1.0)
 # The sizes of unreported claims are learnt from a sample of so many, each drawn so many times.
 MOST_COSTS, COST_DRAWS = 50_000, 8
 # The weight of a reported claim among them halves in so many years. Large and small claims seldom
@@ -93,6 +96,7 @@ def learn_outcomes(estimate: Estimate) -> Learnt:
         _class_closed(
             draft, closed_precedents(part, fitted, unpaid[members]), panel, fitted, closed
         )
+    _default_recoveries(draft, np.flatnonzero(~is_live & (unpaid < 0)), unpaid, paid)
     limits = policy_limits(panel, estimate.settings.limit_column)
     claims = _with_means(draft, unpaid, paid, is_live, np.maximum(limits - paid, unpaid))
     reported = Outcomes(np.array(draft.shapes), claims, pd.DataFrame(), seed)
@@ -124,6 +128,18 @@ def _class_closed(
                 tabulate(multiple, weight, like["claim"].nunique())
             )
             draft.scale[claim[is_like]] = states["scale"].to_numpy()[is_like]
+
+
+def _default_recoveries(
+    draft: _Draft, claim: np.ndarray, unpaid: np.ndarray, paid: np.ndarray
+) -> None:
+    """Of these closed claims with a negative mean, those whose shape has no recovery get one."""
+    claim = claim[np.array(draft.shapes)[draft.shape[claim], -1] >= 0]
+    if len(claim):
+        middle = (EDGES[:-1] + EDGES[1:]) / 2
+        first = draft.add(*((1 - each - middle).clip(max=0) / each for each in RECOVERY_CHANCES))
+        needed = -2 * unpaid[claim] / np.maximum(paid[claim], -2 * unpaid[claim])
+        draft.shape[claim] = first + np.searchsorted(RECOVERY_CHANCES, needed)
 
 
 def _with_means(
@@ -203,7 +219,9 @@ def _late(
     room, rise = np.full(len(years), limits[segment.claims].max()), cost
     if np.isfinite(room[0]):
         rise, reached = _under_limit(shape, np.diff(EDGES), cost, room)
-        rise, room = np.where(reached, rise, cost), np.where(reached, room, np.inf)
+        # Where no size under the limit gives the expected cost, more claims make up the amount.
+        rise = np.where(reached, rise, cost)
+        count = np.divide(amount, limited_mean(shape, rise, room), out=count, where=cost > 0)
     columns = {"count": count, "shape": draft.add(shape), "rise": rise, "room": room}
     return pd.DataFrame({"segment": segment.name, "accident_year": years, **columns})
 

@@ -49,6 +49,11 @@ def mean_of(shape: np.ndarray) -> float:
     return float(shape @ np.diff(EDGES))
 
 
+def limited_mean(shape: np.ndarray, scale: np.ndarray, limit: np.ndarray) -> np.ndarray:
+    """The mean of min(scale x multiple, limit), for each scale and limit."""
+    return np.minimum(scale[:, None] * shape, limit[:, None]) @ np.diff(EDGES)
+
+
 def strata(shape: np.ndarray, count: float, first: int) -> np.ndarray:
     """The means of the `first` of `count` equally likely strata, from the top.
 

@@ -162,6 +162,17 @@ def test_a_closed_claim_is_expected_to_recover_no_more_than_it_paid():
     assert (closed["unpaid"] >= -closed["paid_to_date"].clip(lower=0) - 1e-6).all()
 
 
+def test_a_closed_claim_that_may_recover_most_likely_does_not():
+    book = reserving.simulate(claims=600, line="property", years=5, seed=3)
+    close = reserving.close(book.ledger, as_of=book.as_of, grain="year", quick=True)
+    claims, outcomes = close.claims, learn_outcomes(close.estimate).outcomes
+    claim = np.flatnonzero((claims["status"] == "closed") & (claims["unpaid"] < 0))
+    drawn = outcomes.unpaid(claim[:, None], np.arange(DRAWS))
+    assert len(claim) > 50 and (np.median(drawn, axis=1) == 0).all()
+    np.testing.assert_allclose(drawn.mean(axis=1), claims["unpaid"][claim])
+    assert (drawn.min(axis=1) >= -claims["paid_to_date"][claim]).all()
+
+
 def test_a_book_with_no_open_claim_is_as_sure_as_its_unreported_claims_are_many(evidence):
     settled = replace(evidence, cells=evidence.cells.assign(open=0.0), fit_error=0.0)
     past = settled.revisions.assign(held=lambda rows: rows["paid"] + rows["left"])
