@@ -87,8 +87,7 @@ def with_booking(
     both = _joined([cascade_cash, booked_cash])
     result = with_finance(result, both, config.finance)
     result = with_booked_movement(result)
-    judged = {row: own.cash for state in booking.segments for row, own in state.claims.items()}
-    result, ceding = with_reinsurance(result, config.treaties, config.finance, judged)
+    result, ceding = with_reinsurance(result, config.treaties, config.finance, booking)
     result = replace(result, booked_net=compute_net(result, config.treaties))
     result = with_watch_list(result, config.treaties)
     result = replace(result, provenance=_provenance(close.provenance, config))

@@ -1,6 +1,6 @@
 """Gross, ceded and net, from the stored distributions of a full close."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,13 +10,14 @@ import pandas as pd
 from reserving.closing import reinsurance_findings as findings
 from reserving.closing import reinsurance_tables as tables
 from reserving.closing.finance import Finance
+from reserving.closing.judgement.booking import Booking
+from reserving.closing.reinsurance_judgement import as_booked
 from reserving.closing.tables.schema import CloseTables
 from reserving.data.ledger import Finding, Ledger
 from reserving.errors import InputError, nearest
 from reserving.reinsurance.cession import Cession, compute_cession
 from reserving.reinsurance.losses import Gross
 from reserving.reinsurance.treaties import Treaty, read_treaties
-from reserving.uncertainty.factors import read_balances, under_factor
 from reserving.uncertainty.outcomes import BALANCES, DRAWS, Outcomes
 from reserving.uncertainty.process import centred
 
@@ -30,8 +31,6 @@ TABLES = (
     "carried_cession",
 )
 CLAIM_COLUMNS = ["ceded_paid", "ceded", "net", "booked_ceded", "booked_net"]
-# A smaller amount is the rounding error of a sum.
-ROUNDING = 1e-6
 NET_LEDGER = (
     '[[reinsurance]]: the claims are read with basis = "net", so a treaty would be deducted '
     "twice. Read them gross, or take the treaties out."
@@ -94,11 +93,10 @@ def with_reinsurance(
     close: CloseTables,
     treaties: Sequence[Treaty],
     finance: Finance | None,
-    judged: Mapping[int, np.ndarray],
+    booking: Booking,
 ) -> tuple[CloseTables, list[Finding]]:
     """Put these treaties in the place of any before. `close` is booked, and still records the
-    config of its last booking. `judged` has the cash by period of each claim, by its row, that has
-    a figure of its own."""
+    config of its last booking."""
     check_segments(treaties, list(close.segments.index))
     before = read_treaties(close.provenance["config"])
     earlier = read_treaties({"reinsurance": close.provenance.get("previous_reinsurance", [])})
@@ -120,10 +118,13 @@ def with_reinsurance(
         cession = compute_cession(gross, treaties)
         carried = _carried(gross, cession, treaties, earlier)
         close = tables.with_cession(bare, gross, treaties, cession, carried)
-    as_booked, years = _as_booked(close, gross, np.array(list(judged), int))
-    booked = compute_cession(as_booked, treaties, years=years)
-    close = tables.with_booked_cession(close, gross, treaties, booked, years, judged, finance)
-    found = list(findings.check_cession(close, gross, treaties, earlier))
+    scaled = as_booked(close, gross, booking)
+    booked = compute_cession(scaled.gross, treaties, years=scaled.years)
+    judged = {row: own.cash for state in booking.segments for row, own in state.claims.items()}
+    close = tables.with_booked_cession(
+        close, gross, treaties, booked, scaled.years, judged, finance
+    )
+    found = list(findings.check_cession(close, gross, treaties, earlier, scaled.on_no_claim))
     return close, [*found, findings.CEDED_AGAIN] if is_outdated else found
 
 
@@ -168,58 +169,3 @@ def _carried(
     if tuple(earlier) != tuple(treaties):
         cession = compute_cession(gross, earlier)
     return np.array([cession.cells.paid.sum(axis=0), cession.cells.unpaid.sum(axis=0)])
-
-
-def _as_booked(close: CloseTables, gross: Gross, judged: np.ndarray) -> tuple[Gross, np.ndarray]:
-    """The book with every distribution scaled to its booked mean, and the years that differ.
-
-    A claim with a figure of its own costs exactly that. Judgement ignores policy limits, so the
-    room under a limit is scaled too; otherwise the outcomes would fall short of the booked mean.
-    """
-    outcomes, booked, cells = gross.outcomes, close.claims["booked"].to_numpy(), gross.outcomes.late
-    best = tables.by_cell(close.booked, outcomes)["best_estimate"].to_numpy()
-    differs = ~np.isclose(best, gross.cell_unpaid, rtol=1e-12, atol=ROUNDING)
-    differs[gross.cell[judged]] = True
-
-    def multiple_of_rest(claim: np.ndarray | slice) -> np.ndarray:
-        """By cell, booked over the cascade's unpaid with these claims left out."""
-        new, old = (
-            total - np.bincount(gross.cell[claim], each[claim], len(cells))
-            for total, each in ((best, booked), (gross.cell_unpaid, gross.unpaid))
-        )
-        return _multiple(new, old)
-
-    scale, late_scale = _multiple(booked, gross.unpaid), multiple_of_rest(slice(None))
-    scale[judged] = 0
-    scaled = {name: _scaled(outcomes.claims[name], scale, booked) for name in ("shift", "room")}
-    scaled |= {name: outcomes.claims[name] * scale for name in ("rise", "fall")}
-    late = {name: _scaled(cells[name], late_scale, 0.0) for name in ("rise", "room")}
-    as_booked = replace(
-        gross,
-        outcomes=replace(
-            outcomes, claims=outcomes.claims.assign(**scaled), late=cells.assign(**late)
-        ),
-        unpaid=booked,
-        cell_unpaid=best,
-        departure=_departure_without(gross, judged) * multiple_of_rest(judged)[:, None],
-    )
-    return as_booked, np.unique(cells["accident_year"][differs])
-
-
-def _multiple(new: np.ndarray, old: np.ndarray) -> np.ndarray:
-    return np.divide(new, old, out=np.ones(len(old)), where=np.abs(old) > ROUNDING).clip(0)
-
-
-def _scaled(amounts: pd.Series, scale: np.ndarray, otherwise: np.ndarray | float) -> np.ndarray:
-    """Where the scale is nil, an amount is `otherwise`, even if it was infinite."""
-    scaled = np.full(len(scale), otherwise)
-    return np.multiply(amounts.to_numpy(), scale, out=scaled, where=scale > 0)
-
-
-def _departure_without(gross: Gross, claim: np.ndarray) -> np.ndarray:
-    outcomes, cell, departure = gross.outcomes, gross.cell[claim], gross.departure.copy()
-    balances = read_balances(outcomes, claim, gross.factor, cell, np.ones(len(claim), bool))
-    room = outcomes.claims["room"].to_numpy()[claim, None]
-    own = under_factor(outcomes.by_draw(claim), gross.factor[cell], room, balances[..., None])
-    np.subtract.at(departure, cell, centred(own))
-    return departure

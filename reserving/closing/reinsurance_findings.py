@@ -1,8 +1,10 @@
 """What a reader of the ceded figures should be told."""
 
 from collections.abc import Iterator, Sequence
+from itertools import combinations
 
 import numpy as np
+import pandas as pd
 
 from reserving.closing.tables.schema import CloseTables
 from reserving.closing.tables.summaries import KEYS
@@ -35,8 +37,13 @@ def dropped(earlier: Sequence[Treaty]) -> Finding:
 
 
 def check_cession(
-    close: CloseTables, gross: Gross, treaties: Sequence[Treaty], earlier: Sequence[Treaty]
+    close: CloseTables,
+    gross: Gross,
+    treaties: Sequence[Treaty],
+    earlier: Sequence[Treaty],
+    on_no_claim: np.ndarray,
 ) -> Iterator[Finding]:
+    """`on_no_claim` is that of `AsBooked`."""
     for treaty in treaties:
         if not treaty.covers(close.booked[KEYS]).any():
             message = f'Treaty "{treaty.name}" covers no accident year of this book.'
@@ -57,10 +64,43 @@ def check_cession(
         )
         yield Finding("earlier_treaties_not_applied", message)
     layers = [each for each in treaties if each.retention]
+    yield from _check_towers([each for each in treaties if each.is_layer], close.booked)
+    is_covered = np.any([each.covers(gross.outcomes.late) for each in layers], axis=0)
+    yield from _check_on_no_claim(on_no_claim * is_covered)
     for segment in close.segments.index:
         cells = close.booked[close.booked["segment"] == segment]
         if any(each.covers(cells).any() for each in layers):
             yield from _check_large_claims_trend(close, gross, segment)
+
+
+def _check_on_no_claim(amounts: np.ndarray) -> Iterator[Finding]:
+    added, taken = float(amounts.clip(0).sum()), float(-amounts.clip(max=0).sum())
+    if added >= 1:
+        message = (
+            f"Judgement books {added:,.0f} that cannot be shared among the claims in hand. Excess "
+            "treaties take it as more unreported claims of the usual sizes. If it is held for "
+            "known claims, give those figures of their own."
+        )
+        yield Finding("booked_on_no_claim", message, amount=added)
+    if taken >= 1:
+        message = (
+            f"Judgement takes off {taken:,.0f} that cannot be shared among the reported claims, so "
+            "it does not lower what excess treaties take of them. If it concerns known claims, "
+            "give those figures of their own."
+        )
+        yield Finding("taken_off_no_claim", message, amount=taken)
+
+
+def _check_towers(layers: Sequence[Treaty], cells: pd.DataFrame) -> Iterator[Finding]:
+    for lower, upper in combinations(layers, 2):
+        top = (lower.retention or 0) + (lower.limit or np.inf)
+        if upper.retention == top and (lower.covers(cells) & upper.covers(cells)).any():
+            message = (
+                f'Treaty "{upper.name}" starts where "{lower.name}" ends, but is written after it, '
+                "so its retention applies to what that one has left. If they are layers of one "
+                "tower, write the higher first."
+            )
+            yield Finding("tower_written_upward", message)
 
 
 def _check_large_claims_trend(close: CloseTables, gross: Gross, segment: str) -> Iterator[Finding]:

@@ -45,7 +45,7 @@ def draw_process(
     outcomes: Outcomes, cell: np.ndarray, rng: np.random.Generator
 ) -> list[CellProcess]:
     """For each row of `outcomes.late`. `cell` is each reported claim's row."""
-    late, (size, variance, at_limit) = outcomes.late, _moments(outcomes)
+    late, (_, size, variance, at_limit) = outcomes.late, moments(outcomes)
     drawn = np.argsort(-variance, kind="stable")[:DRAWN_CLAIMS]
     drawn = drawn[variance[drawn] > 0]
     is_rest = np.ones(len(cell), bool)
@@ -56,7 +56,7 @@ def draw_process(
     rest = _gamma(size, variance, rng=rng)
 
     share = min(DRAWN_ARRIVALS / max(late["count"].sum(), 1), 1)
-    arrivals, moments = [], np.zeros((2, len(late)))
+    arrivals, sums = [], np.zeros((2, len(late)))
     for row, (count, shape, rise, room) in enumerate(
         late[["count", "shape", "rise", "room"]].itertuples(index=False)
     ):
@@ -65,9 +65,9 @@ def draw_process(
         if count > 0:
             number = count * np.diff(EDGES.clip(len(cost) / (count * DRAWS)))
             small = np.minimum(rise * outcomes.shapes[shape], room)
-            moments[:, row] = number @ small, number @ small**2
+            sums[:, row] = number @ small, number @ small**2
             at_limit[row] += number @ (small * (small >= room))
-    rest = centred(rest + _gamma(*moments, rng=rng))
+    rest = centred(rest + _gamma(*sums, rng=rng))
     members = [drawn[cell[drawn] == row] for row in range(len(late))]
     return [
         CellProcess(claim, outcomes.by_draw(claim), *arrivals[row], rest[row], at_limit[row])
@@ -79,9 +79,9 @@ def centred(draws: np.ndarray) -> np.ndarray:
     return draws - draws.mean(axis=-1, keepdims=True)
 
 
-def _moments(outcomes: Outcomes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """By claim: its outcomes' mean distance from its `shift`, their variance, and the part of
-    their mean that is at its policy limit."""
+def moments(outcomes: Outcomes) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """By claim: its mean, its outcomes' mean distance from its `shift`, their variance, and the
+    part of the mean that is at its policy limit."""
     shape, shift, rise, fall, room = (
         outcomes.claims[name].to_numpy() for name in ("shape", "shift", "rise", "fall", "room")
     )
@@ -96,7 +96,8 @@ def _moments(outcomes: Outcomes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     gain, loss = chance * space + rise * mean_under_limit(gains), fall * mean_under_limit(losses)
     squares = chance * space**2 + rise**2 * mean_under_limit(gains**2)
     squares += fall**2 * mean_under_limit(losses**2)
-    return gain - loss, (squares - (gain + loss) ** 2).clip(0), chance * (shift + space)
+    variance = (squares - (gain + loss) ** 2).clip(0)
+    return shift + gain + loss, gain - loss, variance, chance * (shift + space)
 
 
 def _gamma(mean: np.ndarray, variance: np.ndarray, *, rng: np.random.Generator) -> np.ndarray:

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -6,13 +7,18 @@ import pytest
 from pytest import approx
 
 import reserving
+from reserving.closing.judgement.methods import pro_rata
 from reserving.closing.reinsurance import read_outcomes
 from reserving.closing.reinsurance_cash import ceded_cash
+from reserving.closing.reinsurance_judgement import as_booked
 from reserving.closing.watch_list import _next_retention
+from reserving.reinsurance.cession import compute_cession
+from reserving.reinsurance.losses import Gross
 from reserving.reinsurance.treaties import read_treaties
 from reserving.report import write_report
 from reserving.uncertainty.claims import learn_outcomes
-from reserving.uncertainty.outcomes import DRAWS
+from reserving.uncertainty.outcomes import DRAWS, Outcomes
+from reserving.uncertainty.shapes import gamma
 
 LAYER = {"name": "XoL", "kind": "excess", "retention": 1e5, "limit": 2e5}
 QUOTA = {"name": "QS", "kind": "quota_share", "share": 0.3}
@@ -214,13 +220,74 @@ def test_no_claim_can_pass_a_retention_at_its_policy_limit(limited):
     assert "retention" not in set(close.watch_list["concern"])
 
 
-def test_all_of_a_judgement_is_ceded_in_spite_of_policy_limits(limited):
-    ultimate = limited.summary["ultimate"][2022]
-    entry = {"accident_year": 2022, "amount": 3 * ultimate, "reason": "Test"}
-    everything = LAYER | {"retention": 1e-3, "limit": 1e12}
-    close = limited.rebook({"judgement": {"ultimate": [entry]}, "reinsurance": [everything]})
-    totals = close.totals["reinsurance"]
-    assert totals["booked_ceded"] == approx(totals["booked_gross"], rel=1e-3)
+@pytest.mark.parametrize("multiple", [0.5, 2, 10])
+def test_all_of_a_judgement_is_ceded_but_none_above_the_policy_limits(limited, multiple):
+    year = limited.summary.loc[2022]
+    amount = year["paid_to_date"] + multiple * year["unpaid"]
+    judgement = {"ultimate": [{"accident_year": 2022, "amount": amount, "reason": "Test"}]}
+    above, below = LAYER | {"retention": 2e4}, LAYER | {"name": "Below", "retention": 0}
+    close = limited.rebook({"judgement": judgement, "reinsurance": [above, below]})
+    assert close.treaties["booked_ceded"].tolist() == approx(
+        [0, close.totals["booked"]["unpaid"]], rel=5e-3, abs=0.01
+    )
+
+
+@pytest.mark.parametrize("residue", [0.0, -4.0, 4.0])
+def test_ibnr_on_a_year_that_has_run_off_is_ceded_as_unreported_claims(residue):
+    """The year's one claim is closed. Its unreported claims are exponential, with a mean of 100."""
+    late = {"segment": "a", "accident_year": [2020], "count": 0.0, "shape": 0, "rise": 0.0}
+    claim = {"shape": [0], "shift": residue, "rise": 0.0, "fall": 0.0, "room": np.inf}
+    outcomes = Outcomes(
+        gamma(1)[None], pd.DataFrame(claim), pd.DataFrame(late).assign(room=np.inf), 0
+    )
+    unpaid, ones = np.array([residue]), np.ones((1, DRAWS))
+    gross = Gross(outcomes, np.array([0]), 100 - unpaid, unpaid, {}, unpaid, ones, 0 * ones)
+    multiple = pro_rata(np.array([5_000.0]), unpaid, (-unpaid).clip(0))
+    close = SimpleNamespace(
+        booked=outcomes.late[["segment", "accident_year"]].assign(best_estimate=5_000.0),
+        claims=pd.DataFrame({"booked": unpaid * multiple}),
+    )
+    booking = SimpleNamespace(segments=[SimpleNamespace(multiple=multiple, claims={})])
+    layer = read_treaties({"reinsurance": [{"name": "XoL", "kind": "excess", "retention": 200}]})
+    ceded = compute_cession(as_booked(close, gross, booking).gross, layer).cells.unpaid.sum()
+    assert ceded == approx(5_000 * np.exp(-2), rel=0.01)
+
+
+def test_claims_take_no_share_of_a_sum_that_cancels():
+    booked, cascade, recoveries = np.array(
+        [[150, 100, 5], [230, 10, 30], [-50, 100, 0], [900, 100, 0], [-50, -100, 100]]
+    ).T
+    assert pro_rata(booked, cascade, recoveries) == approx([1.5, 1, -0.5, 9, 0.5])
+
+
+def test_what_judgement_puts_on_no_claim_is_shown(full):
+    year = full.booked.iloc[-1]
+    entry = {"segment": year["segment"], "accident_year": int(year["accident_year"]), "reason": "x"}
+    for multiple, expected in (
+        (2, {}),
+        (5, {"booked_on_no_claim": 2}),
+        (-1, {"taken_off_no_claim": 1}),
+    ):
+        ibnr = entry | {"amount": multiple * year["cascade"] - year["case_reserves"]}
+        close = full.rebook({"judgement": {"ibnr": ibnr}, "reinsurance": [LAYER]})
+        found = {
+            e.check: e.amount / year["cascade"] for e in close.findings if "no_claim" in e.check
+        }
+        assert found == approx(expected)
+
+
+def test_an_amount_typed_with_too_many_zeros_is_still_ceded(full):
+    entry = {"accident_year": 2024, "amount": 1e13, "reason": "Slip"}
+    layer = {"name": "XoL", "kind": "excess", "retention": 1e5}
+    close = full.rebook({"judgement": {"ibnr": entry}, "reinsurance": [layer]})
+    assert close.totals["reinsurance"]["booked_ceded"] == approx(1e13, rel=0.01)
+
+
+def test_a_tower_that_is_written_upward_brings_a_warning(full):
+    upper = LAYER | {"name": "Upper", "retention": 3e5}
+    for treaties, is_warned in (([LAYER, upper], True), ([upper, LAYER], False)):
+        found = {each.check for each in full.rebook({"reinsurance": treaties}).findings}
+        assert ("tower_written_upward" in found) == is_warned
 
 
 @pytest.mark.parametrize("rate, word", [(0.0, None), (0.5, "too low"), (-0.5, "too high")])

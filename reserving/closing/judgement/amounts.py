@@ -11,7 +11,7 @@ import numpy as np
 
 from reserving.closing.judgement.entries import Entry
 from reserving.closing.judgement.inputs import Inputs, SegmentInputs
-from reserving.closing.judgement.methods import Booked, OwnFigure
+from reserving.closing.judgement.methods import Booked, OwnFigure, pro_rata
 from reserving.closing.judgement.overrides import Claim, Hold, Ibnr, Margin, Selected, Ulae
 from reserving.data.ledger import HALF_CENT
 from reserving.data.periods import month_of
@@ -198,9 +198,9 @@ def _set_unpaid(states: Sequence[Booked], year: int, unpaid: float, entry: Entry
         segment, multiple = state.segment, state.multiple.copy()
         amounts = change * (segment.years == year)
         cash = state.cash + spread_over(segment, amounts, state.cash - state.claims_cash)
-        cascade = (segment.by_year(segment.cascade) - state.own_figures("cascade"))[place]
-        if abs(cascade) >= HALF_CENT:
-            multiple[place] = (before + change) / cascade
+        cascade = segment.by_year(segment.cascade) - state.own_figures("cascade")
+        recoveries = segment.recoveries - state.own_figures("recovery")
+        multiple[place] = pro_rata(before + amounts, cascade, recoveries)[place]
         selected = state.selected | {place: entry}
         changed.append(replace(state, cash=cash, multiple=multiple, selected=selected))
     return changed

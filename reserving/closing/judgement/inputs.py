@@ -33,6 +33,7 @@ class SegmentInputs:
         prices: By period ahead, the price index in that cash; None if no cascade was fitted.
         paid, case_reserves, on_claims: By accident year. The last is the cascade's unpaid on
             reported claims.
+        recoveries: By accident year, the sum of that unpaid where it is negative, without its sign.
     """
 
     name: str
@@ -43,6 +44,7 @@ class SegmentInputs:
     paid: np.ndarray
     case_reserves: np.ndarray
     on_claims: np.ndarray
+    recoveries: np.ndarray
 
     @property
     def observed(self) -> Observed:
@@ -128,8 +130,9 @@ def find_claims(claims: pd.DataFrame, ids: Collection[str]) -> pd.DataFrame:
 
 def read_inputs(close: CloseTables) -> Inputs:
     assert close.run_off is not None
-    columns = ["paid_to_date", "case_reserve", "unpaid"]
-    sums = close.claims.groupby(KEYS, observed=True)[columns].sum()
+    claims = close.claims[[*KEYS, "paid_to_date", "case_reserve", "unpaid"]]
+    claims = claims.assign(recoveries=(-claims["unpaid"]).clip(lower=0))
+    sums = claims.groupby(KEYS, observed=True).sum()
     run_off, segments = close.run_off, []
     for name, triangles in read_triangles(close).items():
         observed, flows = triangles.whole, run_off[run_off["segment"] == name]

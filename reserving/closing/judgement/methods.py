@@ -14,6 +14,7 @@ from reserving.closing.judgement.selections import (
     gather_loss_ratios,
     gather_selections,
 )
+from reserving.data.ledger import HALF_CENT
 from reserving.errors import InputError
 from reserving.triangles.methods import CASCADE, EXPECTED_LOSS_RATIO
 from reserving.triangles.projection import Projected, project
@@ -31,6 +32,10 @@ class OwnFigure:
     cascade: float
     booked: float
     cash: np.ndarray
+
+    @property
+    def recovery(self) -> float:
+        return max(-self.cascade, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +71,7 @@ class Booked:
         return float(self.cash.sum() + self.margin.sum())
 
     def own_figures(self, which: str) -> np.ndarray:
-        """By accident year, the `cascade` or `booked` unpaid of the claims that have an entry."""
+        """By accident year, the sum of an amount of `OwnFigure` over the claims with an entry."""
         years = np.array([each.year for each in self.claims.values()], int)
         amounts = [getattr(each, which) for each in self.claims.values()]
         return np.bincount(years, amounts, len(self.segment.years)).astype(float)
@@ -105,11 +110,20 @@ def blend(segment: SegmentInputs, overrides: tuple[Override, ...], projected: Pr
         rates = inflation.rates[np.minimum(period // per_year, len(inflation.rates) - 1)]
         cash *= np.cumprod((1 + rates) ** (1 / per_year)) / segment.prices
     before, after = segment.by_year(segment.cascade), segment.by_year(cash)
-    multiple = np.divide(after, before, out=np.ones(len(before)), where=before != 0)
-    nothing = np.zeros(len(before))
+    multiple, nothing = pro_rata(after, before, segment.recoveries), np.zeros(len(before))
     return Booked(
         segment, overrides, projected, cash, multiple, np.zeros(cash.shape), nothing, nothing
     )
+
+
+def pro_rata(booked: np.ndarray, cascade: np.ndarray, recoveries: np.ndarray) -> np.ndarray:
+    """By accident year, what its claims' unpaid is multiplied by.
+
+    Where payments and `recoveries` cancel by half or more, their sum is no base for a share, and
+    the claims keep the cascade's figures.
+    """
+    is_base = np.abs(cascade) > np.maximum(np.abs(cascade + 2 * recoveries) / 2, HALF_CENT)
+    return np.divide(booked, cascade, out=np.ones(len(cascade)), where=is_base)
 
 
 def years_without_loss_ratio(state: Booked, choice: Book) -> np.ndarray:

@@ -11,8 +11,8 @@ from reserving.report.sections.shared import CLAIM, YEAR, amounts
 MOST_CLAIMS = 20
 JUDGEMENT = (
     "Judgement passes to the ceded through the treaties: each claim's distribution is scaled to "
-    "its booked figure, and a claim with a figure of its own costs exactly that. A margin is not "
-    "ceded."
+    "its share of what is booked, up to three times, and the rest is taken as more unreported "
+    "claims. A claim with a figure of its own costs exactly that. A margin is not ceded."
 )
 
 
