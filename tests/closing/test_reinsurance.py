@@ -277,7 +277,8 @@ def test_what_judgement_puts_on_no_claim_is_shown(full):
 
 
 def test_an_amount_typed_with_too_many_zeros_is_still_ceded(full):
-    entry = {"accident_year": 2024, "amount": 1e13, "reason": "Slip"}
+    segment = full.segments["unpaid"].idxmin()
+    entry = {"segment": segment, "accident_year": 2024, "amount": 1e13, "reason": "Slip"}
     layer = {"name": "XoL", "kind": "excess", "retention": 1e5}
     close = full.rebook({"judgement": {"ibnr": entry}, "reinsurance": [layer]})
     assert close.totals["reinsurance"]["booked_ceded"] == approx(1e13, rel=0.01)
