@@ -33,7 +33,7 @@ CEDED_AGAIN = Finding(
 def dropped(earlier: Sequence[Treaty]) -> Finding:
     names = ", ".join(f'"{each.name}"' for each in earlier)
     message = f"The previous close had treaties ({names}) and this one has none, so it is gross."
-    return Finding("reinsurancedropped", message)
+    return Finding("reinsurance_dropped", message)
 
 
 def check_cession(

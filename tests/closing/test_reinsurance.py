@@ -171,6 +171,7 @@ def test_a_thin_book_rolls_forward_under_an_event_treaty(run, book):
     steps = close.reinsurance_movement.set_index("item")["ceded"]
     assert steps["opening"] == approx(first.totals["reinsurance"]["ceded"])
     assert steps["changed_treaties"] == approx(0, abs=1e-6)
+    assert "reinsurance_dropped" in {each.check for each in close.rebook({}).findings}
 
 
 def test_a_layers_cash_stays_in_bounds_where_the_gross_nets_to_nothing():
