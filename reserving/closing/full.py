@@ -18,6 +18,7 @@ from reserving.uncertainty import ranges
 from reserving.uncertainty.claims import Learnt, learn_outcomes
 from reserving.uncertainty.distribution import Distribution, draw
 from reserving.uncertainty.evidence import Evidence
+from reserving.uncertainty.process import centred
 
 
 def with_range(result: CloseTables) -> CloseTables:
@@ -91,7 +92,7 @@ def _cell_draws(distribution: Distribution) -> pd.DataFrame:
         .reset_index(drop=True)
         .assign(
             draw=np.tile(np.arange(count, dtype=np.int32), len(cells)),
-            departure=(draws - draws.mean(axis=1, keepdims=True)).astype(np.float32).ravel(),
+            departure=centred(draws).astype(np.float32).ravel(),
             process=distribution.process.T.astype(np.float32).ravel(),
             factor=distribution.factor.T.astype(np.float32).ravel(),
         )

@@ -120,9 +120,8 @@ def with_reinsurance(
         close = tables.with_cession(bare, gross, treaties, cession, carried)
     scaled = as_booked(close, gross, booking)
     booked = compute_cession(scaled.gross, treaties, years=scaled.years)
-    judged = {row: own.cash for state in booking.segments for row, own in state.claims.items()}
     close = tables.with_booked_cession(
-        close, gross, treaties, booked, scaled.years, judged, finance
+        close, gross, treaties, booked, scaled.years, scaled.own_cash, finance
     )
     found = list(findings.check_cession(close, gross, treaties, earlier, scaled.on_no_claim))
     return close, [*found, findings.CEDED_AGAIN] if is_outdated else found

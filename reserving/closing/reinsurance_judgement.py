@@ -27,11 +27,13 @@ class AsBooked:
     Attributes:
         years: The accident years in which that is not the cascade's.
         on_no_claim: By cell, what is booked beyond what its claims, reported or not, are scaled to.
+        own_cash: By the row of each claim with a figure of its own, its cash by period.
     """
 
     gross: Gross
     years: np.ndarray
     on_no_claim: np.ndarray
+    own_cash: dict[int, np.ndarray]
 
 
 def as_booked(close: CloseTables, gross: Gross, booking: Booking) -> AsBooked:
@@ -41,7 +43,8 @@ def as_booked(close: CloseTables, gross: Gross, booking: Booking) -> AsBooked:
     multiples = np.concatenate([state.multiple for state in booking.segments])
     cells = by_cell(close.booked.assign(multiple=multiples.clip(0, LARGEST_SCALE)), gross.outcomes)
     best, multiple = cells["best_estimate"].to_numpy(), cells["multiple"].to_numpy()
-    judged = np.array([row for state in booking.segments for row in state.claims], int)
+    own_cash = {row: own.cash for state in booking.segments for row, own in state.claims.items()}
+    judged = np.array(list(own_cash), int)
     differs = ~np.isclose(best, gross.cell_unpaid, rtol=1e-12, atol=1e-6)
     differs[gross.cell[judged]] = True
 
@@ -68,7 +71,7 @@ def as_booked(close: CloseTables, gross: Gross, booking: Booking) -> AsBooked:
         cell_unpaid=best,
         departure=departure,
     )
-    return AsBooked(scaled, np.unique(table["accident_year"][differs]), on_no_claim)
+    return AsBooked(scaled, np.unique(table["accident_year"][differs]), on_no_claim, own_cash)
 
 
 def _scaled_claims(claims: pd.DataFrame, scale: np.ndarray, booked: np.ndarray) -> pd.DataFrame:

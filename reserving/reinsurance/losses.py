@@ -13,7 +13,7 @@ import pandas as pd
 from reserving.data.panel import count_within
 from reserving.reinsurance.terms import Losses
 from reserving.reinsurance.treaties import Treaty
-from reserving.uncertainty.factors import read_balances, under_factor
+from reserving.uncertainty.factors import read_balances, stored_balances, under_factor
 from reserving.uncertainty.outcomes import BALANCES, DRAWS, Outcomes
 
 # The draws are taken in so many batches, the fewest that keep a batch near `BATCH_ROWS`. Each
@@ -141,7 +141,7 @@ def list_claims(
     outcomes, claim = gross.outcomes, np.flatnonzero(np.isin(gross.cell, cells))
     cell = gross.cell[claim]
     gap = retention[cell] - gross.paid[claim]
-    balance = read_balances(outcomes, claim, gross.factor, cell, np.zeros(len(claim), bool))[0]
+    balance = np.nan_to_num(stored_balances(outcomes, claim)[0], nan=1.0)
     late = outcomes.late.reindex(columns=["room", BALANCES[0]], fill_value=1.0).to_numpy()
     stretch = np.ones(len(retention))
     for quantile in (1, FACTOR_QUANTILE):

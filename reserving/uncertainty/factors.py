@@ -37,6 +37,8 @@ def solve_balance(unpaid: np.ndarray, factor: np.ndarray, room: np.ndarray) -> n
     balance = _ratio(total, moved.sum(axis=1))
     rows = np.flatnonzero((balance * moved.max(axis=1, initial=0) > room) & (total > 0))
     for _ in range(MOST_STEPS):
+        if not len(rows):
+            break
         is_cut = balance[rows, None] * moved[rows] > room[rows, None]
         left = total[rows] - is_cut.sum(axis=1) * room[rows]
         before, balance[rows] = balance[rows], _ratio(left, (moved[rows] * ~is_cut).sum(axis=1))
@@ -69,13 +71,17 @@ def apply_factors(
     )
 
 
+def stored_balances(outcomes: Outcomes, claim: np.ndarray) -> np.ndarray:
+    """Those that the range found. A claim that it did not draw singly has NaN."""
+    return outcomes.claims.iloc[claim].reindex(columns=list(BALANCES)).to_numpy(copy=True).T
+
+
 def read_balances(
     outcomes: Outcomes, claim: np.ndarray, factor: np.ndarray, cell: np.ndarray, exact: np.ndarray
 ) -> np.ndarray:
-    """The balances of these claims, with their `cell`s. The range has found those of the claims
-    that it drew singly. Of the others, those that must be `exact` are found now; the rest are 1."""
-    rows = outcomes.claims.iloc[claim].reindex(columns=[*BALANCES, "room"])
-    balances, rooms = rows[list(BALANCES)].to_numpy(copy=True).T, rows["room"].to_numpy()
+    """The balances of these claims, with their `cell`s. Where none is stored, those that must be
+    `exact` are found now, and the rest are 1."""
+    balances, rooms = stored_balances(outcomes, claim), outcomes.claims["room"].to_numpy()[claim]
     is_wanted = exact & np.isnan(balances[0])
     for row in np.unique(cell[is_wanted]):
         own = np.flatnonzero(is_wanted & (cell == row))

@@ -1,6 +1,7 @@
 """Process error: how the claims would turn out, even if the model were right on average."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -30,7 +31,7 @@ class CellProcess:
     rest: np.ndarray
     at_limit: float
 
-    @property
+    @cached_property
     def singly(self) -> np.ndarray:
         """By draw, the sum of the claims that are drawn singly."""
         return self.unpaid.sum(axis=0) + np.bincount(self.late_draw, self.late_cost, DRAWS)

@@ -80,7 +80,7 @@ def test_a_run_of_format_2_rebooks_to_its_stored_net(tmp_path):
     # Its ceded unpaid is the mean over process error alone.
     draws = old.cell_draws.assign(factor=1.0, departure=old.cell_draws["process"])
     as_stored = replace(old, cell_draws=draws).rebook(old.config)
-    assert as_stored.totals["reinsurance"] == approx(stored["reinsurance"], rel=2e-3)
+    assert as_stored.totals["reinsurance"] == approx(stored["reinsurance"], rel=1e-3)
     again = old.rebook(old.config)
     assert again.totals["reinsurance"]["ceded"] > stored["reinsurance"]["ceded"] > 0
     assert "ceded_worked_out_again" in {each.check for each in again.findings}
