@@ -15,7 +15,7 @@ from typing import Any
 
 from reserving.errors import InputError, ReservingWarning
 
-__version__ = "0.2.1"
+__version__ = "0.3.0"
 __all__ = [
     "Cascade",
     "Close",

@@ -52,6 +52,12 @@ class Settings:
     limit_column: str | None = _flag(
         None, "the column that holds the most that each claim can cost", "COLUMN"
     )
+    event_column: str | None = _flag(
+        None,
+        "the column that names each claim's event, such as a storm (found from dates)",
+        "COLUMN",
+    )
+    ignore_spikes: bool = _flag(False, "do not take a spike of accidents for an event")
 
     def __post_init__(self) -> None:
         make_learner(self.learner, self.options)

@@ -12,9 +12,9 @@ from reserving.backtest.result import Backtest, combine
 from reserving.backtest.tuning import tune_settings
 from reserving.backtest.valuation import Scored, score_valuation
 from reserving.config import ConfigSource, read_config
+from reserving.data.grain import choose_grain
 from reserving.data.ledger import Finding, Ledger, warn_of
 from reserving.data.periods import GRAIN_MONTHS, DateLike, month_end
-from reserving.data.quality import choose_grain
 from reserving.data.reading import read_claims, read_exposure
 from reserving.errors import InputError
 from reserving.estimate import Estimate, Settings, settings_from

@@ -24,12 +24,14 @@ class Blend:
         factors: By view and band of age, actual over expected on the claims held out.
         timing: A factor on the cash of each band of horizons. It moves no total.
         like_claims: How far the blend may leave the case reserve.
+        is_exact: Whether case reserves have always been right, so that each stands as it is.
     """
 
     weights: tuple[float, ...] = (1.0, 0.0, 0.0)
     factors: tuple[tuple[float, ...], ...] = ((1.0,) * (len(AGE_BANDS) + 1),) * len(VIEWS)
     timing: tuple[float, ...] = ()
     like_claims: LikeClaims = field(default_factory=LikeClaims)
+    is_exact: bool = False
 
     def calibrated(self, age: np.ndarray, views: np.ndarray, credibility: np.ndarray) -> np.ndarray:
         """By view and claim: Z x factor x view + (1 - Z) x case reserve."""

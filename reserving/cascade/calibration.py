@@ -8,6 +8,7 @@ state is weighted by the share of it that should have run off by today.
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from reserving.cascade.blend import AGE_BANDS, VIEWS, Blend, age_band
 from reserving.cascade.credibility import LikeClaims
@@ -22,6 +23,8 @@ from reserving.data.panel import Panel
 MOST_STATES = 20_000
 # Before any evidence, a factor is within about this much of 1, and a band's of the one it leans on.
 FACTOR_SPREAD = 0.1
+# An event's claims may be much less like ordinary ones.
+EVENT_SPREAD = 0.3
 # A claim's outcome is taken to vary by at least this share of what is expected of it.
 LEAST_VARIATION = 0.5
 # Squared errors are capped at this quantile, so that one mis-keyed reserve decides nothing.
@@ -136,6 +139,22 @@ def calibrate(history: PastStates, scale: Scale, *, has_case_reserves: bool) -> 
     return blend
 
 
+def event_factors(history: PastStates, blend: Blend, event: pd.Categorical) -> dict[str, float]:
+    """By event: what its claims have paid, over the estimate that they have used up in doing so.
+
+    That is the factor on every estimate, past and present, at which the past ones were right. It
+    does not depend on how fast the claims are paid. `event` is by claim.
+    """
+    total = blend.total(history.age, history.views, np.ones(len(history.age)))
+    paid = history.paid.sum(axis=1)
+    used_up = total[history.past] - (history.outcome(total) - paid)
+    factors = {}
+    for code, name in enumerate(event.categories):
+        own = event.codes[history.claim] == code
+        factors[name] = _credible_ratio(history, paid * own, used_up * own, 1.0, EVENT_SPREAD)
+    return factors
+
+
 def _factors(
     history: PastStates, outcome: np.ndarray, credibility: np.ndarray
 ) -> tuple[tuple[float, ...], ...]:
@@ -188,7 +207,11 @@ def _timing(history: PastStates) -> tuple[float, ...]:
 
 
 def _credible_ratio(
-    history: PastStates, actual: np.ndarray, expected: np.ndarray, prior: float
+    history: PastStates,
+    actual: np.ndarray,
+    expected: np.ndarray,
+    prior: float,
+    spread: float = FACTOR_SPREAD,
 ) -> float:
     """Z x actual / expected + (1 - Z) x prior, with Z = spread^2 / (spread^2 + standard error^2).
 
@@ -202,5 +225,5 @@ def _credible_ratio(
     shares = np.bincount(history.claim, history.weight * np.abs(expected))
     # A ratio that rests on one claim fits it exactly, and so shows no error of its own.
     least = LEAST_VARIATION**2 * (shares @ shares) / shares.sum() ** 2
-    credibility = FACTOR_SPREAD**2 / (FACTOR_SPREAD**2 + max(misses @ misses, least))
+    credibility = spread**2 / (spread**2 + max(misses @ misses, least))
     return float(prior + credibility * (ratio - prior))

@@ -112,10 +112,32 @@ class Rule:
         periods, place = np.unique(states["period"].to_numpy(), return_inverse=True)
         return index(periods[:, None] + np.arange(1, self.tail.length + 1))[place]
 
-    def after_closure(self, paid: np.ndarray, closures: np.ndarray) -> np.ndarray:
-        """By state and horizon, the units paid after closure, given the units `paid` up to it."""
-        scale = self.reopenings.scale.of(np.zeros(len(paid)), paid)
-        return scale[:, None] * (closures @ delayed(self.reopenings.cash[0], self.tail.length))
+    def after_closure(
+        self, states: pd.DataFrame, paid: np.ndarray, closures: np.ndarray
+    ) -> np.ndarray:
+        """By state and horizon, the units paid after closure.
+
+        Formats 1 and 2 scale them by the units `paid` up to closure, whatever the claim's age.
+        """
+        length, reopenings = self.tail.length, self.reopenings
+        if not reopenings.age_bands:
+            scale = reopenings.scale.of(np.zeros(len(paid)), paid)
+            return scale[:, None] * (closures @ delayed(reopenings.cash[0], length))
+        ages, place = np.unique(states["age"].to_numpy(), return_inverse=True)
+        band = reopenings.band(ages[:, None] + self.tail.months * np.arange(1, length + 1))
+        units = np.zeros(closures.shape)
+        for each, stream in enumerate(reopenings.after_closure):
+            in_band = band == each
+            horizons = in_band.any(axis=0)
+            if any(stream) and horizons.any():
+                closing = closures[:, horizons] * in_band[:, horizons][place]
+                units += closing @ delayed(np.array(stream), length)[horizons]
+        return reopenings.open_scale.of(*self.held(states))[:, None] * units
+
+    def held(self, states: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        """Each state's case reserve and paid to date, in units."""
+        amount = self.features.amounts(states)
+        return amount["case_reserve"], amount["paid_to_date"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,12 +159,20 @@ class Expected:
 
 @dataclass(frozen=True, eq=False)
 class OpenClaims(Rule):
-    """The fitted model of an open claim. Give `paths` one of its `batches` at a time."""
+    """The fitted model of an open claim. Give `paths` one of its `batches` at a time.
+
+    Attributes:
+        event_factors: By event, a factor on its claims' unpaid.
+        skips_bulk_reopenings: Whether nothing is reserved for a claim that is open only because it
+            was reopened in bulk. Formats 1 and 2 reserve it like any other.
+    """
 
     horizons: Horizons
     has_case_reserves: bool
     blend: Blend = field(default_factory=Blend)
     limit_column: str | None = None
+    event_factors: dict[str, float] = field(default_factory=dict)
+    skips_bulk_reopenings: bool = False
 
     def views_alone(self) -> dict[str, tuple[float, Rule]]:
         names = VIEWS if self.has_case_reserves else VIEWS[:1]
@@ -155,7 +185,8 @@ class OpenClaims(Rule):
 
     def rates(self, states: pd.DataFrame) -> Rates:
         """Ask the learner about each band of horizons."""
-        return self._rates(self.features.encode(states)[0], self.scale.of(*self.held(states)))
+        scale = self.scale.of(*self.held(states), self.features.is_new_kind(states))
+        return self._rates(self.features.encode(states)[0], scale)
 
     def _rates(self, matrix: np.ndarray, scale: np.ndarray) -> Rates:
         widths = self.horizons.widths
@@ -176,15 +207,13 @@ class OpenClaims(Rule):
             live, matrix, still_open = live[keep], matrix[keep], still_open[keep]
         return Rates(*rates)
 
-    def held(self, states: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-        """Each state's case reserve and paid to date, in units."""
-        amount = self.features.amounts(states)
-        return amount["case_reserve"], amount["paid_to_date"]
-
     def expect(self, states: pd.DataFrame, rates: Rates) -> Expected:
         """With S the chance of being open, q of closing, a and b the payments and I the price:
 
         S(h) = S(h - 1) (1 - q(h)),  cash(h) = S(h - 1) [(1 - q(h)) a(h) + q(h) b(h)] I(h).
+
+        In the tail S falls at least at the tail's closure rate, but the cash keeps the claim's own
+        q: a file that has lain dormant for years is not about to be settled.
         """
         band, money = self._band, self.ahead(states, self.features.money)
         ages, place = np.unique(states["age"].to_numpy(), return_inverse=True)
@@ -195,7 +224,9 @@ class OpenClaims(Rule):
         still_open = np.cumprod(1 - closing, axis=1)
         entering = np.hstack([np.ones((len(states), 1)), still_open[:, :-1]])
         closures = entering - still_open
-        units = still_open * rates.paid_if_open[:, band] + closures * rates.paid_if_closing[:, band]
+        settling = closures if self.tail.pays_forced_closures else entering * rates.closing[:, band]
+        units = (entering - settling) * rates.paid_if_open[:, band]
+        units += settling * rates.paid_if_closing[:, band]
         cash = units * np.exp(-self.tail.decline * years_past)[place] * money
         revisions = entering * rates.revision[:, band] * self.tail.fade(years_past)[place] * money
 
@@ -221,10 +252,11 @@ class OpenClaims(Rule):
         closures = expected.closures
         cash = incurred = self._blended(states, rates, expected)
         if self.has_case_reserves:
-            revised = states["case_reserve"].to_numpy(float) + expected.revisions.sum(axis=1)
-            incurred = expected.revisions + (cash.sum(axis=1) - revised)[:, None] * closures
+            revisions = expected.revisions * (not self.blend.is_exact)
+            revised = states["case_reserve"].to_numpy(float) + revisions.sum(axis=1)
+            incurred = revisions + (cash.sum(axis=1) - revised)[:, None] * closures
         paid = self.held(states)[1] + (cash / money).sum(axis=1)
-        later = self.after_closure(paid, closures) * money
+        later = self.after_closure(states, paid, closures) * money
         return self._limited(
             states, Paths(expected.still_open, cash + later, incurred + later, expected.in_tail)
         )
@@ -242,6 +274,13 @@ class OpenClaims(Rule):
         blend, cash = self.blend, expected.cash
         credibility = blend.like_claims.credibility(*self.held(states))
         total = blend.total(states["age"].to_numpy(), expected.views, credibility)
+        if blend.is_exact:
+            total = states["case_reserve"].to_numpy(float, copy=True)
+        if self.event_factors and "event" in states:
+            factor = states["event"].astype(object).map(self.event_factors)
+            total *= factor.to_numpy(float, na_value=1.0)
+        if self.skips_bulk_reopenings and "reopened_in_bulk" in states:
+            total *= states["reopened_in_bulk"].to_numpy() != 1
         if blend.timing:
             cash = cash * np.array(blend.timing)[self._band]
         return rescale(cash, total, expected.closures)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from reserving.cascade.adequacy import Adequacy
+from reserving.cascade.changes import Changes
 from reserving.cascade.states import AMOUNTS, ATTRIBUTE
 from reserving.cascade.trend import Trend
 from reserving.learners.base import Column
@@ -15,6 +16,18 @@ LEVEL_CLAIMS = 20
 MOST_LEVELS = 60
 DURATIONS = ("age", "since_report", "report_delay", "since_payment", "since_revision")
 COUNTS = ("payments", "revisions", "reopenings")
+SIZES = (*AMOUNTS[:4], "incurred")
+# How far `blur_sizes` moves the logarithm of an amount: more than a period's usual inflation.
+BLUR = 0.05
+# These say how a claim was written up, and change when that does. They add nothing to the amounts.
+BOOKKEEPING = (
+    "payments",
+    "revisions",
+    "since_revision",
+    "last_revision_share",
+    "growth",
+    "off_peak",
+)
 
 
 @dataclass(frozen=True)
@@ -24,12 +37,15 @@ class Features:
     Attributes:
         unit: A typical claim's cost in the valuation date's money. Amounts are multiples of it.
         levels: For each attribute in use, its known levels, or None for a number.
+        omitted: Features that are left out of the matrix.
     """
 
     unit: float
     trend: Trend
     levels: dict[str, tuple[str, ...] | None] = field(default_factory=dict)
     adequacy: Adequacy = field(default_factory=Adequacy)
+    changes: Changes = field(default_factory=Changes)
+    omitted: tuple[str, ...] = ()
 
     def with_levels(self, states: pd.DataFrame, claim: np.ndarray) -> "Features":
         """The recipe with every attribute of these states in it."""
@@ -49,6 +65,15 @@ class Features:
         """What one unit was, or will be, worth in each period."""
         return self.unit * self.trend.index(period)
 
+    def is_new_kind(self, states: pd.DataFrame) -> np.ndarray:
+        """By state: whether its claim was reported since a change in what a claim is."""
+        if self.changes.reported is None:
+            return np.zeros(len(states), bool)
+        return self._month(states) - states["since_report"].to_numpy() > self.changes.reported
+
+    def _month(self, states: pd.DataFrame) -> np.ndarray:
+        return states["period"].to_numpy() * (12 // self.trend.per_year)
+
     def amounts(self, states: pd.DataFrame) -> dict[str, np.ndarray]:
         """The states' amounts in units, reserves at today's strength. Absent ones are 0."""
         money = self.money(states["period"].to_numpy())
@@ -57,7 +82,7 @@ class Features:
             for name in AMOUNTS
         }
         if self.adequacy.changes:
-            month = states["period"].to_numpy() * (12 // self.trend.per_year)
+            month = self._month(states)
             since_report = states["since_report"].to_numpy(float)
             since_set = np.fmin(states["since_revision"].to_numpy(float), since_report)
             added = amount["case_reserve"] * (self.adequacy.factor(month - since_set) - 1)
@@ -83,6 +108,11 @@ class Features:
             values["growth"] = _size(paid + case) - _size(amount["first_incurred"])
             values["off_peak"] = _share(paid + case, amount["peak_incurred"])
             values["reserve_to_last_payment"] = _size(case) - _size(amount["last_payment"])
+        values = {name: column for name, column in values.items() if name not in self.omitted}
+        if self.changes.reported is not None:
+            values["reported_since_change"] = 1.0 * self.is_new_kind(states)
+        if self.changes.handled is not None:
+            values["handled_since_change"] = 1.0 * (self._month(states) > self.changes.handled)
         for name, levels in self.levels.items():
             values[name] = _attribute(states, name, levels)
         names = (*values, "horizon", "age_then")
@@ -97,6 +127,18 @@ def set_horizon(matrix: np.ndarray, months: np.ndarray | float) -> None:
     """Ask about the period that ends so many months after each state."""
     matrix[:, -2] = months
     matrix[:, -1] = matrix[:, 0] + months
+
+
+def blur_sizes(matrix: np.ndarray, columns: tuple[Column, ...], period: np.ndarray) -> None:
+    """In a training matrix, move the amounts a little: up in one period and down in the next.
+
+    A fixed sum, such as a standard reserve, is worth less today than in any past period. A tree
+    splits at the least value that it has seen, and would put today's on the wrong side.
+    """
+    shift = np.where(period % 2 == 0, BLUR, -BLUR).astype(matrix.dtype)
+    for place, column in enumerate(columns):
+        if column.name in SIZES:
+            matrix[:, place] += shift * (matrix[:, place] > BLUR)
 
 
 def _claims_by_level(values: pd.Series, claim: np.ndarray) -> pd.Series:

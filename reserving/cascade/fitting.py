@@ -6,14 +6,15 @@ import numpy as np
 
 from reserving.cascade.amounts import amount_tasks
 from reserving.cascade.attributes import weigh_attributes
-from reserving.cascade.calibration import calibrate, sample_past_states
+from reserving.cascade.blend import Blend
+from reserving.cascade.calibration import calibrate, event_factors, sample_past_states
 from reserving.cascade.diagonals import OpenClaims
-from reserving.cascade.features import Features, set_horizon
+from reserving.cascade.features import Features, blur_sizes, set_horizon
 from reserving.cascade.folds import PILOT_SAMPLE, CrossFit, Lottery
 from reserving.cascade.horizons import Horizons
 from reserving.cascade.pairs import Pairs, Spells, draw_pairs, open_spells, recency
-from reserving.cascade.reopened import fit_reopenings
-from reserving.cascade.scale import Scale
+from reserving.cascade.reopened import Reopenings, fit_reopenings
+from reserving.cascade.scale import Scale, new_kind_factor
 from reserving.cascade.states import ATTRIBUTE, states_at
 from reserving.cascade.status import status_task
 from reserving.cascade.tail import fit_tail
@@ -47,16 +48,23 @@ class Training:
         horizons = Horizons.up_to(int(pairs.horizon.max()), calendar.months)
         band, then = horizons.band(pairs.horizon), pairs.period + pairs.horizon
         matrix, columns = features.encode(states)
+        blur_sizes(matrix, columns, calendar.end_month(pairs.period) // calendar.months)
         set_horizon(matrix, horizons.middles[band])
         amount, money = features.amounts(states), features.money(then)
         held = amount["case_reserve"], amount["paid_to_date"]
         weight = pairs.weight * recency(then, calendar.per_year)
         scale = Scale.fit(*held, pairs.paid.clip(0) / money, weight, band)
+        is_new, usual = features.is_new_kind(states), scale.of(*held)
+        stratum = states["since_report"].to_numpy().clip(0) // 6 * len(horizons.ends) + band
+        factor = new_kind_factor(
+            pairs.paid.clip(0) / money / usual, weight * usual, is_new, stratum
+        )
+        scale = replace(scale, new_kind=factor)
         # Revisions are learnt as under steady inflation, so that a shock is not projected twice.
         shock = features.trend.shock(then) / features.trend.shock(then - 1)
         pairs = replace(pairs, revision=pairs.revision - (shock - 1) * pairs.opening_reserve)
         tasks = status_task(pairs, weight) | amount_tasks(
-            pairs, weight, scale.of(*held), money, revisions=panel.has_case_reserves
+            pairs, weight, scale.of(*held, is_new), money, revisions=panel.has_case_reserves
         )
         return cls(features, horizons, scale, matrix, columns, tasks)
 
@@ -90,6 +98,29 @@ def fit_open_claims(
         )
 
 
+def with_event_factors(fitted: OpenClaims, panel: Panel, lottery: Lottery) -> OpenClaims:
+    """The model with a factor for each event of the `panel`, from how its claims have run off.
+
+    Case reserves already tell how large an event's claims are, so a book with them needs none.
+    """
+    if panel.event is None or panel.has_case_reserves:
+        return fitted
+    events = panel.select(panel.in_event)
+    spells = open_spells(events)
+    if not (spells.length > 0).any():
+        return fitted
+    lottery = replace(lottery, keys=lottery.keys[panel.in_event])
+    history = sample_past_states(events, spells, fitted, lottery)
+    return replace(fitted, event_factors=event_factors(history, fitted.blend, events.event))
+
+
+def at_case_reserves(fitted: OpenClaims) -> OpenClaims:
+    """The model for a book whose incurred has never moved. It gives only the timing of the cash."""
+    never = Reopenings(Scale(), ((0.0,),), ((0.0,),), reserve_paid=1.0)
+    blend = Blend(weights=(0.0, 0.0, 1.0), timing=fitted.blend.timing, is_exact=True)
+    return replace(fitted, blend=blend, reopenings=never)
+
+
 def fit_rates(
     panel: Panel, spells: Spells, learner: Learner, features: Features, lottery: Lottery
 ) -> OpenClaims:
@@ -119,6 +150,7 @@ def fit_rates(
         tail=fit_tail(panel, features.trend),
         model=CrossFit(tuple(members)),
         balance={},
-        reopenings=fit_reopenings(panel, training.features),
+        reopenings=fit_reopenings(panel, training.features, pairs),
         has_case_reserves=panel.has_case_reserves,
+        skips_bulk_reopenings=True,
     )

@@ -11,9 +11,16 @@ from sklearn.base import BaseEstimator
 
 from reserving.cascade.adequacy import estimate_adequacy
 from reserving.cascade.attributes import STANDARD_ERRORS
+from reserving.cascade.changes import find_changes
 from reserving.cascade.diagonals import OpenClaims
-from reserving.cascade.features import Features
-from reserving.cascade.fitting import choose_attributes, fit_open_claims, typical_cost
+from reserving.cascade.features import BOOKKEEPING, Features
+from reserving.cascade.fitting import (
+    at_case_reserves,
+    choose_attributes,
+    fit_open_claims,
+    typical_cost,
+    with_event_factors,
+)
 from reserving.cascade.folds import Lottery
 from reserving.cascade.format_1 import Format1Claims, upgrade
 from reserving.cascade.limits import policy_limits
@@ -23,6 +30,7 @@ from reserving.cascade.stored import check_predictions, dump, record_predictions
 from reserving.cascade.tail import first_accident_month
 from reserving.cascade.trend import fit_trend
 from reserving.cascade.unreported import LateClaims, fit_late_claims
+from reserving.data.bulk import without_bulk_changes
 from reserving.data.exposure import Exposure
 from reserving.data.ledger import counted
 from reserving.data.panel import Panel
@@ -33,7 +41,7 @@ from reserving.progress import stage
 # With fewer claims, or fewer seen to close after a period's end, there is nothing to learn from.
 LEAST_CLAIMS = 150
 LEAST_CLOSURES = 40
-FILE, FORMAT = "cascade.json", 2
+FILE, FORMAT = "cascade.json", 3
 # The predictions of so many claims are stored with a model, and checked when it is read back.
 TEST_CLAIMS = 12
 
@@ -54,6 +62,17 @@ def why_too_thin(panel: Panel, least_claims: int = LEAST_CLAIMS) -> str | None:
             f"and learning takes {LEAST_CLOSURES}"
         )
     return None
+
+
+def ordinary_experience(panel: Panel) -> Panel:
+    """What the cascade learns from: no bulk change and no event, unless that leaves too little."""
+    restated = without_bulk_changes(panel)
+    if why_too_thin(restated):
+        restated = panel
+    if panel.event is None or panel.in_event.all():
+        return restated
+    ordinary = restated.select(~panel.in_event)
+    return restated if why_too_thin(ordinary) else ordinary
 
 
 class Cascade(BaseEstimator):
@@ -96,15 +115,27 @@ class Cascade(BaseEstimator):
         """Learn from a panel. `volume` is its exposure, from `volume_of`."""
         if reason := why_too_thin(panel):
             raise InputError(f"The cascade cannot be fitted to this book: {reason}.")
+        whole, panel = panel, ordinary_experience(panel)
         learner = make_learner(self.learner, self.options)
         trend = fit_trend(panel, self.inflation, self.inflation_index)
         lottery = Lottery.of(panel.claim_id, self.seed)
-        features = Features(typical_cost(panel, trend), trend, adequacy=estimate_adequacy(panel))
+        features = Features(
+            typical_cost(panel, trend),
+            trend,
+            adequacy=estimate_adequacy(panel),
+            changes=find_changes(panel),
+            omitted=BOOKKEEPING,
+        )
         with stage("Trying the attributes on claims held out"):
             self.attribute_gains_ = choose_attributes(panel, features, lottery)
         used = [name for name, gain in self.attribute_gains_.items() if gain >= STANDARD_ERRORS]
         chosen = replace(panel, attributes=panel.attributes[used])
         self.open_claims_ = self._fit_open_claims(chosen, volume, learner, features, lottery)
+        if isinstance(self.open_claims_, OpenClaims):
+            every_claim = Lottery.of(whole.claim_id, self.seed) if whole is not panel else lottery
+            self.open_claims_ = with_event_factors(self.open_claims_, whole, every_claim)
+            if whole.has_exact_reserves:
+                self.open_claims_ = at_case_reserves(self.open_claims_)
         if self.limit_column is not None:
             self.open_claims_ = replace(self.open_claims_, limit_column=self.limit_column)
         with stage("Fitting unreported claims"):
@@ -155,7 +186,13 @@ class Cascade(BaseEstimator):
             features.adequacy, changes=tuple(c - months for c in features.adequacy.changes)
         )
         unit = features.unit * float(features.trend.index(np.array(months / fitted.tail.months)))
-        moved = replace(features, unit=unit, trend=features.trend.moved(months), adequacy=adequacy)
+        moved = replace(
+            features,
+            unit=unit,
+            trend=features.trend.moved(months),
+            adequacy=adequacy,
+            changes=features.changes.moved(months),
+        )
         return replace(fitted, features=moved)
 
     def files(self) -> dict[str, bytes] | None:

@@ -1,12 +1,14 @@
 """Adds open, closed and unreported claims up into one long table of expected flows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from reserving.cascade.delay_groups import members
 from reserving.cascade.diagonals import OpenClaims
+from reserving.cascade.events import event_arrivals
 from reserving.cascade.limits import share_within
 from reserving.cascade.states import states_at
 from reserving.cascade.unreported import LateClaims, by_origin
@@ -14,6 +16,7 @@ from reserving.data.panel import Panel
 
 COMPONENTS = ("open", "reopened", "unreported")
 MEASURES = ("amount", "incurred", "closures", "reports", "inflation", "tail")
+EVENT_COLUMNS = ["event", "origin", "reports", "amount"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +29,13 @@ class Projection:
             amount, `tail` is paid past the oldest age seen; `inflation` is the part of the rest
             that is due to price rises after the valuation date.
         unpaid: By claim of the panel. It sums to the open and reopened components.
+        events: The part of the unreported component that is of events: their `reports` and
+            `amount`, in rows that have an `event` and an `origin`.
     """
 
     flows: pd.DataFrame
     unpaid: np.ndarray
+    events: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=EVENT_COLUMNS))
 
 
 def project(
@@ -61,10 +67,12 @@ def project(
 
     claim, quiet, scale = fitted.reopenings.closed_claims(panel, fitted.features)
     cash = np.zeros((len(fitted.reopenings.cash), len(horizon)))
-    cash[:, : len(fitted.reopenings.reopen_hazard)] = fitted.reopenings.cash[:, : len(horizon)]
+    cash[:, : fitted.reopenings.length] = fitted.reopenings.cash[:, : len(horizon)]
     cash *= fitted.features.money(horizon)
     # A reserve left on a closed claim is partly paid, and the rest released, in the first period.
-    left_over = fitted.reopenings.reserve_paid * panel.latest_reserve().clip(0) * ~is_open
+    left_over = fitted.reopenings.reserve_paid * panel.latest_reserve() * ~is_open
+    if not (isinstance(fitted, OpenClaims) and fitted.blend.is_exact):
+        left_over = left_over.clip(0)
     room = (limits - panel.paid_to_date[panel.last_row])[claim]
     kept = share_within(scale * cash.sum(axis=1)[quiet] + left_over[claim], room)
     scale, left_over[claim] = scale * kept, left_over[claim] * kept
@@ -77,16 +85,33 @@ def project(
     cube["incurred"][1, :, 0] -= np.bincount(place, panel.latest_reserve() * ~is_open, len(origins))
 
     index = fitted.features.trend.index(horizon)
+    events = []
     for group in late.groups:
         counts = late.counts(group, panel, volume)
         period, delay = np.nonzero(counts)
         arrival = np.minimum(delay - (len(counts) - period), len(horizon) - 1)
         each = late_cost_factor * np.take(group.cost, delay, mode="clip")
         reports, cost = np.zeros((2, len(counts), len(horizon)))
-        np.add.at(reports, (period, arrival), counts[period, delay])
+        np.add.at(reports, (period, arrival), counts[period, delay] / group.new_size)
         np.add.at(cost, (period, arrival), counts[period, delay] * each)
         shares = by_origin(panel, len(counts))
         reports, cost = shares @ reports, shares @ cost
+        member = members(panel, group.conditions)
+        if late.events_apart and panel.event is not None and (member & panel.in_event).any():
+            # An event's claims are costed at the prices of their report, and then inflated.
+            growth = fitted.features.trend.index(horizon - 1) @ group.paid
+            ultimate = panel.paid_to_date[panel.last_row] + unpaid
+            arrivals = event_arrivals(panel, member, ultimate / growth, len(horizon))
+            add = _adder((arrivals.origin - origins[0]) // panel.calendar.months, len(origins))
+            reports += add @ arrivals.reports
+            cost += add @ arrivals.cost
+            columns = (
+                panel.event.categories[arrivals.event],
+                arrivals.origin,
+                arrivals.reports.sum(axis=1),
+                _convolve(arrivals.cost, group.paid) @ index,
+            )
+            events.append(pd.DataFrame(dict(zip(EVENT_COLUMNS, columns, strict=True))))
         cash, incurred = (
             _convolve(cost, stream) * index for stream in (group.paid, group.incurred)
         )
@@ -106,7 +131,8 @@ def project(
         "origin": origins[cells[1]],
         "period": horizon[cells[2]],
     }
-    return Projection(pd.DataFrame(flows | {name: cube[name][cells] for name in cube}), unpaid)
+    table = pd.DataFrame(flows | {name: cube[name][cells] for name in cube})
+    return Projection(table, unpaid, pd.concat(events)) if events else Projection(table, unpaid)
 
 
 def _adder(group: np.ndarray, groups: int) -> sparse.csr_array:

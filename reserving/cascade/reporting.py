@@ -19,6 +19,9 @@ DECAYS = (1e-8, 1e-4, 0.01, 0.1, 0.3, 0.6, 0.85)
 SEASON_EVIDENCE = 3.0
 # Reports past the oldest age are extrapolated only from this many in the later half of the delays.
 LEAST_LATE_REPORTS = 10
+# A period is empty if it has under this share of the reports of the year that follows it, for its
+# length. The rounds share the next period's reports among the empty ones before it.
+EMPTY_SHARE, ROUNDS = 0.05, 50
 
 
 def delays(panel: Panel) -> np.ndarray:
@@ -53,16 +56,17 @@ class Reports:
     def of(
         cls, panel: Panel, first_month: int, volume: np.ndarray | None, member: np.ndarray
     ) -> "Reports":
-        """Of the claims marked in `member`, on accidents from `first_month`."""
+        """Of the claims, each counted `member` times, on accidents from `first_month`."""
         calendar = panel.calendar
         first_month = min(max(first_month, int(panel.accident_month.min())), calendar.as_of_month)
         periods = np.arange(int(calendar.period(first_month)), 1)
         size, row = len(periods), calendar.period(panel.accident_month) - periods[0]
-        counted = member & is_seen_arriving(panel) & (row >= 0)
-        counts = np.bincount((row * size + delays(panel))[counted], minlength=size * size)
+        counted = is_seen_arriving(panel) & (row >= 0)
+        counts = np.bincount((row * size + delays(panel))[counted], member[counted], size * size)
+        counts = counts.reshape(size, size).astype(float)
         is_known = volume is not None and np.isfinite(volume[-size:]).all()
         return cls(
-            counts=counts.reshape(size, size).astype(float),
+            counts=fill_empty_periods(counts, _is_empty(panel, periods)),
             volume=volume[-size:] if volume is not None and is_known else np.ones(size),
             season=calendar.end_month(periods) % 12 // calendar.months,
             per_year=calendar.per_year,
@@ -102,6 +106,39 @@ class Reports:
         return (
             ultimate[:, None] * arriving * (np.arange(arriving.shape[1]) > -self.periods[:, None])
         )
+
+
+def _is_empty(panel: Panel, periods: np.ndarray) -> np.ndarray:
+    """By period: whether next to no claim was entered in it, though many were within a year."""
+    entered = np.bincount((panel.known_from - periods[0] + 1).clip(0), minlength=len(periods) + 1)
+    per_year = panel.calendar.per_year
+    ahead = np.convolve(entered[1:], np.ones(per_year + 1) / per_year)[per_year:]
+    return (entered[1:] < EMPTY_SHARE * ahead) & (EMPTY_SHARE * ahead >= 0.5)
+
+
+def fill_empty_periods(counts: np.ndarray, is_empty: np.ndarray) -> np.ndarray:
+    """A count triangle, with the claims entered after empty periods shared among those periods.
+
+    Such a claim may have come in at any time since the last entry, so its delay is interval
+    censored. It is shared by the pattern of delays, which in turn is that of the shared counts
+    (Turnbull, 1976). Each accident period keeps its total.
+    """
+    if not is_empty.any():
+        return counts
+    size = len(counts)
+    row, delay = np.nonzero(np.add.outer(np.arange(size), np.arange(size)) < size)
+    entry = (np.cumsum(~is_empty) - ~is_empty)[row + delay]
+    interval = np.unique(row * (size + 1) + entry, return_inverse=True)[1]
+    entered = np.bincount(interval, counts[row, delay])[interval]
+    known = counts.sum(axis=1)[row]
+    pattern = np.ones(size)
+    for _ in range(ROUNDS):
+        shared = entered * pattern[delay] / np.bincount(interval, pattern[delay])[interval]
+        ultimate = known / np.bincount(row, pattern[delay])[row]
+        pattern = np.bincount(delay, shared) / (np.bincount(delay, ultimate) + 1e-9) + 1e-12
+    filled = np.zeros((size, size))
+    filled[row, delay] = shared
+    return filled
 
 
 def fit_reporting(reports: Reports) -> np.ndarray:

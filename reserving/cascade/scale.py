@@ -13,17 +13,26 @@ LEAST_CONSTANT = 0.02
 LEAST_ROWS = 5.0
 # The fit has settled well before so many steps.
 ROUNDS = 60
+# In comparing two kinds of claim, a payment counts up to this quantile of its multiples.
+CAP_QUANTILE = 0.98
 
 
 @dataclass(frozen=True)
 class Scale:
-    """The sum of c x reserve^a x paid^b over `terms` (c, a, b), in units of a typical claim."""
+    """The sum of c x reserve^a x paid^b over `terms` (c, a, b), in units of a typical claim.
+
+    A claim of a new kind has `new_kind` times that scale.
+    """
 
     terms: tuple[tuple[float, float, float], ...] = ((1.0, 0.0, 0.0),)
+    new_kind: float = 1.0
 
-    def of(self, case_reserve: np.ndarray, paid: np.ndarray) -> np.ndarray:
+    def of(
+        self, case_reserve: np.ndarray, paid: np.ndarray, is_new: np.ndarray | bool = False
+    ) -> np.ndarray:
         case_reserve, paid = case_reserve.clip(0), paid.clip(0)
-        return np.sum([c * case_reserve**a * paid**b for c, a, b in self.terms], axis=0)
+        scale = np.sum([c * case_reserve**a * paid**b for c, a, b in self.terms], axis=0)
+        return scale * np.where(is_new, self.new_kind, 1.0)
 
     @classmethod
     def fit(
@@ -60,3 +69,19 @@ class Scale:
             shares[0] = max(shares[0], LEAST_CONSTANT)
         terms = np.column_stack([shares / means, np.array(POWERS)[is_used]])
         return cls(tuple(map(tuple, terms.tolist())))
+
+
+def new_kind_factor(
+    multiple: np.ndarray, weight: np.ndarray, is_new: np.ndarray, stratum: np.ndarray
+) -> float:
+    """The mean `multiple` of its scale that a claim of a new kind pays, over an earlier claim's.
+
+    It is the ratio of Mantel and Haenszel (1959), which compares them within each stratum. Trees
+    would learn it only for the horizons that the new claims have reached.
+    """
+    if not multiple[is_new].any() or not multiple[~is_new].any():
+        return 1.0
+    actual = weight * multiple.clip(max=np.quantile(multiple[multiple > 0], CAP_QUANTILE))
+    new_share = np.bincount(stratum, weight * is_new) / np.bincount(stratum, weight).clip(1e-300)
+    new, old = (actual * is_new) @ (1 - new_share[stratum]), (actual * ~is_new) @ new_share[stratum]
+    return float(new / old) if new > 0 and old > 0 else 1.0

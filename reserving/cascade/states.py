@@ -22,9 +22,11 @@ def states_at(panel: Panel, claim: np.ndarray, period: np.ndarray | int = 0) -> 
     """The state of each claim at the end of a period in which it was known.
 
     Ages and recencies are in months, `report_delay` in days. A recency is NaN until the event
-    has happened. Without case reserves, the columns about them are absent.
+    has happened. Without case reserves, the columns about them are absent. So are `event`
+    and `reopened_in_bulk`, in a panel that has none.
     """
     period = np.broadcast_to(period, claim.shape)
+    event = None if panel.event is None else panel.event[claim]
     if 0 < len(claim) < len(panel):  # running totals are then needed for these claims alone
         is_wanted = np.zeros(len(panel), bool)
         is_wanted[claim] = True
@@ -62,6 +64,10 @@ def states_at(panel: Panel, claim: np.ndarray, period: np.ndarray | int = 0) -> 
         columns["case_reserve"] = panel.case_reserve[row]
         columns["first_incurred"] = panel.incurred[first]
         columns["peak_incurred"] = peak_incurred(panel)[row]
+    if event is not None:
+        columns["event"] = event
+    if panel.reopened_in_bulk is not None:
+        columns["reopened_in_bulk"] = panel.reopened_in_bulk[row].astype(int)
     attributes = {ATTRIBUTE + name: panel.attribute(name, row) for name in panel.attributes}
     return pd.DataFrame(columns | attributes)
 

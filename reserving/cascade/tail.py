@@ -36,6 +36,8 @@ class Tail:
         closure_rate: The least chance a year that a claim in the tail closes.
         decline: The fall a year in an open claim's real payments, as a force.
         years: How long the tail runs.
+        pays_forced_closures: Whether a claim that the tail closes is paid as if it had settled.
+            Only models of formats 1 and 2 do so.
     """
 
     oldest_age: int
@@ -43,6 +45,7 @@ class Tail:
     closure_rate: float = 0.3
     decline: float = 0.0
     years: int = 10
+    pays_forced_closures: bool = True
 
     @property
     def length(self) -> int:
@@ -76,7 +79,10 @@ def fit_tail(panel: Panel, trend: Trend) -> Tail:
     old = old.take(old.length > 0)
     hazard, decline = _closure_hazard(panel, old), _payment_decline(panel, old, trend)
     years = np.clip(np.ceil(-np.log(LEFT_OPEN) / hazard), SHORTEST, LONGEST)
-    return Tail(oldest_age, calendar.months, float(-np.expm1(-hazard)), decline, int(years))
+    closure_rate = float(-np.expm1(-hazard))
+    return Tail(
+        oldest_age, calendar.months, closure_rate, decline, int(years), pays_forced_closures=False
+    )
 
 
 def _closure_hazard(panel: Panel, old: Spells) -> float:

@@ -1,8 +1,6 @@
 """Step 7: claims inflation. Trees do not extrapolate, so history is restated to today's money.
 
-Payments are compared like with like: the same place in the claim's life (first, second, ...,
-final), on a claim reported as promptly, made when the same share of the claims reported with it
-had closed. That share, operational time, is left alone by faster settlement.
+The index grows at one steady rate, unless the user gives their own. `severity.py` measures it.
 """
 
 from collections.abc import Mapping
@@ -11,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from reserving.cascade.bends import fit_bends
+from reserving.cascade.severity import levels_by_settlement, slope_by_operational_time
 from reserving.data.panel import Panel
 from reserving.data.periods import month_of
 from reserving.errors import InputError
@@ -19,21 +17,12 @@ from reserving.errors import InputError
 # Before any evidence, claims inflation is taken to be this much a year, give or take the spread.
 USUAL_RATE = 0.025
 USUAL_SPREAD = 0.02
-# Payments are raised to this power: near enough to 1 to follow the money, and far enough under it
-# that a few large claims are not a trend.
-POWER = 0.75
-# Such a root of a payment counts for at most this many times its stratum's mean.
-CAP = 12.0
-# A slope needs a long base, so old payments fade far more slowly here than in the other steps.
-HALF_LIFE_YEARS = 20.0
-# Late claims are often of another kind, and the first years of a history have none.
-DELAY_DAYS = (182, 365, 730)
-# In the future, the gap between the latest rate and the long-run rate halves in this many years.
+# However many claims there are, a change in their mix can pass for this much inflation a year.
+MIX_ERROR = 0.015
+# The gap between the last rate of a user's index and its long-run rate halves in so many years.
 REVERSION_YEARS = 1.0
 # After so many years next to nothing is left of that gap, and the long-run rate holds.
 FUTURE_YEARS = 8
-# Fewer payments than this give no slope worth having.
-LEAST_PAYMENTS = 30
 
 
 @dataclass(frozen=True)
@@ -77,7 +66,7 @@ def fit_trend(panel: Panel, rate: float | None, index: Mapping[str, float] | Non
     """The index from the user's own past `index` or `rate`, or else as measured."""
     per_year = panel.calendar.per_year
     if index:
-        trend = _through(_given_levels(panel, index), 0.0, per_year)
+        trend = _through(_given_levels(panel, index), per_year)
         if rate is None:
             return trend
         past = np.array([each for each in trend.months if each <= 0])
@@ -87,22 +76,27 @@ def fit_trend(panel: Panel, rate: float | None, index: Mapping[str, float] | Non
 
 
 def estimate_trend(panel: Panel) -> Trend:
-    """The measured index. Its slope is credibility-weighted with the usual rate.
+    """The steady rate: the median of two measures and the usual rate, weighted by its credibility.
 
-    The prior widens where the measured slope is clearly something else.
+    So the rate leaves the usual one only as far as both measures do. The credibility is
+    Z = prior variance / (prior variance + standard error^2), and the prior widens where the
+    measured rate is clearly something else, as in a country of high inflation.
     """
-    per_year, keep = panel.calendar.per_year, _is_whole_cohort(panel)
-    measured = _measure(panel, keep)
-    slope, error, bends = measured or (USUAL_RATE, np.inf, np.zeros(2))
-    gap = slope - USUAL_RATE
-    prior_variance = USUAL_SPREAD**2 + max(gap**2 - (2 * error) ** 2, 0) / 2
-    credibility = prior_variance / (prior_variance + error**2)
-    years = np.arange(1 - len(bends), 1) / per_year
-    levels = (USUAL_RATE + credibility * gap) * years + bends
-    return _through(levels, float(np.sqrt(prior_variance * (1 - credibility))), per_year)
+    per_year = panel.calendar.per_year
+    levels = levels_by_settlement(panel)
+    by_operational_time = slope_by_operational_time(panel)
+    if len(levels.year) < 2 or by_operational_time is None:
+        return Trend(float(np.expm1(USUAL_RATE)), USUAL_SPREAD, per_year)
+    (by_age, _), covariance = levels.line()
+    gap = np.median([by_age, by_operational_time, USUAL_RATE]) - USUAL_RATE
+    variance = covariance[0, 0] + MIX_ERROR**2
+    prior_variance = USUAL_SPREAD**2 + max(gap**2 - 4 * covariance[0, 0], 0)
+    credibility = prior_variance / (prior_variance + variance)
+    error = np.sqrt(credibility * covariance[0, 0])
+    return Trend(float(np.expm1(USUAL_RATE + credibility * gap)), float(error), per_year)
 
 
-def _through(levels: np.ndarray, error: float, per_year: int) -> Trend:
+def _through(levels: np.ndarray, per_year: int) -> Trend:
     """The trend through log price `levels`, by period up to the valuation date.
 
     The long-run rate is the median of the past rates. The last year's rate reverts to it.
@@ -115,7 +109,7 @@ def _through(levels: np.ndarray, error: float, per_year: int) -> Trend:
     excess = np.append(levels - levels[-1] - long_run * past, to_come)
     months = 12 * np.append(past, ahead)
     rate = float(np.expm1(long_run))
-    return Trend(rate, error, per_year, tuple(months.tolist()), tuple(excess.tolist()))
+    return Trend(rate, 0.0, per_year, tuple(months.tolist()), tuple(excess.tolist()))
 
 
 def _given_levels(panel: Panel, index: Mapping[str, float]) -> np.ndarray:
@@ -144,81 +138,3 @@ def _given_levels(panel: Panel, index: Mapping[str, float]) -> np.ndarray:
     )
     before, after = (middle - month[0]).clip(None, 0), (middle - month[-1]).clip(0)
     return np.interp(middle, month, level) + first * before + last * after
-
-
-def _is_whole_cohort(panel: Panel) -> np.ndarray:
-    """By claim: false where only the survivors of those reported with it may be in the ledger."""
-    first_closure = panel.period[~panel.is_open].min(initial=0)
-    return panel.is_movement[panel.first_row] & (panel.known_from >= first_closure - 1)
-
-
-def _measure(panel: Panel, keep: np.ndarray) -> tuple[float, float, np.ndarray] | None:
-    """The slope of log payments on years, its standard error, and the bends by period.
-
-    It is a quasi-Poisson fit with a level for each stratum, to the payments raised to `POWER`.
-    Each stratum counts by its age, since late payments
-    make up more of a reserve. The standard error takes each claim as one observation.
-    """
-    row = np.flatnonzero((panel.paid > 0) & panel.is_movement & keep[panel.claim])
-    if len(row) < LEAST_PAYMENTS:
-        return None
-    stratum, root = pd.factorize(_strata(panel, row, keep))[0], panel.paid[row] ** POWER
-    period = panel.period[row] - panel.period[row].min()
-    years = np.arange(panel.period[row].min(), 1) / panel.calendar.per_year
-    cell, shape = stratum * len(years) + period, (stratum.max() + 1, len(years))
-
-    def by_cell(values: np.ndarray | None) -> np.ndarray:
-        return np.bincount(cell, values, shape[0] * shape[1]).reshape(shape)
-
-    def mean(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
-        return values.sum(axis=1, keepdims=True) / weight.sum(axis=1, keepdims=True)
-
-    counts, roots = by_cell(None), by_cell(root)
-    age = (panel.month[row] - panel.accident_month[panel.claim[row]]).clip(0) + 1
-    weight, slope = 0.5 ** (-years / HALF_LIFE_YEARS) * mean(by_cell(age), counts), 0.0
-    for step in range(8):
-        index = np.exp(slope * years)
-        if step in (0, 4):
-            capped = np.minimum(root, (CAP * index * mean(roots, counts * index)).ravel()[cell])
-            actual = weight * by_cell(capped)
-        each = index * mean(actual, weight * counts * index)
-        expected = weight * counts * each
-        centred = years - mean(expected * years, expected)
-        information = (expected * centred**2).sum()
-        if information <= 1e-9 * expected.sum():
-            return None
-        slope += np.clip((centred * (actual - expected)).sum() / information, -0.1, 0.1)
-    scores = (weight * centred).ravel()[cell] * (capped - each.ravel()[cell])
-    variance = (np.bincount(panel.claim[row], scores) ** 2).sum()
-    dispersion = max(variance / information, 1e-9 * expected.sum())
-    by_period = np.diag(expected.sum(axis=0)) - expected.T @ (
-        expected / expected.sum(axis=1)[:, None]
-    )
-    residuals = (actual - expected).sum(axis=0)
-    bends = fit_bends(years, residuals / dispersion * POWER, by_period / dispersion * POWER**2)
-    return (
-        float(np.clip(slope / POWER, -0.4, 0.6)),
-        float(np.sqrt(variance) / information / POWER),
-        bends,
-    )
-
-
-def _strata(panel: Panel, row: np.ndarray, keep: np.ndarray) -> np.ndarray:
-    """By payment: its operational time, place in the claim's life and band of report delay."""
-    claim = panel.claim[row]
-    count = np.cumsum(panel.paid > 0)
-    first = panel.first_row[claim]
-    number = np.minimum(count[row] - count[first] + (panel.paid[first] > 0), 6)
-
-    start = panel.period.min()
-    size = 1 - start
-    cohort = panel.known_from - start
-    change = (panel.before(panel.is_open, True).astype(int) - panel.is_open) * keep[panel.claim]
-    closed = np.bincount(cohort[panel.claim] * size + panel.period - start, change, size * size)
-    closed = closed.reshape(size, size)
-    reported = np.bincount(cohort, keep, size).clip(1)
-    share = (closed.cumsum(axis=1) - closed / 2) / reported[:, None]
-    still_open = 1 - share[cohort[claim], panel.period[row] - start]
-    time = np.floor(-3 * np.log(still_open.clip(0.02)) + 1e-6).astype(int)
-    delay = np.searchsorted(DELAY_DAYS, panel.report_delay[claim])
-    return ((time * 7 + number) * 2 + panel.is_open[row]) * (len(DELAY_DAYS) + 1) + delay

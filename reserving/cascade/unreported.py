@@ -21,12 +21,15 @@ from reserving.cascade.reporting import (
 )
 from reserving.cascade.states import states_at
 from reserving.cascade.tail import first_accident_month
+from reserving.data.bulk import renumberings
 from reserving.data.panel import Panel
 
 # The mean cost at a delay is trusted against the next shorter delay's as n is to n + this.
 CREDIBLE_CLAIMS = 40.0
 # Costs and payment patterns are learnt from a sample of about this many claims.
 MOST_CLAIMS = 30_000
+# A claim of a new kind counts for no fewer and no more earlier ones than this.
+NEW_SIZES = (0.1, 10.0)
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,8 @@ class LateGroup:
         decay: The weight, a period, of earlier accident periods in the expected frequency.
         cost: A claim's ultimate by delay, in the valuation date's money. The last goes on.
         paid, incurred, closed: The share of each that comes in each period from the report.
+        new_size: How many earlier claims one that is reported after the `change` counts for.
+            Counts and `cost` are in earlier claims, so a new way of counting moves neither.
     """
 
     conditions: tuple[Condition, ...]
@@ -47,17 +52,28 @@ class LateGroup:
     paid: tuple[float, ...]
     incurred: tuple[float, ...]
     closed: tuple[float, ...]
+    new_size: float = 1.0
 
 
 @dataclass(frozen=True)
 class LateClaims:
-    """The model of unreported claims. Accidents before `first_month` play no part in it."""
+    """The model of unreported claims. Accidents before `first_month` play no part in it.
+
+    Only a model of format 1 or 2 has no `events_apart`, and counts events' claims with the rest.
+    `change` is the last month before claims of a new kind began to be reported, if any did.
+    """
 
     first_month: int
     groups: tuple[LateGroup, ...]
+    events_apart: bool = False
+    change: int | None = None
 
     def reports(self, group: LateGroup, panel: Panel, volume: np.ndarray | None) -> Reports:
-        return Reports.of(panel, self.first_month, volume, members(panel, group.conditions))
+        member = members(panel, group.conditions)
+        if self.events_apart:
+            member &= _is_ordinary(panel)
+        size = _sizes(panel, self.change, group.new_size)
+        return Reports.of(panel, self.first_month, volume, member * size)
 
     def counts(self, group: LateGroup, panel: Panel, volume: np.ndarray | None) -> np.ndarray:
         """A group's expected reports, by accident period (oldest first) and delay."""
@@ -84,11 +100,12 @@ def fit_late_claims(
     # The sample favours recent, large and late claims.
     stake = 1 + np.abs(panel.incurred[panel.last_row]) / fitted.features.unit
     importance = weight * stake * (0.2 + delays(panel)) + 1e-12
+    change = fitted.features.changes.reported
+    if change is not None:
+        change += panel.calendar.as_of_month
     groups, found = [], find_groups(panel, first_month)
     for conditions in found:
         member = members(panel, conditions)
-        reports = Reports.of(panel, first_month, volume, member)
-        reported = fit_reporting(reports)
         rate = np.zeros(len(panel))
         rate[member] = inclusion(
             importance[member], 1, MOST_CLAIMS * lottery.sample_growth / len(found)
@@ -97,11 +114,52 @@ def fit_late_claims(
         drawn = np.flatnonzero(is_drawn)
         sample, own = panel.select(is_drawn), weight[drawn] / rate[drawn]
         cost, streams = _run_off(sample, fitted, own, lottery.fold(drawn))
-        costs = tuple(cost_by_delay(delays(sample), cost, own).tolist())
+        new_size = 1.0 if change is None else _new_size(sample, change, cost, own)
+        size = _sizes(panel, change, new_size)
+        reports = Reports.of(panel, first_month, volume, (member & _is_ordinary(panel)) * size)
+        reported = fit_reporting(reports)
+        decay = fit_decay(reports, reported)
+        costs = cost_by_delay(delays(sample), cost / size[drawn], own * size[drawn])
+        paid, incurred, closed = streams
         groups.append(
-            LateGroup(conditions, _rows(reported), fit_decay(reports, reported), costs, *streams)
+            LateGroup(
+                conditions,
+                _rows(reported),
+                decay,
+                tuple(costs.tolist()),
+                paid,
+                incurred,
+                closed,
+                new_size,
+            )
         )
-    return LateClaims(first_month, tuple(groups))
+    return LateClaims(first_month, tuple(groups), events_apart=True, change=change)
+
+
+def _is_ordinary(panel: Panel) -> np.ndarray:
+    """By claim: false for one of an event, and for an old claim that has got a new number."""
+    is_ordinary = ~panel.in_event
+    is_ordinary[renumberings(panel)[1]] = False
+    return is_ordinary
+
+
+def _sizes(panel: Panel, change: int | None, new_size: float) -> np.ndarray:
+    """By claim, how many of the earlier kind it counts for."""
+    if change is None:
+        return np.ones(len(panel))
+    return np.where(panel.report_month > change, new_size, 1.0)
+
+
+def _new_size(panel: Panel, change: int, cost: np.ndarray, weight: np.ndarray) -> float:
+    """The cost of claims reported since the `change`, over that of earlier ones of like delay."""
+    is_new, delay = panel.report_month > change, delays(panel)
+    if min(is_new.sum(), (~is_new).sum()) < CREDIBLE_CLAIMS:
+        return 1.0
+    usual = np.take(
+        cost_by_delay(delay[~is_new], cost[~is_new], weight[~is_new]), delay, mode="clip"
+    )
+    actual, expected = (weight * is_new) @ cost, (weight * is_new) @ usual
+    return float(np.clip(actual / expected, *NEW_SIZES)) if expected > 0 else 1.0
 
 
 def _run_off(

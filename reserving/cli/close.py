@@ -6,10 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 from reserving.cli.options import add_model_arguments, model_options, workers_from
 from reserving.cli.source import add_source_arguments, claims_from
-from reserving.cli.terminal import note_accents, print_findings, print_table
+from reserving.cli.terminal import note_accents, print_findings, print_table, printable
 
 if TYPE_CHECKING:
     from reserving.closing import Close
+
+# The terminal lists so many events. The report lists them all.
+MOST_EVENTS = 10
 
 
 def register(commands: Any) -> None:
@@ -61,14 +64,25 @@ def run(options: argparse.Namespace) -> None:
 def show(result: "Close") -> None:
     import pandas as pd
 
+    from reserving.closing.attention import leading
     from reserving.closing.movement.development import CAUSES
     from reserving.closing.tables.display import headlines, overview
 
+    for finding in leading(result.findings):
+        print(f"warning: {printable(finding.message)}\n")
     print("\n".join(headlines(result)))
     print_table(overview(result, result.summary))
     if len(result.segments) > 1:
         bases = [*result.segments["basis"], ""]
         print_table(overview(result, result.segments).assign(Model=bases))
+    if result.events is not None:
+        columns = {"event": "Event", "claims": "Claims", "paid_to_date": "Paid"}
+        if result.has_case_reserves:
+            columns["case_reserves"] = "Case reserves"
+        columns |= {"unreported": "Unreported", "unpaid": "Unpaid"}
+        largest = result.events.nlargest(MOST_EVENTS, "unpaid").sort_index()
+        title = "Events" if len(largest) == len(result.events) else "Events with the most unpaid"
+        print_table(largest[list(columns)].rename(columns=columns), title)
     if len(result.overrides):
         columns = {"kind": "Entry", "scope": "Applies to", "value": "Value", "effect": "Effect"}
         columns |= {"ulae": "ULAE"} if result.totals["booked"].get("ulae") else {}

@@ -16,6 +16,8 @@ DEVELOPMENT = 0.05
 IMMATERIAL = 0.01
 # These warnings have no amount, because they put the whole figure in doubt.
 WHOLE_RESERVE = ("altered_file", "young_book", "survivors_only")
+# This warning comes before the figures themselves.
+LEADING = "behind_a_triangle"
 # Of the notes, advice comes first, and those on the aggregate methods' workings last.
 PRECEDENCE = {"advice": -1, "chain_ladder_assumptions": 1, "factors_under_one": 2}
 
@@ -25,11 +27,18 @@ def compute_attention(close: CloseTables) -> list[Finding]:
     return ranked([*close.findings, *_review(close)], close.unpaid)
 
 
+def leading(findings: Iterable[Finding]) -> list[Finding]:
+    """Those to read before any figure."""
+    return [each for each in findings if each.check == LEADING]
+
+
 def ranked(findings: Iterable[Finding], unpaid: float) -> list[Finding]:
-    """Warnings on the whole reserve; those of a material amount, largest first; those of an
-    unknown amount; the immaterial ones; and then the notes."""
+    """The leading warning; those on the whole reserve; those of a material amount, largest first;
+    those of an unknown amount; the immaterial ones; and then the notes."""
 
     def place(finding: Finding) -> tuple[int, float]:
+        if finding.check == LEADING:
+            return -1, 0
         if finding.level != "warning":
             return 4, PRECEDENCE.get(finding.check, 0)
         if (amount := at_stake(finding)) is None:

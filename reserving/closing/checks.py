@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from reserving.backtest.ranking import standing
+from reserving.closing.attention import LEADING
 from reserving.closing.finance import Finance
 from reserving.closing.tables.exhibits import compute_rankings
 from reserving.closing.tables.schema import CloseTables
@@ -18,6 +19,9 @@ from reserving.triangles.methods import CASCADE, METHODS, ON_REQUEST, PHRASES
 FAR, MATERIAL = 0.5, 0.05
 # A back-test's bias beyond this is more than a few valuations' luck, and more than a usual margin.
 BIASED = 0.2
+# The cascade is far behind a method if its back-test error is this multiple of that method's, and
+# higher by this share of the outcome.
+BEHIND_MULTIPLE, BEHIND_GAP = 1.5, 0.1
 
 
 def _far_from_the_triangles(result: CloseTables) -> Iterator[Finding]:
@@ -33,6 +37,29 @@ def _far_from_the_triangles(result: CloseTables) -> Iterator[Finding]:
             f"{nearest[name]:,.0f}. Review the largest claims and the tail before signing it."
         )
         yield Finding("far_from_aggregate_methods", message, amount=float(gap[name]))
+
+
+def _behind_a_triangle(result: CloseTables) -> Iterator[Finding]:
+    """Each material segment in whose own back-test an aggregate method did far better."""
+    if result.advice is None:
+        return
+    table = result.segments
+    is_material = table["unpaid"].abs() >= MATERIAL * abs(result.unpaid)
+    for name in table.index[is_material & table["basis"].isin(["own", "borrowed"])]:
+        errors = result.advice[result.advice["segment"] == name].set_index("method")["error"]
+        others = errors.drop(CASCADE, errors="ignore").dropna()
+        if others.empty or CASCADE not in errors:
+            continue
+        best, own = others.idxmin(), errors[CASCADE]
+        if own > max(BEHIND_MULTIPLE * others[best], others[best] + BEHIND_GAP):
+            where = f" in {name}" if len(table) > 1 else ""
+            today = f" It gives {table[best][name]:,.0f} today." if best in table else ""
+            message = (
+                f"In this book's own back-test{where}, the cascade erred by {own:.0%} by accident "
+                f"year, and {PHRASES[best]} by only {others[best]:.0%}.{today} Do not sign the "
+                f"cascade's {table['unpaid'][name]:,.0f} until you know why."
+            )
+            yield Finding(LEADING, message)
 
 
 def check_estimate(estimate: Estimate) -> Iterator[Finding]:
@@ -52,6 +79,7 @@ def check_estimate(estimate: Estimate) -> Iterator[Finding]:
 
 def check_booking(result: CloseTables, finance: Finance | None) -> Iterator[Finding]:
     """What was asked for and could not be done, or has had an effect that may not be meant."""
+    yield from _behind_a_triangle(result)
     yield from _far_from_the_triangles(result)
     yield from _advice(result)
     yield from _biased(result)

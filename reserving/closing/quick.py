@@ -1,12 +1,13 @@
 """An estimate's own tables, before anything is booked."""
 
 from functools import partial
+from typing import Any
 
 import pandas as pd
 
 from reserving.closing.checks import check_estimate
 from reserving.closing.judgement.inputs import compute_input_tables
-from reserving.closing.tables import provenance, summaries, triangles
+from reserving.closing.tables import events, provenance, summaries, triangles
 from reserving.closing.tables.schema import CloseTables
 from reserving.data.ledger import Ledger
 from reserving.data.quality import check_quality, reconcile
@@ -34,12 +35,19 @@ def tabulate(estimate: Estimate, ledger: Ledger) -> CloseTables:
             "is_proposed": estimate.settings.large_threshold is None,
             "tail_index": proposed.tail_index,
         }
+        totals: dict[str, Any] = summaries.compute_totals(summary, cashflows) | {
+            "large_claims": large
+        }
+        event_cells = events.compute_event_cells(estimate, claims)
+        by_event = events.compute_events(estimate, event_cells)
+        is_found = estimate.settings.event_column is None
+        of_events = events.check_events(by_event, totals["unpaid"], is_found=is_found)
         return CloseTables(
             calendar=calendar,
             is_quick=True,
-            totals=summaries.compute_totals(summary, cashflows) | {"large_claims": large},
+            totals=totals,
             provenance=provenance.compute_provenance(estimate, {}, {}),
-            findings=(*estimate.findings, *quality, *check_estimate(estimate)),
+            findings=(*estimate.findings, *quality, *check_estimate(estimate), *of_events),
             summary=summary,
             segments=segments,
             cashflows=cashflows,
@@ -47,6 +55,8 @@ def tabulate(estimate: Estimate, ledger: Ledger) -> CloseTables:
             cells=triangles.compute_cells(estimate),
             diagonals=triangles.compute_diagonals(estimate),
             earned=earned,
+            events=by_event,
+            event_cells=event_cells,
             by_size=summaries.compute_by_size(estimate, claims),
             large_evidence=proposed.mean_excess.merge(proposed.hill),
             checks=_checks(estimate),

@@ -10,13 +10,14 @@ import pandas as pd
 
 from reserving import __version__
 from reserving.closing.booked import read_booking_config, with_booking
-from reserving.closing.tables.provenance import plain
+from reserving.closing.tables.provenance import plain, plain_settings
 from reserving.closing.tables.schema import CloseTables
 from reserving.closing.tables.summaries import KEYS
 from reserving.config import ConfigSource, read_config, reading_keys
 from reserving.data.ledger import Finding
 from reserving.data.reading.claims import claim_settings
 from reserving.errors import InputError, nearest
+from reserving.settings import Settings
 
 REFIT = "Run reserving close with this config, which refits; or take the change out."
 
@@ -70,7 +71,7 @@ def _refuse_another_model(close: CloseTables, model: object) -> None:
     """A key that is left out keeps the run's value, which may have come from a flag."""
     if not isinstance(model, Mapping):
         raise InputError(f"[model]: expected a table of settings, found {model!r}.")
-    used = close.provenance["settings"]
+    used = _settings_used(close)
     for name, value in plain(dict(model)).items():
         if name not in used:
             raise InputError(f'[model]: there is no setting "{name}". {nearest(name, used)}')
@@ -82,10 +83,15 @@ def _refuse_another_model(close: CloseTables, model: object) -> None:
             )
 
 
+def _settings_used(close: CloseTables) -> dict[str, Any]:
+    """A run that is older than a setting did without it."""
+    return plain_settings(Settings()) | close.provenance["settings"]
+
+
 def _gives(close: CloseTables, name: str, value: Any) -> bool:
     """Whether a close with this value would have ended with the setting that the run records."""
-    used = close.provenance["settings"]
-    if name == "by":
+    used = _settings_used(close)
+    if name in ("by", "event_column"):
         return str(value).casefold() == str(used[name]).casefold()
     if name == "options" and used["tune"]:  # the run records those that tuning chose
         return True

@@ -16,7 +16,7 @@ from reserving.closing.tables.schema import CloseTables
 from reserving.data.ledger import Finding, Ledger
 from reserving.errors import InputError, nearest
 from reserving.reinsurance.cession import Cession, compute_cession
-from reserving.reinsurance.losses import Gross
+from reserving.reinsurance.losses import NO_LATE_EVENTS, Gross, LateEvents
 from reserving.reinsurance.treaties import Treaty, read_treaties
 from reserving.uncertainty.outcomes import BALANCES, DRAWS, Outcomes
 from reserving.uncertainty.process import centred
@@ -31,6 +31,8 @@ TABLES = (
     "carried_cession",
 )
 CLAIM_COLUMNS = ["ceded_paid", "ceded", "net", "booked_ceded", "booked_net"]
+# As a treaty's `event`, this names the close's own events, unless the claims have such a column.
+OWN_EVENTS = "event"
 NET_LEDGER = (
     '[[reinsurance]]: the claims are read with basis = "net", so a treaty would be deducted '
     "twice. Read them gross, or take the treaties out."
@@ -42,10 +44,11 @@ def check_treaties(treaties: Sequence[Treaty], ledger: Ledger) -> None:
     if treaties and ledger.settings.get("basis") == "net":
         raise InputError(NET_LEDGER)
     for treaty in treaties:
-        if treaty.event is not None and treaty.event not in ledger.attributes:
+        if treaty.event not in (None, OWN_EVENTS, *ledger.attributes):
             raise InputError(
                 f'[[reinsurance]] "{treaty.name}": {ledger.source} has no column "{treaty.event}" '
-                f"for the event. {nearest(treaty.event, ledger.attributes)}"
+                f"for the event. {nearest(treaty.event, ledger.attributes)} For the events that "
+                f'the close finds, write event = "{OWN_EVENTS}".'
             )
 
 
@@ -67,9 +70,14 @@ def with_treaty_inputs(
     earlier = read_treaties(previous.provenance["config"]) if previous else ()
     rows = ledger.transactions
     claim, events = rows["claim_id"].cat.codes.to_numpy(), {}
-    for column in sorted({each.event or "" for each in (*treaties, *earlier)} & {*rows}):
+    named = {each.event for each in (*treaties, *earlier)}
+    named.add(close.provenance["settings"]["event_column"])
+    for column in rows.columns[rows.columns.isin(named)].sort_values():
         last = rows[column].groupby(claim).last()
         events[column] = pd.factorize(last, sort=True)[0].astype(np.int32)
+    if OWN_EVENTS not in rows:
+        own = close.claims["event"].cat.codes if "event" in close.claims else -1
+        events[OWN_EVENTS] = np.full(len(close.claims), own, np.int32)
     recorded: dict[str, Any] = {"basis": ledger.settings.get("basis", "gross")}
     if previous is not None:
         is_ceded = previous.reinsurance is not None
@@ -153,10 +161,26 @@ def _read_gross(close: CloseTables, treaties: Sequence[Treaty]) -> Gross:
         paid=close.claims["paid_to_date"].to_numpy(),
         unpaid=close.claims["unpaid"].to_numpy(),
         events={name: values.to_numpy() for name, values in events.items()},
+        late_events=_late_events(close, outcomes, events),
         cell_unpaid=tables.by_cell(close.booked, outcomes)["cascade"].to_numpy(),
         factor=factor,
         departure=centred(departure),  # it was stored in single precision
     )
+
+
+def _late_events(
+    close: CloseTables, outcomes: Outcomes, columns: dict[str, pd.Series]
+) -> LateEvents:
+    """In each column, an event's unreported claims go with over half of its reported ones."""
+    if close.event_cells is None:
+        return NO_LATE_EVENTS
+    rows, numbers = close.event_cells.query("unreported > 0"), {}
+    for column, values in columns.items():
+        shares = values.groupby(close.claims["event"].astype(object)).value_counts(normalize=True)
+        usual = dict(shares.index[shares > 0.5].to_list())
+        numbers[column] = np.array([usual.get(name, -1) for name in rows["event"]], int)
+    cell = outcomes.cell_of(rows) if len(rows) else np.zeros(0, int)
+    return LateEvents(cell, rows["unreported"].to_numpy(), numbers)
 
 
 def _carried(

@@ -64,8 +64,10 @@ def as_booked(close: CloseTables, gross: Gross, booking: Booking) -> AsBooked:
     table = _scaled_late(gross, 1 + (multiple - 1) * part.clip(0, 1), late)
     departure = multiple[:, None] * _departure_without(gross, judged)
     departure += on_no_claim[:, None] * centred(gross.factor)
+    late_events = gross.late_events
     scaled = replace(
         gross,
+        late_events=replace(late_events, amount=late_events.amount * multiple[late_events.cell]),
         outcomes=replace(outcomes, late=table),
         unpaid=unpaid,
         cell_unpaid=best,

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from reserving.data.grain import choose_grain
 from reserving.data.ledger import Finding, Ledger
 from reserving.data.periods import DateLike, month_end
-from reserving.data.quality import check_quality, choose_grain, reconcile
+from reserving.data.quality import check_quality, reconcile
 from reserving.data.screening import screen_attributes
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from reserving.data.accident_dates import impute_accident_dates
 from reserving.data.ledger import Finding, Ledger
-from reserving.data.periods import Calendar, first_day, month_of
+from reserving.data.periods import Calendar, day_of, first_day, month_of
 from reserving.data.reading.settings import MAX_YEARS
 from reserving.errors import InputError
 
@@ -20,6 +20,10 @@ from reserving.errors import InputError
 QUIET_MONTHS = 12
 # Differences below this share of the amounts are floating-point residue, and no revision.
 RESIDUE = 1e-9
+# Revisions that come to no more than this share of all first estimates are rounding.
+ROUNDING = 1e-4
+# A ledger that has no row for longer than this is written up at intervals, or was interrupted.
+WRITE_UP_DAYS = 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +35,11 @@ class Panel:
     Attributes:
         claim_id, accident_month, report_month, report_delay: By claim, as last recorded. The
             delay is in days. An accident known only by its period has an imputed day.
+        accident_day, entry_delay: By claim: the `day_of` its accident, and the days from then
+            until the ledger could first have shown it.
+        last_day: The last day of which the ledger tells.
+        event: By claim, the event that it belongs to, if any. None if no claim has one.
+        reopened_in_bulk: By row, whether its claim is open for no other reason. None if none is.
         claim, month, period: By row: whose it is, and when.
         paid, case_reserve, is_open: By row: its amount, and the balance and status after it.
         attributes, source_row: The ledger's attributes, and each row's place among them.
@@ -44,6 +53,9 @@ class Panel:
     accident_month: np.ndarray
     report_month: np.ndarray
     report_delay: np.ndarray
+    accident_day: np.ndarray
+    entry_delay: np.ndarray
+    last_day: int
     claim: np.ndarray
     month: np.ndarray
     period: np.ndarray
@@ -55,6 +67,8 @@ class Panel:
     first_period: int
     opening_month: int | None = None
     findings: tuple[Finding, ...] = field(default=())
+    event: pd.Categorical | None = None
+    reopened_in_bulk: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.claim_id)
@@ -62,6 +76,11 @@ class Panel:
     @property
     def has_case_reserves(self) -> bool:
         return self.case_reserve is not None
+
+    @cached_property
+    def in_event(self) -> np.ndarray:
+        """By claim: whether it belongs to an event."""
+        return np.zeros(len(self), bool) if self.event is None else self.event.codes >= 0
 
     @cached_property
     def is_first(self) -> np.ndarray:
@@ -115,6 +134,14 @@ class Panel:
         return change
 
     @cached_property
+    def has_exact_reserves(self) -> bool:
+        """Whether no claim's incurred has ever moved from its first estimate, but for rounding."""
+        if self.case_reserve is None or not self.case_reserve.any():
+            return False
+        moved = np.abs(self.revision)
+        return bool(moved[~self.is_first].sum() <= ROUNDING * moved[self.is_first].sum())
+
+    @cached_property
     def is_movement(self) -> np.ndarray:
         """By row: false for an opening balance, which belongs to no period."""
         if self.opening_month is None:
@@ -149,14 +176,23 @@ class Panel:
         if keep.all():
             return self
         rows = np.flatnonzero(keep[self.claim])
-        by_claim = ("claim_id", "accident_month", "report_month", "report_delay")
+        return self.rearranged(keep, rows, self.claim[rows])
+
+    def rearranged(self, keep: np.ndarray, rows: np.ndarray, claim: np.ndarray) -> "Panel":
+        """The panel of these `rows`, each given to a `claim` that is marked in `keep`."""
+        by_claim = ["claim_id", "accident_month", "report_month", "report_delay"]
+        by_claim += ["accident_day", "entry_delay"]
         by_row = ("month", "period", "paid", "is_open", "source_row")
         return replace(
             self,
             **{name: getattr(self, name)[keep] for name in by_claim},
             **{name: getattr(self, name)[rows] for name in by_row},
-            claim=(np.cumsum(keep, dtype=np.int32) - 1)[self.claim[rows]],
+            claim=(np.cumsum(keep, dtype=np.int32) - 1)[claim],
             case_reserve=None if self.case_reserve is None else self.case_reserve[rows],
+            reopened_in_bulk=None if self.reopened_in_bulk is None else self.reopened_in_bulk[rows],
+            event=self.event[keep]
+            if self.event is not None and self.in_event[keep].any()
+            else None,
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -206,8 +242,8 @@ def build_panel(ledger: Ledger, calendar: Calendar) -> Panel:
         )
 
     findings = []
+    first = np.append(0, last[:-1] + 1)
     if ledger.imputes_accident_dates:
-        first = np.append(0, last[:-1] + 1)
         known = np.minimum(report, table["transaction_date"].to_numpy()[first])
         ids, months = table["claim_id"].cat.categories, ledger.accident_months
         accident = impute_accident_dates(ids, accident, known, months, calendar.as_of)
@@ -235,12 +271,16 @@ def build_panel(ledger: Ledger, calendar: Calendar) -> Panel:
     opening_month = None if start is None or start > calendar.as_of else int(month_of(start))
     accident_month = month_of(accident)
     first_month = min(accident_month.min(), month.min()) if opening_month is None else opening_month
+    known_day, last_day = _known_days(day_of(table["transaction_date"]), first, day_of(report))
     return Panel(
         calendar=calendar,
         claim_id=table["claim_id"].cat.categories,
         accident_month=accident_month,
         report_month=month_of(report),
         report_delay=(report - accident).astype("timedelta64[D]").astype(np.int32),
+        accident_day=day_of(accident).astype(np.int32),
+        entry_delay=(known_day - day_of(accident)).clip(0).astype(np.int32),
+        last_day=last_day,
         claim=claim,
         month=month,
         period=calendar.period(month).astype(np.int32),
@@ -253,6 +293,19 @@ def build_panel(ledger: Ledger, calendar: Calendar) -> Panel:
         opening_month=opening_month,
         findings=tuple(findings),
     )
+
+
+def _known_days(day: np.ndarray, first: np.ndarray, report: np.ndarray) -> tuple[np.ndarray, int]:
+    """By claim, the first day on which the ledger could have shown it; and the ledger's last day.
+
+    That is the day of its `first` row, unless the row had to wait for a write-up. It is then the
+    day of its report or, if that too is the write-up's, the day after the write-up before.
+    """
+    entries = day.min() + np.flatnonzero(np.bincount(day - day.min()))
+    entered = day[first]
+    previous = np.append(entries[0] - 366, entries)[np.searchsorted(entries, entered)]
+    earliest = np.maximum(previous + 1, np.where(report < entered, report, previous))
+    return np.where(entered - previous > WRITE_UP_DAYS, earliest, entered), int(entries[-1])
 
 
 def _with_quiet_closures(

@@ -21,16 +21,21 @@ DateLike = str | datetime.date | np.datetime64
 
 
 def month_of(dates: Any) -> np.ndarray:
-    """The month of each date."""
+    """The month of each date, or of each `day_of` one."""
     if isinstance(dates, pd.Timestamp):
         dates = dates.to_datetime64()
-    days = np.asarray(dates).astype("datetime64[D]").view(np.int64)
+    days = day_of(dates)
     if days.size < 10_000:
         return days.view("datetime64[D]").astype("datetime64[M]").astype(np.int32)
     # A table of the days spanned is several times faster than numpy's calendar arithmetic.
     first = days.min()
     span = np.arange(first, days.max() + 1).view("datetime64[D]")
     return span.astype("datetime64[M]").astype(np.int32)[days - first]
+
+
+def day_of(dates: Any) -> np.ndarray:
+    """The day of each date, counted from 1 January 1970."""
+    return np.asarray(dates).astype("datetime64[D]").view(np.int64)
 
 
 def first_day(months: Any) -> np.ndarray:

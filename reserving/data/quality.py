@@ -1,4 +1,4 @@
-"""What is wrong with the data, how the input's totals lead to paid to date, and which grain fits.
+"""What is wrong with the data, and how the input's totals lead to paid to date.
 
 Nothing here changes the ledger.
 """
@@ -6,7 +6,7 @@ Nothing here changes the ledger.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, cast
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving.data.ledger import DATES, HALF_CENT, Finding, Ledger
-from reserving.data.periods import GRAIN_MONTHS, Calendar, Grain, first_day, month_of
+from reserving.data.periods import Calendar, first_day, month_of
 from reserving.data.reading.headers import plain_label
 from reserving.data.reading.numbers import as_numbers
 
@@ -25,12 +25,10 @@ RESIDUE = 1e-9
 OUTLIER_QUANTILE, OUTLIER_MULTIPLE = 0.99, 10
 # Accidents this many years before all the others are more likely mistyped than latent.
 OUTLIER_YEARS = 10
-# A grain fits a loss run that has a snapshot at the end of this share of its periods.
-SNAPSHOT_SHARE = 0.85
 # If more than this share of claims was reported long before the first row, history is missing.
 EARLY_SHARE = 0.15
-# Fewer payments than this could all fall on period ends by chance.
-ENOUGH_PAYMENTS = 20
+# In a book of fewer claims, it could be chance that none is open or holds a reserve.
+ENOUGH_CLAIMS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,7 +164,7 @@ def _amounts(data: _Transactions, *, is_loss_run: bool) -> Iterator[Finding]:
     if "case_reserve" in data.rows:
         reserve = data["case_reserve"]
         size = total + reserve[data.last]
-        if not reserve.any() and len(total) >= ENOUGH_PAYMENTS:
+        if not reserve.any() and len(total) >= ENOUGH_CLAIMS:
             yield Finding(
                 "no_case_reserves",
                 "Every case reserve is 0, so IBNR is the whole unpaid. If the column is simply "
@@ -233,7 +231,7 @@ def _completeness(data: _Transactions, ledger: Ledger, as_of: pd.Timestamp) -> I
             "payments are missing or lumped together, set history_start in the config."
         )
         yield from data.claim_finding("late_start", message, np.flatnonzero(is_old))
-    is_recent = (report > as_of - pd.DateOffset(years=1)).any() and len(report) >= ENOUGH_PAYMENTS
+    is_recent = (report > as_of - pd.DateOffset(years=1)).any() and len(report) >= ENOUGH_CLAIMS
     is_reported = any(finding.check == "settled_only" for finding in ledger.findings)
     if (
         "status" in data.rows
@@ -274,41 +272,3 @@ def check_calendar(calendar: Calendar) -> tuple[Finding, ...]:
         "accidents up to the valuation date, and do not compare with those of whole periods."
     )
     return (Finding("partial_period", message),)
-
-
-def choose_grain(
-    ledger: Ledger, as_of: pd.Timestamp, wanted: Grain | None = None
-) -> tuple[Grain, tuple[Finding, ...]]:
-    """The wanted grain (by default the quarter), or the next coarser one that the dates support.
-
-    At a finer grain, the periods between two snapshots would pass for periods with no payments.
-    """
-    known, start = ledger.cut(as_of), wanted or "quarter"
-    rows, is_loss_run = known.transactions, known.snapshot_months is not None
-    dates = rows["transaction_date"] if is_loss_run else rows["transaction_date"][rows["paid"] != 0]
-    days = pd.DatetimeIndex(dates.unique())
-    months = np.unique(month_of(days))
-    is_periodic = len(dates) >= ENOUGH_PAYMENTS and len(months) > 2 and days.is_month_end.all()
-    step = int(np.gcd.reduce(np.diff(months))) if is_periodic else 1
-
-    def fits(length: int) -> bool:
-        if is_loss_run:
-            ends = np.arange(months[-1], months[0] - 1, -length)
-            return bool(np.isin(ends, months).mean() >= SNAPSHOT_SHARE)
-        return length % step == 0
-
-    shortest = max(GRAIN_MONTHS.get(start, 0), known.accident_months, known.snapshot_months or 0)
-    fitting = (name for name, length in GRAIN_MONTHS.items() if length >= shortest and fits(length))
-    grain = cast(Grain, next(fitting, "year"))
-    if grain == start or start not in GRAIN_MONTHS:
-        return start, ()
-    if fits(GRAIN_MONTHS[start]) and known.accident_months > GRAIN_MONTHS[start]:
-        cause = f"Accidents are given by periods of {known.accident_months} months"
-    elif fits(GRAIN_MONTHS[start]):
-        cause = f"The snapshots are {known.snapshot_months} months apart"
-    else:
-        gaps = sorted(set(np.diff(months).tolist())) if is_loss_run else [step]
-        apart = str(gaps[0]) if len(gaps) == 1 else f"{gaps[0]} to {gaps[-1]}"
-        cause = f"The {'snapshots' if is_loss_run else 'payment dates'} are {apart} months apart"
-    message = f"{cause}, which a grain of a {start} does not fit. The grain is the {grain}."
-    return grain, (Finding("grain", message, "warning" if wanted else "note"),)

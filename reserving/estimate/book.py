@@ -7,13 +7,16 @@ import numpy as np
 import pandas as pd
 
 from reserving.data.exposure import Exposure
+from reserving.data.grain import choose_grain
 from reserving.data.ledger import Finding, Ledger
 from reserving.data.panel import Panel, build_panel
 from reserving.data.periods import Calendar, DateLike, first_day, month_end
-from reserving.data.quality import check_calendar, choose_grain
+from reserving.data.quality import check_calendar
 from reserving.data.screening import screen_attributes
 from reserving.estimate.derived import derive_attributes, with_attributes
 from reserving.estimate.limits import check_limits, with_limits
+from reserving.estimate.marks import event_column_of, marked
+from reserving.estimate.practice_checks import check_practice
 from reserving.estimate.segments import Segment, reserve_segments, segment_labels
 from reserving.progress import stage
 from reserving.settings import Settings
@@ -80,9 +83,12 @@ def prepare(ledger: Ledger, as_of: DateLike, settings: Settings) -> tuple[Ledger
     with stage("Building the panel"):
         known = with_limits(ledger.cut(date), settings.limit_column)
         added = derive_attributes(known, settings.transformers)
-        known = with_attributes(screen_attributes(known, keep=(settings.by,)), added)
+        settings = replace(settings, event_column=event_column_of(known, settings.event_column))
+        keep = (settings.by, settings.event_column)
+        known = with_attributes(screen_attributes(known, keep=keep), added)
         grain, findings = choose_grain(known, date, settings.grain)
         panel = build_panel(known, Calendar(date, grain, settings.fiscal_year_end))
+        panel = marked(panel, known, settings)
     return replace(known, findings=known.findings + tuple(findings)), panel
 
 
@@ -94,20 +100,27 @@ def estimate(
     *,
     diagnostics: bool = True,
 ) -> Estimate:
-    """Reserve a ledger at a date. `diagnostics` adds Mack's error and Chain Ladder's checks."""
+    """Reserve a ledger at a date.
+
+    `diagnostics` adds Mack's error, and the checks of Chain Ladder, practice and next year's cash.
+    """
     settings = settings or Settings()
     known, panel = prepare(ledger, as_of, settings)
     by = settings.by
     if by is not None and by not in panel.attributes:  # headers are matched in any case
         by = next((name for name in panel.attributes if name.casefold() == by.casefold()), by)
-    settings = replace(settings, grain=panel.calendar.grain, by=by)
+    event_column = event_column_of(known, settings.event_column)
+    settings = replace(settings, grain=panel.calendar.grain, by=by, event_column=event_column)
     labels = segment_labels(panel, settings.by, ledger.source)
     segments = reserve_segments(panel, labels, exposure, settings, diagnostics=diagnostics)
+    # A segment with a model of its own has been checked on its own claims.
+    is_checked = not diagnostics or all(each.basis == "own" for each in segments)
     findings = (
         *known.findings,
         *(exposure.findings if exposure else ()),
         *panel.findings,
         *check_limits(panel, settings.limit_column),
+        *(() if is_checked else check_practice(panel)),
         *check_calendar(panel.calendar),
         *(finding for segment in segments for finding in segment.findings),
     )

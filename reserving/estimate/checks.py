@@ -6,10 +6,12 @@ import numpy as np
 
 from reserving.cascade.attributes import STANDARD_ERRORS
 from reserving.cascade.diagonals import OpenClaims
-from reserving.cascade.model import Cascade
+from reserving.cascade.model import Cascade, ordinary_experience
+from reserving.cascade.severity import levels_by_settlement
 from reserving.data.ledger import Finding, counted
 from reserving.data.panel import Panel
 from reserving.data.periods import last_day
+from reserving.data.practice import claim_size_step
 
 # An estimate outside these rates is more often a change of mix than of prices.
 USUAL_INFLATION = (-0.02, 0.10)
@@ -18,8 +20,9 @@ YOUNG_MONTHS = 36
 # A claim is named if the model's credibility on it is under this, and its case reserve is over this
 # share of them all.
 UNPRECEDENTED, MATERIAL = 0.25, 0.01
-# A bend in the price index is reported once last year's inflation is this far from the long run.
-BEND = 0.015
+# The last one to three years' costs are a suspected shock if they are this far from the line of the
+# years before, and by so many standard errors. That line takes so many years.
+SHOCK_YEARS, SHOCK, SHOCK_ERRORS, LINE_YEARS = (1, 2, 3), 0.1, 3.0, 4
 # No book goes this long before its first closure, unless its early closed claims are missing.
 FIRST_CLOSURE_MONTHS = 24
 
@@ -27,6 +30,8 @@ FIRST_CLOSURE_MONTHS = 24
 def check_model(panel: Panel, model: Cascade) -> Iterator[Finding]:
     fitted = model.open_claims_
     yield from _inflation(model)
+    if model.inflation_index is None:
+        yield from _suspected_shock(ordinary_experience(panel), fitted.features.trend.rate)
     yield from _attributes(model)
     yield from _history(panel, fitted.tail.oldest_age + 1)
     if panel.has_case_reserves and isinstance(fitted, OpenClaims):
@@ -45,12 +50,31 @@ def _inflation(model: Cascade) -> Iterator[Finding]:
             "judgement."
         )
         yield Finding("unusual_inflation", message)
-    if abs(trend.yearly(0) - trend.rate) > BEND:
+
+
+def _suspected_shock(panel: Panel, rate: float) -> Iterator[Finding]:
+    """Settled claims have left the line of their earlier costs, with no change in their kind."""
+    levels, tests = levels_by_settlement(panel), []
+    for years in SHOCK_YEARS:
+        before, since = levels.take(levels.year <= -years), levels.take(levels.year > -years)
+        if len(before.year) < LINE_YEARS or not len(since.year):
+            continue
+        line, covariance = before.line()
+        weight = since.error**-2 / (since.error**-2).sum()
+        middle = np.array([weight @ since.year, 1])
+        gap = weight @ since.level - middle @ line
+        # Earlier years may have strayed from their line by more than their standard errors.
+        misses = (before.level - np.polyval(line, before.year)) / before.error
+        scatter = max(misses @ misses / (len(misses) - 2), 1)
+        error = np.sqrt(scatter * (weight**2 @ since.error**2 + middle @ covariance @ middle))
+        tests.append((abs(gap) / error, gap, years))
+    errors, gap, years = max(tests, default=(0, 0, 0))
+    if errors >= SHOCK_ERRORS and abs(gap) >= SHOCK and not claim_size_step(panel):
         message = (
-            f"Claims inflation was {trend.yearly(0):.1%} in the last year, against "
-            f"{trend.rate:.1%} in the long run. The projection assumes {trend.yearly(1):.1%} next "
-            f"year and {trend.yearly(2):.1%} the year after, as the gap halves each year. If you "
-            "expect otherwise, set it by judgement."
+            f"Suspected shock: claims settled in the last {12 * years} months cost "
+            f"{abs(np.expm1(gap)):.0%} {'more' if gap > 0 else 'less'} than the trend of earlier "
+            f"years foretold. The cascade keeps a steady {rate:.1%} a year. If prices are the "
+            "cause, give your own --inflation-index, or set the future by judgement."
         )
         yield Finding("inflation_has_changed", message)
 

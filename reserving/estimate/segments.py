@@ -13,9 +13,11 @@ from reserving.data.exposure import Exposure
 from reserving.data.ledger import Finding
 from reserving.data.panel import Panel
 from reserving.errors import InputError, nearest
+from reserving.estimate.cash_check import check_next_year
 from reserving.estimate.checks import check_model
 from reserving.estimate.estimators import make_estimator
 from reserving.estimate.fallback import fall_back
+from reserving.estimate.practice_checks import check_practice
 from reserving.parallel import run_each
 from reserving.settings import Settings
 from reserving.triangles import Aggregate, run_methods
@@ -127,6 +129,10 @@ def reserve_segments(
             findings.append(Finding("fallback", message))
         if model is not None:
             findings += check_model(part, model)
+        if diagnostics and model is not None:
+            findings += check_next_year(part, projection)
+        if diagnostics and basis == "own":
+            findings += check_practice(part)
         if exposure is not None and volume is None and model is not None:
             message = "The exposure misses an accident period, so unreported counts do without it."
             findings.append(Finding("exposure_unused", message, "note"))

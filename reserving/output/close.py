@@ -37,6 +37,7 @@ TABLES = (
     "discounting",
     "thresholds",
     "watch_list",
+    "events",
     "reinsurance",
     "booked_net",
     "treaties",
@@ -105,6 +106,7 @@ def summarise(close: Close) -> dict[str, Any]:
             .groupby("size", sort=False, as_index=False)
             .sum(min_count=1)
         ),
+        **({} if close.events is None else {"events": _records(_dated(close.events))}),
         "overrides": _records(close.overrides),
         **({} if close.advice is None else {"advice": _records(close.advice)}),
         "assumptions": _records(close.assumptions),
@@ -123,6 +125,11 @@ def _own_files(folder: str | Path) -> Iterator[str]:
     except (OSError, ValueError, LookupError, TypeError):
         for pattern in RUN_PATTERNS:
             yield from (path.relative_to(folder).as_posix() for path in Path(folder).glob(pattern))
+
+
+def _dated(table: pd.DataFrame) -> pd.DataFrame:
+    """With its dates as ISO text, which has no time of day."""
+    return table.astype(dict.fromkeys(table.select_dtypes("datetime"), str))
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:

@@ -28,10 +28,11 @@ from reserving.data.periods import Calendar
 from reserving.errors import InputError, ReservingWarning
 from reserving.estimate import Estimate, Segment
 from reserving.estimate.estimators import load_estimator
+from reserving.estimate.marks import marked
 from reserving.estimate.segments import segment_labels
 from reserving.triangles import run_methods
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 RUN, MANIFEST, SUMMARY = "run", "run/manifest.json", "summary.json"
 # These are copies for people and other tools. Nothing is read back from them.
 COPIES = ("cashflows.csv", "claims.csv", "drivers.csv", "movement.csv")
@@ -137,6 +138,8 @@ class _Stored:
         if state["exposure"] is not None:
             exposure = _restored(Exposure, state["exposure"], table=_table(self.files, "exposure"))
         panel = build_panel(ledger, self.calendar)
+        if "ignore_spikes" in state["provenance"]["settings"]:  # formats 1 and 2 know no events
+            panel = marked(panel, ledger, settings)
         labels = segment_labels(panel, settings.by, ledger.source)
         numbers = {each["model"] for each in state["segments"]} - {None}
         models = {number: self._model(number, state) for number in numbers}

@@ -25,6 +25,27 @@ FEW_ROWS, FACTOR_QUANTILE = 100_000, 0.99
 
 
 @dataclass(frozen=True, eq=False)
+class LateEvents:
+    """Events' unreported claims, with a row for each event and cell.
+
+    A row is one sum, which bears a retention together with its event's reported claims.
+
+    Attributes:
+        events: By column and row, the number of its event; -1 if it has none there.
+    """
+
+    cell: np.ndarray
+    amount: np.ndarray
+    events: Mapping[str, np.ndarray]
+
+    def numbers(self, column: str) -> np.ndarray:
+        return self.events.get(column, np.full(len(self.cell), -1))
+
+
+NO_LATE_EVENTS = LateEvents(np.zeros(0, int), np.zeros(0), {})
+
+
+@dataclass(frozen=True, eq=False)
 class Gross:
     """The book before reinsurance. A cell is a row of `outcomes.late`.
 
@@ -43,6 +64,7 @@ class Gross:
     cell_unpaid: np.ndarray
     factor: np.ndarray
     departure: np.ndarray
+    late_events: LateEvents = NO_LATE_EVENTS
 
     @property
     def cell_paid(self) -> np.ndarray:
@@ -60,6 +82,7 @@ class Listed:
         claim, counts, balances: Each reported one, how many of its outcomes may, and its balances.
         events: By column, `_shared_events` of those claims.
         late_cell, late_draw, late_cost: The unreported ones, under their draws' factors.
+        late_events: The unreported claims of those shared events.
     """
 
     claim: np.ndarray
@@ -69,6 +92,7 @@ class Listed:
     late_cell: np.ndarray
     late_draw: np.ndarray
     late_cost: np.ndarray
+    late_events: LateEvents
 
 
 def batches(
@@ -108,6 +132,19 @@ def batches(
         cell = np.append(gross.cell[own], listed.late_cell[is_due])
         paid = np.append(gross.paid[own], np.zeros(is_due.sum()))
         unpaid = np.append(unpaid, listed.late_cost[is_due])
+        singles, late_events = len(draw), listed.late_events
+        late_row, late_draw = (
+            each.ravel()
+            for each in np.meshgrid(
+                np.arange(len(late_events.cell)), np.arange(batch, DRAWS, parts), indexing="ij"
+            )
+        )
+        late_cell = late_events.cell[late_row]
+        draw, cell = np.append(draw, late_draw), np.append(cell, late_cell)
+        paid = np.append(paid, np.zeros(len(late_row)))
+        unpaid = np.append(
+            unpaid, late_events.amount[late_row] * gross.factor[late_cell, late_draw]
+        )
         rest_cell, rest_draw = (
             each.ravel()
             for each in np.meshgrid(cells, np.arange(batch, DRAWS, parts), indexing="ij")
@@ -117,16 +154,18 @@ def batches(
         whole = gross.cell_unpaid[rest_cell] + gross.departure[rest_cell, rest_draw]
         events = {}
         for column, event in listed.events.items():
-            rows = np.flatnonzero(event[row] >= 0)
-            events[column] = rows, event[row[rows]] * (DRAWS // parts) + draw[rows] // parts
+            alone = np.full(is_due.sum(), -1)
+            number = np.concatenate([event[row], alone, late_events.numbers(column)[late_row]])
+            rows = np.flatnonzero(number >= 0)
+            events[column] = rows, number[rows] * (DRAWS // parts) + draw[rows] // parts
         losses = Losses(
             draw=np.append(draw, rest_draw),
             cell=np.append(cell, rest_cell),
             paid=np.append(paid, cell_paid[rest_cell] - sums[0]),
-            is_single=np.arange(len(draw) + len(rest)) < len(draw),
+            is_single=np.arange(len(draw) + len(rest)) < singles,
             events=events,
         )
-        late_item, rest_item = claims + listed.late_cell[is_due], claims + every_cell + rest_cell
+        late_item, rest_item = claims + cell[len(row) :], claims + every_cell + rest_cell
         yield (
             losses,
             np.concatenate([row, late_item, rest_item]),
@@ -151,10 +190,14 @@ def list_claims(
         if counts.sum() <= FEW_ROWS:
             break
     largest = gross.paid[claim] + outcomes.unpaid(claim, 0).clip(0) * reach
-    events = {
-        column: _shared_events(gross.events[column][claim], largest, retention[cells].min())
-        for column in {each.event for each in treaties if each.event}
-    }
+    is_own = np.isin(gross.late_events.cell, cells)
+    late_cell, late_amount = gross.late_events.cell[is_own], gross.late_events.amount[is_own]
+    largest = np.append(largest, late_amount * stretch[late_cell])
+    events, late_numbers = {}, {}
+    for column in {each.event for each in treaties if each.event}:
+        event = np.append(gross.events[column][claim], gross.late_events.numbers(column)[is_own])
+        numbers = _shared_events(event, largest, retention[cells].min())
+        events[column], late_numbers[column] = np.split(numbers, [len(claim)])
     for event in events.values():
         counts[event >= 0] = DRAWS
     arrivals = []
@@ -170,8 +213,9 @@ def list_claims(
     # A claim that is ceded whole must come back to its own mean, or its net would not be nil.
     balances = read_balances(outcomes, claim[kept], gross.factor, cell[kept], counts[kept] == DRAWS)
     events = {column: event[kept] for column, event in events.items()}
-    late_rows = (np.concatenate(parts) for parts in zip(*arrivals, strict=True))
-    return Listed(claim[kept], counts[kept], balances, events, *late_rows)
+    cell, draw, cost = (np.concatenate(parts) for parts in zip(*arrivals, strict=True))
+    late_events = LateEvents(late_cell, late_amount, late_numbers)
+    return Listed(claim[kept], counts[kept], balances, events, cell, draw, cost, late_events)
 
 
 def _shared_events(event: np.ndarray, largest: np.ndarray, retention: float) -> np.ndarray:

@@ -14,7 +14,7 @@ class Losses:
 
     Attributes:
         draw, cell: Its draw, and its segment and accident year.
-        is_single: False for the sum of claims that reach no retention.
+        is_single: False for the sum of claims that reach no retention on their own.
         events: By event column: the rows that share an event with others, and a number from 0 for
             each one's event and draw.
     """
@@ -39,7 +39,10 @@ def cede(
     for treaty, cells in zip(treaties, covers, strict=True):
         is_covered = cells[losses.cell]
         if treaty.is_layer:
-            is_covered &= losses.is_single
+            is_loss = losses.is_single.copy()
+            if treaty.event is not None:
+                is_loss[losses.events[treaty.event][0]] = True
+            is_covered &= is_loss
         subject = taken = paid * is_covered, unpaid * is_covered
         if treaty.share is not None:
             taken = treaty.share * subject[0], treaty.share * subject[1]

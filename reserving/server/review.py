@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from reserving.closing import Close
+from reserving.closing.attention import LEADING
 from reserving.closing.judgement.entries import KINDS, read_judgement
 from reserving.closing.judgement.overrides import Book
 from reserving.closing.judgement.tables import SET_BY
@@ -56,6 +57,7 @@ def describe_draft(draft: Draft) -> dict[str, Any]:
                 "level": each.level,
                 "message": each.message,
                 "is_about_booking": given.message in about_booking,
+                "is_leading": given.check == LEADING,
             }
             for given, each in zip(close.findings, spelt_out(close.findings), strict=True)
         ],

@@ -40,6 +40,8 @@ NOISE_K = 0.1
 WIDEST, LARGEST_FACTOR = 0.5, 5.0
 # Each accident year's own model error, as a multiple of the error that they share.
 YEAR_ERROR = 1.0
+# An event's late claims may differ from its first ones, in number and in size, by about this much.
+EVENT_ERROR = 0.35
 # Segments are valued by one method on one system's data, so they mostly err together.
 SEGMENT_CORRELATION = 0.75
 # The sizes of the parameter and model errors are themselves uncertain, which thickens their tails.
@@ -126,10 +128,13 @@ def _draw_factors(
         parameter, error = spreads(segment, classes, variance, sure, unreported)
         own = np.sqrt(SEGMENT_CORRELATION) * model + np.sqrt(1 - SEGMENT_CORRELATION) * _normal(rng)
         exposed = segment.cells["term"].to_numpy() * _unsure(segment.cells, sure)
+        unpaid = segment.cells["unpaid"].abs().replace(0, np.inf)
+        event_error = EVENT_ERROR * (segment.cells["of_events"] / unpaid).clip(0, 1).to_numpy()
+        year_error = np.hypot(YEAR_ERROR * error, event_error)[:, None]
         shocks = np.broadcast_arrays(
             parameter * thickness * _normal(rng),
             np.hypot(segment.trend_error, TREND_DRIFT) * exposed[:, None] * trend,
-            error * (thickness * own + YEAR_ERROR * rng.standard_normal((len(exposed), DRAWS))),
+            error * thickness * own + year_error * rng.standard_normal((len(exposed), DRAWS)),
         )
         parts.append(np.exp(shocks).clip(max=LARGEST_FACTOR).cumprod(axis=0))
     factors = np.concatenate(parts, axis=1)

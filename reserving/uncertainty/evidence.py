@@ -39,7 +39,8 @@ class Evidence:
 
     Attributes:
         cells: By accident year: expected cash `open`, `reopened`, `unreported` and `unpaid`; the
-            mean `term` of the cash in years; the share of it due in `next_year`.
+            mean `term` of the cash in years; the share of it due in `next_year`; and the
+            part of the unreported that is `of_events`.
         revisions: For each earlier valuation: `years` since, the unpaid `held` then, and what has
             been `paid` since and is `left` now on the same accidents.
         fit_error: The standard error of the open claims' unpaid, from the folds' models.
@@ -104,6 +105,9 @@ def _cells(segment: Segment) -> pd.DataFrame:
     cells = pd.DataFrame(columns).groupby(calendar.accident_year(flows["origin"])).sum()
     cells = cells.reindex(years, fill_value=0.0).astype(float)
     size = cells.pop("size").replace(0, np.inf)
+    events = segment.projection.events
+    of_events = events["amount"].groupby(calendar.accident_year(events["origin"].astype(int))).sum()
+    cells["of_events"] = of_events.reindex(years, fill_value=0.0).astype(float)
     return cells.assign(term=cells["term"] / size, next_year=cells["next_year"] / size)
 
 

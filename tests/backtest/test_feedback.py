@@ -9,6 +9,8 @@ import pytest
 from reserving.backtest import backtest
 from reserving.cascade.feedback.model import Feedback, _one_step_pairs
 from reserving.cascade.folds import Lottery
+from reserving.cascade.pairs import draw_pairs, open_spells
+from reserving.cascade.reopened import Reopenings
 from reserving.cascade.scale import Scale
 from reserving.cascade.states import states_at
 from reserving.cascade.trend import Trend
@@ -61,7 +63,7 @@ def test_a_walk_worked_by_hand(fits, target, threshold, cash):
         model=Constant(**amounts, revision=0.0),
         classifier=Constant(closes=0.3),
         balance=dict.fromkeys(amounts, 1.0),
-        reopenings=replace(fitted.reopenings, reopen_hazard=(0.0,), stream=(0.0,)),
+        reopenings=Reopenings(Scale(), reopen_hazard=((0.0,),), stream=((0.0,),)),
         threshold=threshold,
     )
     state = states_at(fits[target].panel, np.array([0])).assign(age=6, case_reserve=800.0)
@@ -75,7 +77,8 @@ def test_each_open_period_is_learnt_once(ledger):
     panel = prepare(ledger, AS_OF, RULE)[1]
     frame = panel.to_frame()
     entered_open = frame.groupby("claim_id", observed=True)["status"].shift() == "open"
-    pairs = _one_step_pairs(panel, 10_000.0, Lottery.of(panel.claim_id, 0))
+    drawn = draw_pairs(panel, open_spells(panel), 10_000.0, Lottery.of(panel.claim_id, 0))
+    pairs = _one_step_pairs(panel, drawn)
     assert pairs.weight.sum() == pytest.approx(entered_open.sum())
     assert pairs.weight @ pairs.paid == pytest.approx(frame["paid"][entered_open].sum())
 

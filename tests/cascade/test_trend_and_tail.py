@@ -1,5 +1,7 @@
 """The price index and the tail, against books in which they are known."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -33,23 +35,46 @@ def priced(later_rate, seed=0):
     return paid_once(accident, accident, 1000 * prices * rng.lognormal(0, 0.15, 6000), wait)
 
 
-def test_the_index_bends_with_a_shock_and_reverts_in_the_future():
-    trend = estimate_trend(panel_of(priced(0.12)))
-    assert trend.rate == pytest.approx(0.02, abs=0.008)
-    assert trend.yearly(0) == pytest.approx(0.12, abs=0.02)
+def test_a_shock_is_reported_and_the_index_stays_straight():
+    result = reserve(priced(0.12), grain="half")
+    trend = result.segments[0].trend
+    assert [trend.yearly(year) for year in (-6, 0, 2)] == pytest.approx([trend.rate] * 3)
+    assert 0.02 < trend.rate < 0.05
+    (finding,) = (each for each in result.findings if each.check == "inflation_has_changed")
+    assert re.search(r"in the last (12|24|36) months cost \d+% more", finding.message)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_steady_prices_are_measured_and_raise_no_alarm(seed):
+    result = reserve(priced(0.02, seed))
+    assert result.segments[0].trend.rate == pytest.approx(0.02, abs=0.008)
+    assert "inflation_has_changed" not in {each.check for each in result.findings}
+
+
+def test_high_inflation_is_followed():
+    rows = priced(0.02)
+    years = (rows["transaction_date"] - AS_OF).dt.days / 365.25
+    trend = estimate_trend(panel_of(rows.assign(paid=rows["paid"] * (1.3 / 1.02) ** years)))
+    assert trend.rate == pytest.approx(0.3, abs=0.01)
+
+
+def shocked_index():
+    quarters = pd.period_range("2015Q1", "2024Q4", freq="Q")
+    years = (np.arange(40) - 27.5) / 4
+    levels = 1.02 ** years.clip(None, 0) * 1.12 ** years.clip(0)
+    return dict(zip(map(str, quarters), levels.tolist(), strict=True))
+
+
+def test_the_last_rate_of_the_users_index_reverts_to_its_long_run():
+    trend = fit_trend(panel_of(priced(0.12)), None, shocked_index())
+    assert (trend.rate, trend.yearly(0)) == pytest.approx((0.02, 0.12), abs=0.002)
     gaps = [np.log1p(trend.yearly(year)) - np.log1p(trend.rate) for year in (1, 2, 3)]
     assert gaps[1:] == pytest.approx([gaps[0] / 2, gaps[0] / 4])
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_index_stays_straight_without_one(seed):
-    trend = estimate_trend(panel_of(priced(0.02, seed)))
-    assert [trend.yearly(year) for year in (-6, 0, 1)] == pytest.approx([0.02] * 3, abs=0.008)
-
-
-def test_a_shock_is_carried_into_the_reserve_and_reported():
+def test_a_shock_in_the_users_index_is_carried_into_the_reserve():
     rows = priced(0.12)
-    result = reserve(rows, grain="half")
+    result = reserve(rows, grain="half", inflation_index=shocked_index())
     later = rows[rows["transaction_date"] > AS_OF]
     at_todays_prices = later["paid"] / 1.12 ** (
         (later["transaction_date"] - AS_OF).dt.days / 365.25
@@ -57,11 +82,11 @@ def test_a_shock_is_carried_into_the_reserve_and_reported():
     # Today's prices are those of the last half year, whose middle is three months back.
     real = total(result) - result.flows["inflation"].sum()
     assert real == pytest.approx(at_todays_prices.sum() / 1.12**0.25, rel=0.04)
-    assert "inflation_has_changed" in {each.check for each in result.findings}
+    assert "inflation_has_changed" not in {each.check for each in result.findings}
 
 
 def test_an_index_moved_to_a_later_date_keeps_its_shape():
-    trend, periods = estimate_trend(panel_of(priced(0.12))), np.arange(-20, 20)
+    trend, periods = fit_trend(panel_of(priced(0.12)), None, shocked_index()), np.arange(-20, 20)
     assert trend.moved(9).index(periods - 3) == pytest.approx(trend.index(periods) / trend.index(3))
 
 

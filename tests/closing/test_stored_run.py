@@ -22,7 +22,7 @@ def copy(stored, tmp_path):
 
 def test_the_files_keep_the_contract(stored):
     summary = json.loads((stored / "summary.json").read_text())
-    assert (summary["format_version"], summary["as_of"]) == (2, "2024-12-31")
+    assert (summary["format_version"], summary["as_of"]) == (3, "2024-12-31")
     assert list(summary["percentiles"]) == ["5", "25", "50", "75", "95", "99.5"]
     flows, claims, movement, drivers = (
         pd.read_csv(stored / f"{name}.csv")
@@ -123,8 +123,8 @@ def test_an_edited_copy_is_reported_and_not_believed(copy, full):
 
 
 def test_newer_quick_and_absent_runs_get_clear_messages(copy, quick, tmp_path):
-    (copy / "summary.json").write_text('{"format_version": 3}')
-    with pytest.raises(InputError, match="format 3, which is newer"):
+    (copy / "summary.json").write_text('{"format_version": 4}')
+    with pytest.raises(InputError, match="format 4, which is newer"):
         reserving.load(copy)
     folder = reserving.save(quick, tmp_path / "quick")
     assert {p.name for p in folder.iterdir()} == {"summary.json", "cashflows.csv", "claims.csv"}

@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 from reserving.cli.main import main
-from reserving.data.quality import check_quality, choose_grain, reconcile
+from reserving.data.grain import choose_grain
+from reserving.data.quality import check_quality, reconcile
 from reserving.data.reading import read_claims
 from reserving.data.screening import screen_attributes
 from tests.data.exports import AS_OF, SHAPES, book, loss_run, write

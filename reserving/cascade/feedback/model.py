@@ -8,14 +8,13 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from reserving.cascade.adequacy import Adequacy
 from reserving.cascade.amounts import balance
 from reserving.cascade.features import Features
 from reserving.cascade.feedback.projection import FeedbackClaims, State, premium_of
 from reserving.cascade.folds import Lottery
 from reserving.cascade.model import Cascade
 from reserving.cascade.pairs import Pairs, draw_pairs, inclusion, open_spells, recency
-from reserving.cascade.reopened import fit_reopenings
+from reserving.cascade.reopened import Reopenings, fit_reopenings
 from reserving.cascade.scale import Scale
 from reserving.cascade.states import states_at
 from reserving.cascade.status import status_task
@@ -85,10 +84,16 @@ class Feedback(Cascade):
                 'The target "incurred" needs a case_reserve column. Add one, or use --target paid.'
             )
         premium = _premium(panel, volume) if self.target == "loss_ratio" else (1.0,)
-        rng, features = np.random.default_rng(self.seed), replace(features, adequacy=Adequacy())
+        rng = np.random.default_rng(self.seed)
+        # The published rule takes every feature, and allows for no change in practice.
+        features = Features(features.unit, features.trend)
         with stage("Fitting status and amounts"):
-            pairs = _one_step_pairs(panel, features.unit, lottery)
-            fitted = _fit_steps(panel, pairs, learner, features, self.target, premium, rng)
+            drawn = draw_pairs(panel, open_spells(panel), features.unit, lottery)
+            pairs = _one_step_pairs(panel, drawn)
+            reopenings = fit_reopenings(panel, features, drawn)
+            fitted = _fit_steps(
+                panel, pairs, learner, features, reopenings, self.target, premium, rng
+            )
         with stage("Choosing the closing threshold"):
             tried = sorted({*THRESHOLDS, self.closing_threshold or THRESHOLDS[0]})
             errors = _run_off_errors(panel, pairs, fitted, tried, rng)
@@ -164,10 +169,9 @@ def _premium(panel: Panel, volume: np.ndarray | None) -> tuple[float, ...]:
     return tuple(pd.Series(monthly).groupby(year).transform("mean").ffill().tolist())
 
 
-def _one_step_pairs(panel: Panel, unit: float, lottery: Lottery) -> Pairs:
+def _one_step_pairs(panel: Panel, pairs: Pairs) -> Pairs:
     """Each sampled period's outcome, beside the state just before it."""
     spells = open_spells(panel)
-    pairs = draw_pairs(panel, spells, unit, lottery)
     then = pairs.period + pairs.horizon
     key = (pairs.claim.astype(np.int64) << 20) + then
     _, first, place = np.unique(key, return_index=True, return_inverse=True)
@@ -184,6 +188,7 @@ def _fit_steps(
     pairs: Pairs,
     learner: Learner,
     features: Features,
+    reopenings: Reopenings,
     target: Target,
     premium: tuple[float, ...],
     rng: np.random.Generator,
@@ -218,7 +223,7 @@ def _fit_steps(
         model=model,
         classifier=model,
         balance=balance(model, matrix, tasks),
-        reopenings=fit_reopenings(panel, features),
+        reopenings=reopenings,
         revision_weight=float(target == "incurred") if panel.has_case_reserves else None,
         premium=premium,
         threshold=0.5,

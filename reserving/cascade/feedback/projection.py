@@ -178,7 +178,7 @@ class FeedbackClaims(Rule):
             gap = total - states["case_reserve"].to_numpy(float) - incurred.sum(axis=1)
             incurred = incurred + gap[:, None] * closures
         paid = self.features.amounts(states)["paid_to_date"] + units.sum(axis=1)
-        later = self.after_closure(paid, closures) * money
+        later = self.after_closure(states, paid, closures) * money
         in_tail = self.tail.years_past(states["age"].to_numpy()) > 0
         return Paths(still_open, cash + later, incurred + later, in_tail)
 

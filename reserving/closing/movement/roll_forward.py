@@ -17,6 +17,7 @@ from reserving.data.periods import Calendar
 from reserving.data.screening import screen_attributes
 from reserving.estimate import Estimate, Settings, estimate
 from reserving.estimate.fallback import fall_back
+from reserving.estimate.marks import marked
 from reserving.estimate.revaluation import History
 from reserving.estimate.segments import segment_labels
 from reserving.triangles import run_methods
@@ -109,7 +110,7 @@ def as_valued(estimate: Estimate) -> Valuation:
 
 def screened_like(ledger: Ledger, earlier: Estimate) -> Ledger:
     """The attributes that the earlier models saw, in the form in which they saw them."""
-    seen, keep = earlier.ledger, (earlier.settings.by,)
+    seen, keep = earlier.ledger, (earlier.settings.by, earlier.settings.event_column)
     unused = [name for name in ledger.attributes if name not in seen.attributes]
     ledger = replace(ledger, transactions=ledger.transactions.drop(columns=unused), kept=seen.kept)
     screened = screen_attributes(ledger, keep=keep)
@@ -140,7 +141,7 @@ def roll_forward(
         # The earlier models cannot read them, so their effect falls in the refit.
         ledger = replace(ledger, transactions=ledger.transactions.drop(columns="case_reserve"))
         current = None
-    panel = build_panel(ledger, calendar)
+    panel = marked(build_panel(ledger, calendar), ledger, earlier.settings)
     labels = segment_labels(panel, by, ledger.source)
     known = {each.name: each for each in earlier.segments}
     if current and (current.settings.by, current.calendar.grain) == (by, calendar.grain):

@@ -43,7 +43,7 @@ class CloseTables:
         claims: `claim_id`, `segment`, `accident_year`, `origin`, `status`, `paid_to_date`,
             `case_reserve` (NaN if unknown), `unpaid`, `ultimate`, `is_large`, `booked`. Unless
             quick, `p10`, `p50` and `p90` of its unpaid. With treaties, `ceded_paid`, and of its
-            unpaid `ceded`, `net`, `booked_ceded` and `booked_net`.
+            unpaid `ceded`, `net`, `booked_ceded` and `booked_net`. With events, its `event`.
         cells: Movements, past and projected: `segment`, `origin`, `period` (0 ends on the
             valuation date), `paid`, `incurred`, `reported`, `closed`. See `triangle_table`.
         diagonals: By future `payment_date`: `paid`, `incurred`, `closures`, `reports`,
@@ -51,6 +51,11 @@ class CloseTables:
         earned: `segment` ("" for the whole book), `origin`, `volume`. None without exposure.
         by_size: `size` (large, attritional, unreported), `accident_year`, `claims`,
             `open_claims`, `paid_to_date`, `case_reserves`, `unpaid`, `ultimate`.
+        events: By `event`, if there is any: its `first_accident` and `last_accident`, `claims`,
+            `open_claims`, `paid_to_date`, `case_reserves`, `unpaid_on_reported`, the expected
+            `unreported_claims` and their amount `unreported`, `unpaid` and `ultimate`.
+        event_cells: The same from `claims` to `unreported`, by `event`, `segment` and
+            `accident_year`.
         large_evidence: `threshold`, `claims`, `mean_excess`, `tail_index`, `standard_error`.
         factors, checks: Those of `triangles.Aggregate`, after a `segment` column.
         price_index: The cascade's claims prices, past and assumed: `segment`, `period`, `index` (1
@@ -176,6 +181,8 @@ class CloseTables:
     checks: pd.DataFrame
     price_index: pd.DataFrame | None = None
     attributes: pd.DataFrame | None = None
+    events: pd.DataFrame | None = None
+    event_cells: pd.DataFrame | None = None
     reconciliation: pd.DataFrame
     assumptions: pd.DataFrame
     booked: pd.DataFrame

@@ -37,7 +37,7 @@ def compute_claims(estimate: Estimate, is_large: np.ndarray) -> pd.DataFrame:
     panel = estimate.panel
     last = panel.last_row
     paid = panel.paid_to_date[last]
-    return pd.DataFrame(
+    claims = pd.DataFrame(
         {
             "claim_id": panel.claim_id,
             "segment": estimate.labels,
@@ -53,6 +53,7 @@ def compute_claims(estimate: Estimate, is_large: np.ndarray) -> pd.DataFrame:
             "is_large": is_large,
         }
     )
+    return claims if panel.event is None else claims.assign(event=panel.event)
 
 
 def compute_summary(

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from reserving.closing import Close
-from reserving.closing.attention import at_stake, is_material
+from reserving.closing.attention import at_stake, is_material, leading
 from reserving.closing.tables import exhibits
 from reserving.report.kit import (
     CHANGE,
@@ -48,7 +48,10 @@ def subtitle(close: Close) -> str:
 
 def first_screen(close: Close) -> list[Block]:
     cards = Row(_what_changed(close), _how_sure(close), _how_it_compares(close), kind="cards")
-    return [Figures(_how_much(close)), cards, _attention(close)]
+    blocks: list[Block] = [Figures(_how_much(close)), cards, _attention(close)]
+    if first := leading(close.findings):
+        blocks.insert(0, Findings(first))
+    return blocks
 
 
 def key_figures(close: Close) -> Table:

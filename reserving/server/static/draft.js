@@ -27,7 +27,8 @@ export async function withDraft(name, content) {
     return [problem(error.message), hasUnsaved && button("Discard the unsaved changes", () => remove(closePath(name, "draft")).then(redraw))];
   }
   scaleTo(draft.figures.ultimate);
-  const frame = h("div.draft", headline(draft), h("div.columns", h("div.work", await content(draft)), side(draft)));
+  const leading = draft.findings.filter((each) => each.is_leading).map((each) => h("p.problem", { role: "alert" }, each.message));
+  const frame = h("div.draft", leading, headline(draft), h("div.columns", h("div.work", await content(draft)), side(draft)));
   onScreen = { draft, frame };
   return frame;
 }
@@ -78,9 +79,9 @@ function headline(draft) {
 
 function side(draft) {
   const last = draft.changes.at(-1);
-  const about = draft.findings.filter((each) => each.is_about_booking);
+  const about = draft.findings.filter((each) => each.is_about_booking && !each.is_leading);
   const warnings = about.filter((each) => each.level === "warning");
-  const others = draft.findings.filter((each) => !warnings.includes(each));
+  const others = draft.findings.filter((each) => !warnings.includes(each) && !each.is_leading);
   const discard = () => dialog("Discard the unsaved changes?", h("p", `${plural(draft.changes.length, "change")} will be lost.`), "Discard",
     () => remove(closePath(draft.name, "draft"), { revision: draft.revision }).finally(redraw));
   return h("aside",

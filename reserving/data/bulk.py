@@ -1,0 +1,154 @@
+"""Files that were closed, reopened or renumbered all at once, with no money moving.
+
+A clean-up of stale files, an audit or a new system says nothing of what claims cost. The cascade
+therefore learns from the history as it would have been without one.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from reserving.data.panel import Panel
+from reserving.data.practice import last_payment
+
+# A month's closures or reopenings are in bulk if they are so many, this share of the claims that
+# were open, and this multiple of the usual.
+LEAST_CLAIMS, LEAST_SHARE, MULTIPLE = 20, 0.04, 4.0
+# The usual is the median of so many months before, or after. More such months in a row than the
+# second number are a new habit, and no single act.
+USUAL_MONTHS, LONGEST_MONTHS = 12, 3
+# A file is stale once it has paid nothing for so many months.
+STALE_MONTHS = 3
+# Files closed in bulk were moved if this share of them has a new claim to go on as.
+MOVED_SHARE = 0.5
+
+
+def bulk_closures(panel: Panel) -> np.ndarray:
+    """The rows that close stale files in bulk."""
+    rows = _closures_without_payment(panel)
+    quiet_months = panel.month[rows] - panel.month[last_payment(panel)[rows]]
+    return _in_bulk(panel, rows[quiet_months >= STALE_MONTHS])
+
+
+def renumberings(panel: Panel) -> tuple[np.ndarray, np.ndarray]:
+    """The rows that close files in bulk to move them, and the claim that each goes on as.
+
+    That is a claim of the same accident date whose first row is in the same month. Several of one
+    date are paired in the order of their report delays and case reserves.
+    """
+    rows = _in_bulk(panel, _closures_without_payment(panel))
+    rows = rows[rows == panel.last_row[panel.claim[rows]]]
+    rows = rows[panel.month[rows] > panel.month[panel.first_row[panel.claim[rows]]]]
+    if not len(rows):
+        return rows, rows
+    keys = ["month", "accident_day", "place"]
+
+    def listed(row: np.ndarray, held_on: np.ndarray) -> pd.DataFrame:
+        claim = panel.claim[row]
+        columns = {
+            "row": row,
+            "month": panel.month[row],
+            "accident_day": panel.accident_day[claim],
+            "delay": panel.report_delay[claim],
+            "reserve": 0 if panel.case_reserve is None else panel.case_reserve[held_on],
+        }
+        table = pd.DataFrame(columns).sort_values(["delay", "reserve"], kind="stable")
+        return table.assign(place=table.groupby(keys[:2]).cumcount())
+
+    first = panel.first_row[np.isin(panel.month[panel.first_row], panel.month[rows])]
+    pairs = listed(rows, rows - 1).merge(listed(first, first), on=keys, suffixes=("", "_new"))
+    if len(pairs) < max(MOVED_SHARE * len(rows), LEAST_CLAIMS):
+        return rows[:0], rows[:0]
+    return pairs["row"].to_numpy(), panel.claim[pairs["row_new"].to_numpy()]
+
+
+def without_renumberings(panel: Panel) -> Panel:
+    """Each claim that was renumbered in bulk goes on under its old number."""
+    closing, new = renumberings(panel)
+    if not len(new):
+        return panel
+    owner = np.arange(len(panel))
+    owner[new] = panel.claim[closing]
+    # A claim may have been moved twice.
+    while (owner != owner[owner]).any():
+        owner = owner[owner]
+    is_kept = np.ones(len(panel.claim), bool)
+    is_kept[closing] = False
+    rows = np.flatnonzero(is_kept)
+    claim = owner[panel.claim[rows]]
+    order = np.lexsort((panel.month[panel.first_row][panel.claim[rows]], claim))
+    keep = owner == np.arange(len(panel))
+    return panel.rearranged(keep, rows[order], claim[order])
+
+
+def bulk_reopenings(panel: Panel) -> np.ndarray:
+    """The rows that reopen files in bulk, with neither a payment nor a reserve."""
+    reopens = panel.is_open & ~panel.before(panel.is_open, True)
+    return _in_bulk(panel, np.flatnonzero(reopens & ~_has_money(panel)))
+
+
+def with_bulk_reopenings(panel: Panel) -> Panel:
+    """The panel with its `reopened_in_bulk`, which lasts until a claim closes or money moves."""
+    rows = bulk_reopenings(panel)
+    if not len(rows):
+        return panel
+    start = np.full(len(panel.claim), -1)
+    start[rows] = rows
+    ends = panel.is_first | ~panel.is_open | _has_money(panel)
+    end = np.where(ends, np.arange(len(ends)), -1)
+    return replace(
+        panel, reopened_in_bulk=np.maximum.accumulate(start) > np.maximum.accumulate(end)
+    )
+
+
+def without_bulk_changes(panel: Panel) -> Panel:
+    """Files closed in bulk are closed at their last payment, and those so reopened stay closed."""
+    panel = without_renumberings(panel)
+    rows = bulk_closures(panel)
+    if not len(rows) and panel.reopened_in_bulk is None:
+        return panel
+    edges = np.zeros(len(panel.claim), int)
+    np.add.at(edges, last_payment(panel)[rows], 1)
+    edges[rows] -= 1
+    is_idle = edges.cumsum() > 0
+    if panel.reopened_in_bulk is not None:
+        is_idle |= panel.reopened_in_bulk
+    reserve = None if panel.case_reserve is None else panel.case_reserve * ~is_idle
+    is_open = panel.is_open & ~is_idle
+    return replace(panel, is_open=is_open, case_reserve=reserve, reopened_in_bulk=None)
+
+
+def _closures_without_payment(panel: Panel) -> np.ndarray:
+    closes = ~panel.is_open & panel.before(panel.is_open, False)
+    # Without a status, a quiet year closes a claim by a copy of its last row. That is nobody's act.
+    closes &= panel.source_row != panel.before(panel.source_row, -1)
+    return np.flatnonzero(closes & (panel.paid == 0))
+
+
+def _in_bulk(panel: Panel, rows: np.ndarray) -> np.ndarray:
+    """Those of the rows that fall in a month with far more of them than usual."""
+    rows = rows[panel.is_movement[rows] & ~panel.in_event[panel.claim[rows]]]
+    if len(rows) < LEAST_CLAIMS:
+        return rows[:0]
+    month = panel.month - panel.month.min()
+    opened = np.bincount(month, panel.is_open.astype(int) - panel.before(panel.is_open, False))
+    were_open = opened.cumsum() - opened
+    counts = pd.Series(np.bincount(month[rows], minlength=len(opened)))
+    # A month that has no row tells nothing, and the next entry holds its work too.
+    entered = np.flatnonzero(np.bincount(month))
+    rate = counts[entered] / np.diff(entered, prepend=-1)
+    before = rate.rolling(USUAL_MONTHS, min_periods=2).median().shift()
+    after = rate[::-1].rolling(USUAL_MONTHS, min_periods=1).median().shift().fillna(0)
+    is_bulk = (rate >= MULTIPLE * np.maximum(before, after)).reindex(counts.index, fill_value=False)
+    is_bulk &= counts >= np.maximum(LEAST_CLAIMS, LEAST_SHARE * were_open)
+    # What is done in the same month of every year is usual too.
+    is_bulk &= counts >= MULTIPLE * np.minimum(counts.shift(12), counts.shift(24)).fillna(0)
+    run = is_bulk.groupby((~is_bulk).cumsum()).transform("sum")
+    return rows[(is_bulk & (run <= LONGEST_MONTHS)).to_numpy()[month[rows]]]
+
+
+def _has_money(panel: Panel) -> np.ndarray:
+    if panel.case_reserve is None:
+        return panel.paid != 0
+    return (panel.paid != 0) | (panel.case_reserve != 0)
