@@ -48,11 +48,15 @@ def estimate_adequacy(panel: Panel) -> Adequacy:
         return Adequacy()
     settles = ~panel.is_open & panel.before(panel.is_open & (panel.case_reserve > 0), False)
     row = np.flatnonzero(settles & (panel.paid > 0))
+    # A settlement may be paid in several cheques, of which the first closes the file.
+    settlement = panel.paid_to_date[panel.last_of_month(row)] - panel.paid_to_date[row - 1]
+    row, settlement = row[settlement > 0], settlement[settlement > 0]
     if len(row) < 2 * LEAST_SETTLEMENTS:
         return Adequacy()
-    row = row[:: 1 + len(row) // MOST_SETTLEMENTS]
+    step = 1 + len(row) // MOST_SETTLEMENTS
+    row, settlement = row[::step], settlement[::step]
     month = _set_in(panel)[row - 1]
-    strength = np.log(panel.case_reserve[row - 1] / panel.paid[row]).clip(-1.5, 1.5).round(6)
+    strength = np.log(panel.case_reserve[row - 1] / settlement).clip(-1.5, 1.5).round(6)
     # Recent reserves have settled only if they did so quickly, and early ones are on young claims.
     wait = panel.month[row] - panel.calendar.as_of_month - month
     age = panel.month[row] - panel.accident_month[panel.claim[row]]

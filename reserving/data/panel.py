@@ -167,6 +167,11 @@ class Panel:
         row = np.searchsorted(self._key, self._key_of(claim, period), side="right") - 1
         return np.where(row >= self.first_row[claim], row, -1)
 
+    def last_of_month(self, row: np.ndarray) -> np.ndarray:
+        """For each row, the last that its claim has in the same month."""
+        ends = np.flatnonzero(np.roll(self.is_first | (self.month != np.roll(self.month, 1)), -1))
+        return ends[np.searchsorted(ends, row)]
+
     def attribute(self, name: str, row: np.ndarray) -> pd.Series:
         """An attribute as it stood on some rows."""
         return self.attributes[name].take(self.source_row[row]).reset_index(drop=True)

@@ -16,8 +16,8 @@ STANDARD_ERRORS, LEAST_CASES = 5.0, 40
 # The scatter between quarters is part of the error, and takes so many quarters to measure.
 LEAST_QUARTERS = 5
 # On a large book anything is significant, so a step must also be this large: in the log of an
-# amount, in a share, and in the log of 1 + a number of months.
-LEAST_SIZE, LEAST_SHARE, LEAST_WAIT = 0.25, 0.1, 0.7
+# amount, in the spread of that, in a share, and in the log of 1 + a number of months.
+LEAST_SIZE, LEAST_SPREAD, LEAST_SHARE, LEAST_WAIT = 0.25, 0.4, 0.1, 0.7
 # Cases are compared at the same duration, up to so many months, and within these bands of report
 # delay. Late claims are often of another kind, and the first years of a history have none.
 LONGEST_MONTHS = 48
@@ -48,6 +48,22 @@ def nil_claims_step(panel: Panel) -> Step | None:
     reported = panel.report_month[panel.claim[row]]
     waited = panel.month[row] - reported
     return _step(panel, row, 1.0 * _is_nil(panel, row), reported, waited, LEAST_SHARE)
+
+
+def first_reserves_step(panel: Panel) -> Step | None:
+    """In how far the log of a first case reserve is from its trend, by the month of the report.
+
+    It falls when new claims get a standard amount, and rises when they begin to be estimated.
+    """
+    if panel.case_reserve is None:
+        return None
+    row = panel.first_row[panel.is_movement[panel.first_row]]
+    row = row[(panel.case_reserve[row] > 0) & (panel.incurred[row] > 0)]
+    reported, size = panel.report_month[panel.claim[row]], np.log(panel.incurred[row])
+    if not len(row) or not np.ptp(reported):
+        return None
+    spread = np.abs(size - np.polynomial.Polynomial.fit(reported, size, 1)(reported))
+    return _step(panel, row, spread, reported, np.zeros(len(row), int), LEAST_SPREAD)
 
 
 def payment_size_step(panel: Panel) -> Step | None:
@@ -133,10 +149,10 @@ def last_payment(panel: Panel) -> np.ndarray:
 
 
 def _first_closures(panel: Panel) -> np.ndarray:
-    """The row on which each claim first closed, if its whole life is in the ledger."""
+    """Each claim's last row of the month in which it first closed, if its whole life is in the ledger."""
     row = np.flatnonzero(~panel.is_open)
     row = row[np.diff(panel.claim[row], prepend=-1) > 0]
-    return row[panel.is_movement[panel.first_row[panel.claim[row]]]]
+    return panel.last_of_month(row[panel.is_movement[panel.first_row[panel.claim[row]]]])
 
 
 def _is_nil(panel: Panel, row: np.ndarray) -> np.ndarray:

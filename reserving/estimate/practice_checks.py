@@ -118,6 +118,15 @@ def _steps(panel: Panel) -> Iterator[Finding]:
             "money also leaves sooner or later, methods on paid may mislead."
         )
         yield Finding("payment_pattern", message)
+    if step := practice.first_reserves_step(panel):
+        message = (
+            f"Change in first reserves: on claims reported since {since(step)} they vary "
+            f"{'more' if step.size > 0 else 'less'}, by a factor of about "
+            f"{np.exp(abs(step.size)):.1f}, as when standard reserves are "
+            f"{'given up' if step.size > 0 else 'brought in'}. The cascade tells those claims from "
+            "earlier ones. Methods on incurred may mislead."
+        )
+        yield Finding("first_reserves", message)
     if step := practice.closing_step(panel):
         message = (
             f"Change in closing: since {since(step)} files are closed "
