@@ -3,7 +3,7 @@ BIN = .venv/bin
 FLOORS ?= build/floors
 TESTS ?= -n 2
 
-.PHONY: demo test lint floors
+.PHONY: demo test lint golden floors
 
 demo: .venv/engine
 	$(BIN)/reserving demo
@@ -16,6 +16,10 @@ lint: .venv/tests
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Rewrites the figures that tests/closing/test_golden.py pins.
+golden: .venv/tests
+	OMP_NUM_THREADS=1 $(BIN)/python -m tests.closing.test_golden
 
 # The tests on the oldest release of each dependency that pyproject.toml allows.
 floors:

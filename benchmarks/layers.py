@@ -21,7 +21,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.accuracy import RUN_OFF_YEARS, Case, ledger_cases, markdown, simulated
-from reserving.cascade import calibration, diagonals, fitting
+from reserving.cascade import calibration, diagonals, fitting, reopened
 from reserving.cascade.adequacy import Adequacy
 from reserving.cascade.blend import Blend
 from reserving.cascade.model import Cascade
@@ -35,7 +35,9 @@ MEASURES = ["by year", "total", "next year", "by claim"]
 
 
 def fixed_tail(fitted: diagonals.OpenClaims) -> diagonals.OpenClaims:
-    return replace(fitted, tail=Tail(fitted.tail.oldest_age, fitted.tail.months))
+    return replace(
+        fitted, tail=Tail(fitted.tail.oldest_age, fitted.tail.months, pays_forced_closures=False)
+    )
 
 
 # By layer: the names in `reserving.cascade` to replace, or a change to the fitted rates.
@@ -48,13 +50,23 @@ LAYERS: dict[str, dict[str, Any] | Callable] = {
     },
     "credibility by like claims": {"credibility.CREDIBILITY_K": 1e-12},
     "timing factors": {"calibration._timing": lambda _: ()},
-    "bends in the price index": {"trend.fit_bends": lambda years, *_: 0 * years},
+    "measured inflation": {"trend.slope_by_operational_time": lambda _: None},
+    "leaving out bookkeeping features": {"model.BOOKKEEPING": ()},
+    "closed claims by age": {"reopened.AGE_BANDS": (10_000,)},
     "restating reserve strength": {"model.estimate_adequacy": lambda _: Adequacy()},
     "estimated tail": fixed_tail,
     "reporting groups": {"delay_groups.DEPTH": 0},
     "reporting seasons": {"reporting._seasons": lambda *_: np.ones(1)},
     "reports past the oldest delay": {"reporting._later_growth": lambda *_: np.zeros(0)},
 }
+
+
+def patches(change: dict[str, Any] | Callable) -> dict[str, Any]:
+    """One of `LAYERS`, as the names in `reserving` to replace."""
+    if callable(change):
+        fit_rates, to = fitting.fit_rates, change
+        change = {"fitting.fit_rates": lambda *given: to(fit_rates(*given))}
+    return {f"cascade.{name}": value for name, value in change.items()}
 
 
 def remembering(function: Callable, key: Callable) -> Callable:
@@ -97,7 +109,7 @@ def score(case: Case) -> pd.DataFrame:
     history = History(ledger, exposure, end, last_lag=case.last_lag)
     fit_rates = remembering(
         fitting.fit_rates,
-        lambda panel, _, __, features, ___: (*panel.attributes, features.trend, features.adequacy),
+        lambda panel, _, __, features, ___: (*panel.attributes, repr(features), reopened.AGE_BANDS),
     )
     rates = remembering(
         diagonals.OpenClaims._rates,
@@ -112,11 +124,9 @@ def score(case: Case) -> pd.DataFrame:
     ):
         then = history.revalue(pd.Timestamp(f"{case.year}-12-31"), Settings(grain=case.grain))
         for layer, change in ({"": {}} | LAYERS).items():
-            if callable(change):
-                change = {"fitting.fit_rates": lambda *given, to=change: to(fit_rates(*given))}
             with ExitStack() as without:
-                for name, value in change.items():
-                    without.enter_context(patch(f"reserving.cascade.{name}", value))
+                for name, value in patches(change).items():
+                    without.enter_context(patch(f"reserving.{name}", value))
                 rows[case.book, layer] = errors(history, then)
     print(f"{case.book}, {case.year}, seed {case.seed}", file=sys.stderr, flush=True)
     return pd.DataFrame(rows, MEASURES).T.rename_axis(["book", "layer"])

@@ -85,7 +85,9 @@ def main(arguments=None):
     parser.add_argument("--claims", type=int, default=10_000, help="in each book (10,000)")
     parser.add_argument("--seeds", type=int, default=2, help="of each book (2)")
     parser.add_argument("--first-seed", type=int, default=100)
-    parser.add_argument("--false-alarms", type=int, metavar="N", help="try N unchanged books instead")
+    parser.add_argument(
+        "--false-alarms", type=int, metavar="N", help="try N unchanged books instead"
+    )
     parser.add_argument("--jobs", type=int, help="local processes")
     parser.add_argument("--csv", help="also write every close's errors here")
     options = parser.parse_args(arguments)

@@ -3,13 +3,18 @@
 Stronger reserving looks like adverse development, and would be projected twice. It is told from
 real deterioration by what claims then settle for: less, against the reserve last held. Earlier
 reserves are restated to today's strength, in the spirit of Berquist and Sherman (1977).
+
+A standard reserve that has been brought in for new claims is restated the other way: to the mean of
+the estimates that it has replaced.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from reserving.cascade.trend import Trend
 from reserving.data.panel import Panel
+from reserving.data.practice import first_reserves_step
 
 # A change must be this many standard errors, since every month is tried as its date ...
 STANDARD_ERRORS = 4.5
@@ -20,24 +25,60 @@ LEAST_SETTLEMENTS = 50
 MOST_SETTLEMENTS = 50_000
 # Settlements are compared within these bands of months: since the reserve was set, and of age.
 WAIT_MONTHS = (1, 2, 4, 7, 13, 25)
+# An amount is a standard reserve if this share of new claims start with it. The estimates that it
+# replaced are those of so many months before.
+STANDARD_SHARE, REPLACED_MONTHS = 0.05, 36
 
 
 @dataclass(frozen=True)
 class Adequacy:
     """A reserve set up to each of `changes` (months from the valuation) is multiplied by its
-    factor; one set after the last change is left as it is.
+    factor; one set after the last change is left as it is. A reserve of one of the `standards`
+    is multiplied by the `standard_factor` too.
     """
 
     changes: tuple[int, ...] = ()
     factors: tuple[float, ...] = ()
+    standards: tuple[float, ...] = ()
+    standard_factor: float = 1.0
 
     def factor(self, month: np.ndarray) -> np.ndarray:
         return np.array([*self.factors, 1.0])[np.searchsorted(self.changes, month)]
 
+    def restated(self, reserve: np.ndarray, month: np.ndarray) -> np.ndarray:
+        """Case reserves that were set in these months."""
+        standard = np.where(np.isin(reserve, self.standards), self.standard_factor, 1.0)
+        return reserve * self.factor(month) * standard
+
     def restate(self, panel: Panel) -> Panel:
-        if not self.changes or panel.case_reserve is None:
+        if self == Adequacy() or panel.case_reserve is None:
             return panel
-        return replace(panel, case_reserve=panel.case_reserve * self.factor(_set_in(panel)))
+        return replace(panel, case_reserve=self.restated(panel.case_reserve, _set_in(panel)))
+
+
+def with_standard_reserves(adequacy: Adequacy, panel: Panel, trend: Trend) -> Adequacy:
+    """Where first reserves have lately become standard amounts, what those stand for.
+
+    The factor is the mean first reserve before the change over that since, in real terms. Each
+    counts by how long its claim took to pay, as it does among the claims open on a date.
+    """
+    step = first_reserves_step(panel)
+    if step is None or step.size > 0 or panel.case_reserve is None:
+        return adequacy
+    first = panel.case_reserve[panel.first_row]
+    months = panel.report_month - panel.calendar.as_of_month - step.month
+    amounts, counts = np.unique(first[(months > 0) & (first > 0)], return_counts=True)
+    standards = amounts[counts >= STANDARD_SHARE * counts.sum()]
+    is_new = (months > 0) & np.isin(first, standards)
+    is_old = (months <= 0) & (months > -REPLACED_MONTHS) & (first > 0)
+    if not is_new.any() or not is_old.any():
+        return adequacy
+    has_ended = (panel.paid != 0) | ~panel.is_open
+    month = np.where(has_ended, panel.month, panel.calendar.as_of_month)
+    waited = np.minimum.reduceat(month, panel.first_row) - panel.month[panel.first_row] + 1
+    real = first / trend.index(panel.known_from)
+    factor = np.average(real[is_old], weights=waited[is_old]) / real[is_new].mean()
+    return replace(adequacy, standards=tuple(standards.tolist()), standard_factor=float(factor))
 
 
 def estimate_adequacy(panel: Panel) -> Adequacy:

@@ -31,7 +31,7 @@ class Changes:
 
 def find_changes(panel: Panel) -> Changes:
     return Changes(
-        reported=_clearest(practice.claim_size_step(panel), practice.nil_claims_step(panel), practice.first_reserves_step(panel)),
+        reported=_clearest(practice.claim_size_step(panel), practice.nil_claims_step(panel)),
         handled=_clearest(practice.closing_step(panel)),
     )
 

@@ -81,11 +81,12 @@ class Features:
             name: states[name].to_numpy(float) / money if name in states else np.zeros(len(money))
             for name in AMOUNTS
         }
-        if self.adequacy.changes:
+        if self.adequacy != Adequacy() and "case_reserve" in states:
             month = self._month(states)
             since_report = states["since_report"].to_numpy(float)
             since_set = np.fmin(states["since_revision"].to_numpy(float), since_report)
-            added = amount["case_reserve"] * (self.adequacy.factor(month - since_set) - 1)
+            reserve = states["case_reserve"].to_numpy(float)
+            added = (self.adequacy.restated(reserve, month - since_set) - reserve) / money
             amount["case_reserve"] += added
             amount["peak_incurred"] += added
             amount["first_incurred"] *= self.adequacy.factor(month - since_report)

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from reserving.cascade.adequacy import estimate_adequacy
+from reserving.cascade.adequacy import estimate_adequacy, with_standard_reserves
 from reserving.cascade.attributes import STANDARD_ERRORS
 from reserving.cascade.changes import find_changes
 from reserving.cascade.diagonals import OpenClaims
@@ -122,7 +122,7 @@ class Cascade(BaseEstimator):
         features = Features(
             typical_cost(panel, trend),
             trend,
-            adequacy=estimate_adequacy(panel),
+            adequacy=with_standard_reserves(estimate_adequacy(panel), panel, trend),
             changes=find_changes(panel),
             omitted=BOOKKEEPING,
         )

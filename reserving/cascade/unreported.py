@@ -23,6 +23,7 @@ from reserving.cascade.states import states_at
 from reserving.cascade.tail import first_accident_month
 from reserving.data.bulk import renumberings
 from reserving.data.panel import Panel
+from reserving.data.practice import LEAST_CASES
 
 # The mean cost at a delay is trusted against the next shorter delay's as n is to n + this.
 CREDIBLE_CLAIMS = 40.0
@@ -153,7 +154,7 @@ def _sizes(panel: Panel, change: int | None, new_size: float) -> np.ndarray:
 def _new_size(panel: Panel, change: int, cost: np.ndarray, weight: np.ndarray) -> float:
     """The cost of claims reported since the `change`, over that of earlier ones of like delay."""
     is_new, delay = panel.report_month > change, delays(panel)
-    if min(is_new.sum(), (~is_new).sum()) < CREDIBLE_CLAIMS:
+    if min(is_new.sum(), (~is_new).sum()) < LEAST_CASES:
         return 1.0
     usual = np.take(
         cost_by_delay(delay[~is_new], cost[~is_new], weight[~is_new]), delay, mode="clip"

@@ -58,8 +58,9 @@ def renumberings(panel: Panel) -> tuple[np.ndarray, np.ndarray]:
 
     first = panel.first_row[np.isin(panel.month[panel.first_row], panel.month[rows])]
     pairs = listed(rows, rows - 1).merge(listed(first, first), on=keys, suffixes=("", "_new"))
-    if len(pairs) < max(MOVED_SHARE * len(rows), LEAST_CLAIMS):
-        return rows[:0], rows[:0]
+    matched = pairs.groupby("month")["row"].transform("size")
+    closed = pairs["month"].map(pd.Series(panel.month[rows]).value_counts())
+    pairs = pairs[matched >= np.maximum(MOVED_SHARE * closed, LEAST_CLAIMS)]
     return pairs["row"].to_numpy(), panel.claim[pairs["row_new"].to_numpy()]
 
 
@@ -135,9 +136,10 @@ def _in_bulk(panel: Panel, rows: np.ndarray) -> np.ndarray:
     opened = np.bincount(month, panel.is_open.astype(int) - panel.before(panel.is_open, False))
     were_open = opened.cumsum() - opened
     counts = pd.Series(np.bincount(month[rows], minlength=len(opened)))
-    # A month that has no row tells nothing, and the next entry holds its work too.
-    entered = np.flatnonzero(np.bincount(month))
-    rate = counts[entered] / np.diff(entered, prepend=-1)
+    # A month that has no row tells nothing. One that catches up on others has more payments too.
+    payments = pd.Series(np.bincount(month, panel.paid != 0))[np.bincount(month) > 0]
+    usual = payments.rolling(2 * USUAL_MONTHS + 1, center=True, min_periods=1).median()
+    rate = counts[payments.index] / (payments / usual.clip(lower=1)).clip(lower=1)
     before = rate.rolling(USUAL_MONTHS, min_periods=2).median().shift()
     after = rate[::-1].rolling(USUAL_MONTHS, min_periods=1).median().shift().fillna(0)
     is_bulk = (rate >= MULTIPLE * np.maximum(before, after)).reindex(counts.index, fill_value=False)

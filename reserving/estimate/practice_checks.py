@@ -122,9 +122,9 @@ def _steps(panel: Panel) -> Iterator[Finding]:
         message = (
             f"Change in first reserves: on claims reported since {since(step)} they vary "
             f"{'more' if step.size > 0 else 'less'}, by a factor of about "
-            f"{np.exp(abs(step.size)):.1f}, as when standard reserves are "
-            f"{'given up' if step.size > 0 else 'brought in'}. The cascade tells those claims from "
-            "earlier ones. Methods on incurred may mislead."
+            f"{np.exp(abs(step.size)):.1f}. The cascade restates a new standard reserve to the "
+            "mean of the estimates that it replaced, and may still be low on those claims. Methods "
+            "on incurred may mislead."
         )
         yield Finding("first_reserves", message)
     if step := practice.closing_step(panel):

@@ -1,4 +1,4 @@
-"""Writes a small stored run in the present format: python tests/closing/write_fixture.py
+"""Writes a small stored run in the present format: python -m tests.closing.write_fixture
 
 A format's fixture is written once. It stands for what users have stored, and is never rewritten.
 """
@@ -8,14 +8,19 @@ import zipfile
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
 import reserving
+from benchmarks import changes
 from reserving.output.stored import COPIES, FORMAT_VERSION
 
 
 def main():
     book = reserving.simulate(claims=400, years=5, start_year=2020, seed=1)
+    date, rng = pd.Timestamp("2023-10-20"), np.random.default_rng(0)
     close = reserving.close(
-        book.ledger,
+        changes.with_event(changes.as_ledger(book.ledger), date, rng, claims=80),
         as_of="2023-12-31",
         exposure=book.exposure,
         grain="year",
@@ -23,7 +28,10 @@ def main():
         config={
             "judgement": {"tail": {"factor": 1.05, "reason": "Market tail"}},
             "finance": {"rate": 0.03},
-            "reinsurance": [{"name": "XoL", "kind": "excess", "retention": 50e3, "limit": 200e3}],
+            "reinsurance": [
+                {"name": "XoL", "kind": "excess", "retention": 50e3, "limit": 200e3},
+                {"name": "Cat", "kind": "excess", "retention": 300e3, "event": "event"},
+            ],
             "statement": {"currency": "EUR"},
         },
     )

@@ -4,11 +4,14 @@ import json
 import shlex
 import shutil
 import tomllib
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+import reserving
 from reserving.cli.main import main
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
@@ -203,3 +206,12 @@ def test_selections_can_be_undone_and_a_stale_tab_is_told(page, served, hostile_
         page.go_back()
         page.get_by_role("link", name="Report").first.click()
     expect(opened.value.locator(".tabs.live").first).to_be_attached()  # its script ran
+
+
+def test_a_cascade_far_behind_a_triangle_is_said_first(page, server, stored_close):
+    close = reserving.load(stored_close)
+    errors = np.where(close.advice["method"] == "cascade", 0.9, 0.2)
+    behind = replace(close, advice=close.advice.assign(error=errors)).rebook(close.config)
+    reserving.save(behind, server.folder / "behind")
+    page.goto(f"{server.link}#review?close=behind")
+    expect(page.locator(".draft > :first-child")).to_contain_text("the cascade erred by 90%")
