@@ -64,7 +64,7 @@ def three_cheques(rows, as_of, rng):
 
 
 def fees(rows, as_of, rng):
-    """For two years, a small fee is booked to an open claim some weeks after each of its entries."""
+    """For two years, a small fee is booked to an open claim some weeks after each entry."""
     date = rows["transaction_date"] + days(25)
     following = rows.groupby("claim_id")["transaction_date"].shift(-1)
     is_due = (rows["status"] == "open") & (date > as_of - 2 * YEAR) & (date < following)

@@ -149,7 +149,7 @@ def last_payment(panel: Panel) -> np.ndarray:
 
 
 def _first_closures(panel: Panel) -> np.ndarray:
-    """Each claim's last row of the month in which it first closed, if its whole life is in the ledger."""
+    """The last row of the month in which each claim first closed, if its whole life is known."""
     row = np.flatnonzero(~panel.is_open)
     row = row[np.diff(panel.claim[row], prepend=-1) > 0]
     return panel.last_of_month(row[panel.is_movement[panel.first_row[panel.claim[row]]]])

@@ -84,7 +84,7 @@ def test_a_book_whose_incurred_has_never_moved_gets_no_ibner(seed):
 
 
 def test_closed_claims_pay_only_at_the_ages_at_which_such_claims_have():
-    """With no status, a quiet year closes a claim. It then pays at two years old, and never later."""
+    """With no status, a quiet year closes a claim. It pays at two years old, and never later."""
     accident = accidents(np.random.default_rng(0), 1600)
     claims = {"claim_id": np.arange(1600), "accident_date": accident, "report_date": accident}
     first = pd.DataFrame(claims).assign(transaction_date=accident, paid=100.0)

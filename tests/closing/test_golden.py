@@ -52,7 +52,7 @@ def stronger_reserves():
     """With recoveries on open claims, and the user's own index of prices."""
     index = {str(year): 1.03**year * (1.08 if year == 2024 else 1) for year in range(2015, 2025)}
     rows = changed(claims=3000, scenario="stronger_reserving", seed=3)
-    is_recovery = (rows["status"] == "open") & (rows.index % 12 == 0)
+    is_recovery = (rows["status"] == "open") & (rows.index % 4 == 0)
     rows = rows.assign(paid=rows["paid"].mask(is_recovery, -rows["paid"]))
     return quick(rows, grain="half", inflation_index=index)
 
