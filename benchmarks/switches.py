@@ -69,7 +69,9 @@ STEPS = {
     "range: unseen claims": {"uncertainty.distribution.UNSEEN_CLAIMS": (0.0, 10)},
     "range: drift of the trend": {"uncertainty.distribution.TREND_DRIFT": 0.0},
     "range: model error": {"uncertainty.distribution.MODEL_ERROR": 0.0},
-    "range: accurate case reserves": {"uncertainty.distribution._unsure": lambda cells, _: np.ones(len(cells))},
+    "range: accurate case reserves": {
+        "uncertainty.distribution._unsure": lambda cells, _: np.ones(len(cells))
+    },
     "range: earlier valuations": {"uncertainty.distribution.OWN_WEIGHT": 0.0},
     "range: gap to the triangles": {"uncertainty.distribution.GAP_WEIGHT": 0.0},
     "range: each year's error": {"uncertainty.distribution.YEAR_ERROR": 0.0},

@@ -73,6 +73,11 @@ class Rule:
     balance: dict[str, float]
     reopenings: Reopenings
 
+    @property
+    def has_exact_reserves(self) -> bool:
+        """Whether every case reserve stands as it is, one for expected recoveries included."""
+        return False
+
     def rates(self, states: pd.DataFrame) -> Rates:
         raise NotImplementedError
 
@@ -174,7 +179,13 @@ class OpenClaims(Rule):
     event_factors: dict[str, float] = field(default_factory=dict)
     skips_bulk_reopenings: bool = False
 
+    @property
+    def has_exact_reserves(self) -> bool:
+        return self.blend.is_exact
+
     def views_alone(self) -> dict[str, tuple[float, Rule]]:
+        if self.has_exact_reserves:
+            return {VIEWS[-1]: (1.0, self)}
         names = VIEWS if self.has_case_reserves else VIEWS[:1]
         return {
             name: (weight, replace(self, blend=replace(self.blend, weights=tuple(alone))))

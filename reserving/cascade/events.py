@@ -29,7 +29,7 @@ class Arrivals:
     """Events' unreported claims. A row is an event and a day of accident.
 
     Attributes:
-        event, origin: By row, the event's number and the first month of the accident period.
+        event, origin: By row, the event's name and the first month of the accident period.
         reports, cost: By row and horizon from 1: the claims that come in, and their cost.
     """
 
@@ -70,7 +70,7 @@ def event_arrivals(panel: Panel, member: np.ndarray, cost: np.ndarray, length: i
         return np.diff(share, axis=1) / share[:, :1] * so_far[:, None]
 
     return Arrivals(
-        event=event[first],
+        event=panel.event.categories[event[first]].to_numpy(),
         origin=panel.origin[own][first],
         reports=to_come(by_count, np.bincount(row.ravel())),
         cost=to_come(by_cost, np.bincount(row.ravel(), cost[own]).clip(0)),

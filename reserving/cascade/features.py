@@ -19,7 +19,7 @@ COUNTS = ("payments", "revisions", "reopenings")
 SIZES = (*AMOUNTS[:4], "incurred")
 # How far `blur_sizes` moves the logarithm of an amount: more than a period's usual inflation.
 BLUR = 0.05
-# These say how a claim was written up, and change when that does. They add nothing to the amounts.
+# These tell how a claim was written up, and so mislead when that changes. Formats 1 and 2 use them.
 BOOKKEEPING = (
     "payments",
     "revisions",

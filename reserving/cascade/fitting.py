@@ -98,7 +98,7 @@ def fit_open_claims(
         )
 
 
-def with_event_factors(fitted: OpenClaims, panel: Panel, lottery: Lottery) -> OpenClaims:
+def with_event_factors(fitted: OpenClaims, panel: Panel, seed: int) -> OpenClaims:
     """The model with a factor for each event of the `panel`, from how its claims have run off.
 
     Case reserves already tell how large an event's claims are, so a book with them needs none.
@@ -109,8 +109,7 @@ def with_event_factors(fitted: OpenClaims, panel: Panel, lottery: Lottery) -> Op
     spells = open_spells(events)
     if not (spells.length > 0).any():
         return fitted
-    lottery = replace(lottery, keys=lottery.keys[panel.in_event])
-    history = sample_past_states(events, spells, fitted, lottery)
+    history = sample_past_states(events, spells, fitted, Lottery.of(events.claim_id, seed))
     return replace(fitted, event_factors=event_factors(history, fitted.blend, events.event))
 
 

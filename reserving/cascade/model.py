@@ -132,8 +132,7 @@ class Cascade(BaseEstimator):
         chosen = replace(panel, attributes=panel.attributes[used])
         self.open_claims_ = self._fit_open_claims(chosen, volume, learner, features, lottery)
         if isinstance(self.open_claims_, OpenClaims):
-            every_claim = Lottery.of(whole.claim_id, self.seed) if whole is not panel else lottery
-            self.open_claims_ = with_event_factors(self.open_claims_, whole, every_claim)
+            self.open_claims_ = with_event_factors(self.open_claims_, whole, self.seed)
             if whole.has_exact_reserves:
                 self.open_claims_ = at_case_reserves(self.open_claims_)
         if self.limit_column is not None:

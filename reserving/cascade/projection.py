@@ -8,10 +8,10 @@ from scipy import sparse
 
 from reserving.cascade.delay_groups import members
 from reserving.cascade.diagonals import OpenClaims
-from reserving.cascade.events import event_arrivals
+from reserving.cascade.events import Arrivals, event_arrivals
 from reserving.cascade.limits import share_within
 from reserving.cascade.states import states_at
-from reserving.cascade.unreported import LateClaims, by_origin
+from reserving.cascade.unreported import LateClaims, LateGroup, by_origin
 from reserving.data.panel import Panel
 
 COMPONENTS = ("open", "reopened", "unreported")
@@ -71,7 +71,7 @@ def project(
     cash *= fitted.features.money(horizon)
     # A reserve left on a closed claim is partly paid, and the rest released, in the first period.
     left_over = fitted.reopenings.reserve_paid * panel.latest_reserve() * ~is_open
-    if not (isinstance(fitted, OpenClaims) and fitted.blend.is_exact):
+    if not fitted.has_exact_reserves:
         left_over = left_over.clip(0)
     room = (limits - panel.paid_to_date[panel.last_row])[claim]
     kept = share_within(scale * cash.sum(axis=1)[quiet] + left_over[claim], room)
@@ -87,17 +87,10 @@ def project(
     index = fitted.features.trend.index(horizon)
     events = []
     for group in late.groups:
-        counts = late.counts(group, panel, volume)
-        period, delay = np.nonzero(counts)
-        arrival = np.minimum(delay - (len(counts) - period), len(horizon) - 1)
-        each = late_cost_factor * np.take(group.cost, delay, mode="clip")
-        reports, cost = np.zeros((2, len(counts), len(horizon)))
-        np.add.at(reports, (period, arrival), counts[period, delay] / group.new_size)
-        np.add.at(cost, (period, arrival), counts[period, delay] * each)
-        shares = by_origin(panel, len(counts))
-        reports, cost = shares @ reports, shares @ cost
+        reports, cost = _ordinary_arrivals(panel, group, late.counts(group, panel, volume), horizon)
+        cost *= late_cost_factor
         member = members(panel, group.conditions)
-        if late.events_apart and panel.event is not None and (member & panel.in_event).any():
+        if late.events_apart and (member & panel.in_event).any():
             # An event's claims are costed at the prices of their report, and then inflated.
             growth = fitted.features.trend.index(horizon - 1) @ group.paid
             ultimate = panel.paid_to_date[panel.last_row] + unpaid
@@ -105,13 +98,7 @@ def project(
             add = _adder((arrivals.origin - origins[0]) // panel.calendar.months, len(origins))
             reports += add @ arrivals.reports
             cost += add @ arrivals.cost
-            columns = (
-                panel.event.categories[arrivals.event],
-                arrivals.origin,
-                arrivals.reports.sum(axis=1),
-                _convolve(arrivals.cost, group.paid) @ index,
-            )
-            events.append(pd.DataFrame(dict(zip(EVENT_COLUMNS, columns, strict=True))))
+            events.append(_event_rows(arrivals, group, index))
         cash, incurred = (
             _convolve(cost, stream) * index for stream in (group.paid, group.incurred)
         )
@@ -133,6 +120,31 @@ def project(
     }
     table = pd.DataFrame(flows | {name: cube[name][cells] for name in cube})
     return Projection(table, unpaid, pd.concat(events)) if events else Projection(table, unpaid)
+
+
+def _ordinary_arrivals(
+    panel: Panel, group: LateGroup, counts: np.ndarray, horizon: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """By origin and horizon: the claims that come in, and their cost at today's prices."""
+    period, delay = np.nonzero(counts)
+    arrival = np.minimum(delay - (len(counts) - period), len(horizon) - 1)
+    expected = counts[period, delay]
+    reports, cost = np.zeros((2, len(counts), len(horizon)))
+    np.add.at(reports, (period, arrival), expected / group.new_size)
+    np.add.at(cost, (period, arrival), expected * np.take(group.cost, delay, mode="clip"))
+    shares = by_origin(panel, len(counts))
+    return shares @ reports, shares @ cost
+
+
+def _event_rows(arrivals: Arrivals, group: LateGroup, index: np.ndarray) -> pd.DataFrame:
+    """A group's rows of `Projection.events`."""
+    columns = {
+        "event": arrivals.event,
+        "origin": arrivals.origin,
+        "reports": arrivals.reports.sum(axis=1),
+        "amount": _convolve(arrivals.cost, group.paid) @ index,
+    }
+    return pd.DataFrame(columns)
 
 
 def _adder(group: np.ndarray, groups: int) -> sparse.csr_array:
