@@ -88,6 +88,14 @@ def purge(rows, as_of, rng):
     return as_ledger(left_open, entry(rows[is_stale], date, "closed"))
 
 
+def window_dressing(rows, as_of, rng):
+    """Three weeks before the valuation, half the open files are closed. They go on as before."""
+    date = as_of - days(21)
+    held = rows[rows["transaction_date"] <= date].drop_duplicates("claim_id", keep="last")
+    files = held[held["status"] == "open"].sample(frac=0.5, random_state=rng)
+    return as_ledger(rows, entry(files, date, "closed"))
+
+
 def audit(rows, as_of, rng):
     """A tenth of the finished files are reopened for an audit, which spans the valuation."""
     date = as_of - days(45)
@@ -205,6 +213,7 @@ CHANGES = {
     fees: "payment_pattern",
     late_closing: "closing_pattern",
     purge: "bulk_closure",
+    window_dressing: "bulk_closure",
     audit: "bulk_reopening",
     new_system: "renumbering",
     never_closed: None,
@@ -214,7 +223,7 @@ CHANGES = {
     each_september: "grain",
     yearly_at_first: None,
     weaker_reserves: "adequacy",
-    standard_reserves: "first_reserves",
+    standard_reserves: "standard_reserves",
     high_inflation: "unusual_inflation",
     gales: "event",
     hail: "event",

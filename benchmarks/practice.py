@@ -26,7 +26,7 @@ BOOKS = {
 }
 METHODS = {"cascade": "cascade", "chain_ladder": "paid Chain Ladder"}
 # On a book that nothing has happened to, any of these is a false alarm.
-ALARMS = {*CHANGES.values(), "inflation_has_changed", "cash_out_of_line"} - {None}
+ALARMS = {*CHANGES.values(), "inflation_has_changed", "cash_out_of_line", "few_new_claims"} - {None}
 
 
 def value(rows, as_of, **settings):

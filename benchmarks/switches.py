@@ -15,7 +15,6 @@ import numpy as np
 
 from benchmarks.layers import LAYERS, patches
 from reserving.cascade import tail
-from reserving.cascade.changes import Changes
 from reserving.parallel import run_each, using
 from reserving.uncertainty import distribution
 from tests.closing.test_golden import CLOSES, expected, figures
@@ -47,17 +46,18 @@ STEPS = {
     "blur of amounts": {"cascade.features.BLUR": 0.0},
     "the claim's scale": {"cascade.scale.LEAST_ROWS": 1e12},
     "recoveries": {"cascade.amounts.LEAST_RECOVERIES": np.inf},
-    "side of a change": {"cascade.model.find_changes": lambda _: Changes()},
+    "claims of a new kind": {"cascade.model.find_new_kind": lambda _: None},
     "change in closing": {"data.practice.closing_step": lambda _: None},
     "scale of a new kind of claim": {"cascade.fitting.new_kind_factor": lambda *_: 1.0},
     "count of a new kind of claim": {"cascade.unreported._new_size": lambda *_: 1.0},
     "standard reserves": {"cascade.model.with_standard_reserves": unchanged},
     "exact reserves": {"cascade.model.at_case_reserves": unchanged},
-    "bulk closures": {"data.bulk.bulk_closures": lambda _: np.zeros(0, int)},
+    "bulk closures": {"data.bulk.bulk_closures": lambda _: (np.zeros(0, int),) * 2},
+    "live files closed in bulk": {"cascade.projection.with_live_files_open": unchanged},
     "bulk reopenings": {"data.bulk.bulk_reopenings": lambda _: np.zeros(0, int)},
     "renumberings": {"data.bulk.MOVED_SHARE": np.inf},
     "events": {"data.events.find_spikes": lambda _: None},
-    "an event's own delays": {"cascade.events.POWER_SPREAD": 0.0},
+    "an event's own delays": {"cascade.events.SPEEDS": np.ones(1)},
     "an event's own level": {"cascade.model.with_event_factors": unchanged},
     "empty periods": {"cascade.reporting.fill_empty_periods": unchanged},
     "cost by delay": {"cascade.unreported.CREDIBLE_CLAIMS": 1e12},

@@ -14,7 +14,7 @@ import numpy as np
 
 from reserving.cascade.trend import Trend
 from reserving.data.panel import Panel
-from reserving.data.practice import first_reserves_step
+from reserving.data.practice import standard_reserves, standard_reserves_step
 
 # A change must be this many standard errors, since every month is tried as its date ...
 STANDARD_ERRORS = 4.5
@@ -25,9 +25,8 @@ LEAST_SETTLEMENTS = 50
 MOST_SETTLEMENTS = 50_000
 # Settlements are compared within these bands of months: since the reserve was set, and of age.
 WAIT_MONTHS = (1, 2, 4, 7, 13, 25)
-# An amount is a standard reserve if this share of new claims start with it. The estimates that it
-# replaced are those of so many months before.
-STANDARD_SHARE, REPLACED_MONTHS = 0.05, 36
+# A standard reserve has replaced the estimates of so many months before.
+REPLACED_MONTHS = 36
 
 
 @dataclass(frozen=True)
@@ -62,13 +61,12 @@ def with_standard_reserves(adequacy: Adequacy, panel: Panel, trend: Trend) -> Ad
     The factor is the mean first reserve before the change over that since, in real terms. Each
     counts by how long its claim took to pay, as it does among the claims open on a date.
     """
-    step = first_reserves_step(panel)
-    if step is None or step.size > 0 or panel.case_reserve is None:
+    step = standard_reserves_step(panel)
+    if step is None or panel.case_reserve is None:
         return adequacy
     first = panel.case_reserve[panel.first_row]
     months = panel.report_month - panel.calendar.as_of_month - step.month
-    amounts, counts = np.unique(first[(months > 0) & (first > 0)], return_counts=True)
-    standards = amounts[counts >= STANDARD_SHARE * counts.sum()]
+    standards = standard_reserves(panel)
     is_new = (months > 0) & np.isin(first, standards)
     is_old = (months <= 0) & (months > -REPLACED_MONTHS) & (first > 0)
     if not is_new.any() or not is_old.any():

@@ -168,8 +168,8 @@ class OpenClaims(Rule):
 
     Attributes:
         event_factors: By event, a factor on its claims' unpaid.
-        skips_bulk_reopenings: Whether nothing is reserved for a claim that is open only because it
-            was reopened in bulk. Formats 1 and 2 reserve it like any other.
+        undoes_bulk_changes: Whether a live file that was closed in bulk is valued as open, and a
+            file that was so reopened keeps only its token reserve. Formats 1 and 2 do neither.
     """
 
     horizons: Horizons
@@ -177,7 +177,7 @@ class OpenClaims(Rule):
     blend: Blend = field(default_factory=Blend)
     limit_column: str | None = None
     event_factors: dict[str, float] = field(default_factory=dict)
-    skips_bulk_reopenings: bool = False
+    undoes_bulk_changes: bool = False
 
     @property
     def has_exact_reserves(self) -> bool:
@@ -290,8 +290,9 @@ class OpenClaims(Rule):
         if self.event_factors and "event" in states:
             factor = states["event"].astype(object).map(self.event_factors)
             total *= factor.to_numpy(float, na_value=1.0)
-        if self.skips_bulk_reopenings and "reopened_in_bulk" in states:
-            total *= states["reopened_in_bulk"].to_numpy() != 1
+        if self.undoes_bulk_changes and "reopened_in_bulk" in states:
+            token = states.get("case_reserve", 0.0)
+            total = np.where(states["reopened_in_bulk"] == 1, token, total)
         if blend.timing:
             cash = cash * np.array(blend.timing)[self._band]
         return rescale(cash, total, expected.closures)

@@ -12,16 +12,17 @@ import numpy as np
 from reserving.data.panel import Panel
 from reserving.data.periods import day_of
 
-# With fewer ordinary claims than this, an event's own claims help to give the delays.
+# With fewer ordinary claims than this, a group takes the delays of the whole book.
 LEAST_CLAIMS = 50
 # An event's known claims are taken to be at least this share of them all. Under that, the count
 # would rest on a handful of claims and on the first hours of the delays.
 LEAST_KNOWN = 0.05
 # In the delays by cost, a claim counts up to this quantile of costs.
 CAP_QUANTILE = 0.9
-# Before any evidence, the logarithm of an event's own power of F is within about this of 0. It is
-# moved only by what lies beyond so many standard errors.
-POWER_SPREAD, STANDARD_ERRORS = 0.5, 2.0
+# An event's claims may come in at any of these multiples of the usual speed. Before any evidence,
+# its logarithm is within about this of 0, and only what lies beyond so many standard errors counts.
+SPEEDS = 2 ** (np.arange(-16, 49) / 8)
+SPEED_SPREAD, STANDARD_ERRORS = 1.0, 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,17 +45,11 @@ def event_arrivals(panel: Panel, member: np.ndarray, cost: np.ndarray, length: i
     assert panel.event is not None
     days_since = (panel.last_day - panel.accident_day).clip(0)
     delay = np.minimum(panel.entry_delay, days_since)
-    is_whole = panel.is_movement[panel.first_row]
-    choices = (member & ~panel.in_event & is_whole, ~panel.in_event & is_whole, is_whole)
-    like = next((each for each in choices if each.sum() >= LEAST_CLAIMS), member)
-    size = cost[like].clip(0, np.quantile(cost[like].clip(0), CAP_QUANTILE))
-    by_count = known_by_day(delay[like], days_since[like], np.ones(like.sum()))
-    by_cost = known_by_day(delay[like], days_since[like], size) if size.any() else by_count
+    by_count, by_cost = _usual_delays(panel, member, cost, delay, days_since)
 
     own = member & panel.in_event
     event = panel.event.codes[own]
-    rank = _mid_rank(by_count, delay[own], days_since[own])
-    power = _own_power(event, rank)
+    speed = _own_speed(by_count, event, delay[own], days_since[own])
     _, first, row = np.unique(
         np.column_stack([event, panel.accident_day[own]]),
         axis=0,
@@ -65,8 +60,7 @@ def event_arrivals(panel: Panel, member: np.ndarray, cost: np.ndarray, length: i
     days = (ends - panel.accident_day[own][first, None]).clip(0)
 
     def to_come(known: np.ndarray, so_far: np.ndarray) -> np.ndarray:
-        share = np.take(known, days, mode="clip") ** power[event[first], None]
-        share = share.clip(LEAST_KNOWN)
+        share = _at_speed(known, days, speed[event[first], None]).clip(LEAST_KNOWN)
         return np.diff(share, axis=1) / share[:, :1] * so_far[:, None]
 
     return Arrivals(
@@ -75,6 +69,24 @@ def event_arrivals(panel: Panel, member: np.ndarray, cost: np.ndarray, length: i
         reports=to_come(by_count, np.bincount(row.ravel())),
         cost=to_come(by_cost, np.bincount(row.ravel(), cost[own]).clip(0)),
     )
+
+
+def _usual_delays(
+    panel: Panel, member: np.ndarray, cost: np.ndarray, delay: np.ndarray, days_since: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """F by count and by cost, of the group's ordinary claims or else of the whole book's."""
+    like = member & ~panel.in_event & panel.is_movement[panel.first_row]
+    if like.sum() >= LEAST_CLAIMS:
+        size = cost[like].clip(0, np.quantile(cost[like].clip(0), CAP_QUANTILE))
+        by_count = known_by_day(delay[like], days_since[like], np.ones(like.sum()))
+        if not size.any():
+            return by_count, by_count
+        return by_count, known_by_day(delay[like], days_since[like], size)
+    if panel.book_delays is not None and len(panel.book_delays[0]) >= LEAST_CLAIMS:
+        delay, days_since = panel.book_delays
+    days_since = days_since.clip(0)
+    by_count = known_by_day(np.minimum(delay, days_since), days_since, np.ones(len(delay)))
+    return by_count, by_count
 
 
 def known_by_day(delay: np.ndarray, limit: np.ndarray, weight: np.ndarray) -> np.ndarray:
@@ -91,22 +103,25 @@ def known_by_day(delay: np.ndarray, limit: np.ndarray, weight: np.ndarray) -> np
     return np.append(earlier[:0:-1].cumprod()[::-1], 1)
 
 
-def _mid_rank(known: np.ndarray, delay: np.ndarray, limit: np.ndarray) -> np.ndarray:
-    """Each delay's place from 0 to 1 among those that could have been seen by now."""
-    before = np.take(np.append(0, known), delay, mode="clip")
-    middle = (before + np.take(known, delay, mode="clip")) / 2
-    return middle / np.take(known, limit, mode="clip")
+def _at_speed(known: np.ndarray, days: np.ndarray, speed: np.ndarray | float) -> np.ndarray:
+    """The share that is known by the end of so many days, where time runs `speed` times as fast."""
+    return np.interp(speed * (days + 1), np.arange(len(known) + 1), np.append(0, known))
 
 
-def _own_power(event: np.ndarray, rank: np.ndarray) -> np.ndarray:
-    """By event, the power p for which its claims follow F^p. Under 1, they come in faster.
+def _own_speed(
+    known: np.ndarray, event: np.ndarray, delay: np.ndarray, limit: np.ndarray
+) -> np.ndarray:
+    """By event, the speed nearest to the usual at which its claims' delays are no surprise.
 
-    The mean rank is then p / (1 + p), so ln p is its logit, with a standard error of about
-    4 / sqrt(12 n) for n claims.
+    At the right speed, a delay's rank among those that could have been seen by now is uniform, so
+    the mean of n ranks is 1/2, with a standard error of 1 / sqrt(12 n).
     """
-    claims = np.bincount(event).clip(1)
-    mean = (np.bincount(event, rank) / claims).clip(0.05, 0.95)
-    measured = np.log(mean / (1 - mean))
-    error = 4 / np.sqrt(12 * claims)
-    beyond_chance = np.sign(measured) * (np.abs(measured) - STANDARD_ERRORS * error).clip(0)
-    return np.exp(beyond_chance * POWER_SPREAD**2 / (POWER_SPREAD**2 + error**2))
+    claims, misfits = np.bincount(event).clip(1), []
+    for speed in SPEEDS:
+        middle = (_at_speed(known, delay - 1, speed) + _at_speed(known, delay, speed)) / 2
+        rank = middle / _at_speed(known, limit, speed)
+        errors = np.abs(np.bincount(event, rank) / claims - 0.5) * np.sqrt(12 * claims)
+        misfits.append(
+            (errors - STANDARD_ERRORS).clip(0) ** 2 + (np.log(speed) / SPEED_SPREAD) ** 2
+        )
+    return SPEEDS[np.argmin(misfits, axis=0)]

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from reserving.cascade.adequacy import Adequacy
-from reserving.cascade.changes import Changes
 from reserving.cascade.states import AMOUNTS, ATTRIBUTE
 from reserving.cascade.trend import Trend
 from reserving.learners.base import Column
@@ -37,6 +36,7 @@ class Features:
     Attributes:
         unit: A typical claim's cost in the valuation date's money. Amounts are multiples of it.
         levels: For each attribute in use, its known levels, or None for a number.
+        new_kind_after: The last month, from the valuation date, before claims of a new kind.
         omitted: Features that are left out of the matrix.
     """
 
@@ -44,7 +44,7 @@ class Features:
     trend: Trend
     levels: dict[str, tuple[str, ...] | None] = field(default_factory=dict)
     adequacy: Adequacy = field(default_factory=Adequacy)
-    changes: Changes = field(default_factory=Changes)
+    new_kind_after: int | None = None
     omitted: tuple[str, ...] = ()
 
     def with_levels(self, states: pd.DataFrame, claim: np.ndarray) -> "Features":
@@ -67,9 +67,9 @@ class Features:
 
     def is_new_kind(self, states: pd.DataFrame) -> np.ndarray:
         """By state: whether its claim was reported since a change in what a claim is."""
-        if self.changes.reported is None:
+        if self.new_kind_after is None:
             return np.zeros(len(states), bool)
-        return self._month(states) - states["since_report"].to_numpy() > self.changes.reported
+        return self._month(states) - states["since_report"].to_numpy() > self.new_kind_after
 
     def _month(self, states: pd.DataFrame) -> np.ndarray:
         return states["period"].to_numpy() * (12 // self.trend.per_year)
@@ -110,10 +110,8 @@ class Features:
             values["off_peak"] = _share(paid + case, amount["peak_incurred"])
             values["reserve_to_last_payment"] = _size(case) - _size(amount["last_payment"])
         values = {name: column for name, column in values.items() if name not in self.omitted}
-        if self.changes.reported is not None:
-            values["reported_since_change"] = 1.0 * self.is_new_kind(states)
-        if self.changes.handled is not None:
-            values["handled_since_change"] = 1.0 * (self._month(states) > self.changes.handled)
+        if self.new_kind_after is not None:
+            values["new_kind"] = 1.0 * self.is_new_kind(states)
         for name, levels in self.levels.items():
             values[name] = _attribute(states, name, levels)
         names = (*values, "horizon", "age_then")

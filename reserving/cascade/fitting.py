@@ -151,5 +151,5 @@ def fit_rates(
         balance={},
         reopenings=fit_reopenings(panel, training.features, pairs),
         has_case_reserves=panel.has_case_reserves,
-        skips_bulk_reopenings=True,
+        undoes_bulk_changes=True,
     )

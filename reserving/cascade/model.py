@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator
 
 from reserving.cascade.adequacy import estimate_adequacy, with_standard_reserves
 from reserving.cascade.attributes import STANDARD_ERRORS
-from reserving.cascade.changes import find_changes
+from reserving.cascade.changes import at_todays_closing, find_new_kind
 from reserving.cascade.diagonals import OpenClaims
 from reserving.cascade.features import BOOKKEEPING, Features
 from reserving.cascade.fitting import (
@@ -69,9 +69,9 @@ def ordinary_experience(panel: Panel) -> Panel:
     restated = without_bulk_changes(panel)
     if why_too_thin(restated):
         restated = panel
-    if panel.event is None or panel.in_event.all():
+    if restated.event is None or restated.in_event.all():
         return restated
-    ordinary = restated.select(~panel.in_event)
+    ordinary = restated.select(~restated.in_event)
     return restated if why_too_thin(ordinary) else ordinary
 
 
@@ -115,7 +115,7 @@ class Cascade(BaseEstimator):
         """Learn from a panel. `volume` is its exposure, from `volume_of`."""
         if reason := why_too_thin(panel):
             raise InputError(f"The cascade cannot be fitted to this book: {reason}.")
-        whole, panel = panel, ordinary_experience(panel)
+        whole, panel = panel, at_todays_closing(ordinary_experience(panel))
         learner = make_learner(self.learner, self.options)
         trend = fit_trend(panel, self.inflation, self.inflation_index)
         lottery = Lottery.of(panel.claim_id, self.seed)
@@ -123,7 +123,7 @@ class Cascade(BaseEstimator):
             typical_cost(panel, trend),
             trend,
             adequacy=with_standard_reserves(estimate_adequacy(panel), panel, trend),
-            changes=find_changes(panel),
+            new_kind_after=find_new_kind(panel),
             omitted=BOOKKEEPING,
         )
         with stage("Trying the attributes on claims held out"):
@@ -185,12 +185,13 @@ class Cascade(BaseEstimator):
             features.adequacy, changes=tuple(c - months for c in features.adequacy.changes)
         )
         unit = features.unit * float(features.trend.index(np.array(months / fitted.tail.months)))
+        change = features.new_kind_after
         moved = replace(
             features,
             unit=unit,
             trend=features.trend.moved(months),
             adequacy=adequacy,
-            changes=features.changes.moved(months),
+            new_kind_after=None if change is None else change - months,
         )
         return replace(fitted, features=moved)
 

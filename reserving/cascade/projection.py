@@ -12,6 +12,7 @@ from reserving.cascade.events import Arrivals, event_arrivals
 from reserving.cascade.limits import share_within
 from reserving.cascade.states import states_at
 from reserving.cascade.unreported import LateClaims, LateGroup, by_origin
+from reserving.data.bulk import with_live_files_open
 from reserving.data.panel import Panel
 
 COMPONENTS = ("open", "reopened", "unreported")
@@ -53,17 +54,24 @@ def project(
     cube = {name: np.zeros(shape) for name in MEASURES}
     unpaid = np.zeros(len(panel))
 
-    is_open = panel.is_open[panel.last_row]
+    # A live file that was closed in bulk is valued as open, and reported with the closed claims.
+    recorded = panel
+    if isinstance(fitted, OpenClaims) and fitted.undoes_bulk_changes:
+        panel = with_live_files_open(panel)
+    is_open, is_closed = panel.is_open[panel.last_row], ~recorded.is_open[panel.last_row]
     claims = np.flatnonzero(is_open)
     states = states_at(panel, claims)
     for rows in fitted.batches(len(claims)):
         claim, paths = claims[rows], fitted.paths(states.iloc[rows])
         unpaid[claim] = paths.unpaid
-        add = _adder(place[claim], len(origins))
-        cube["amount"][0] += add @ paths.cash
-        cube["incurred"][0] += add @ paths.incurred
-        cube["closures"][0] += add @ paths.closures
-        cube["tail"][0] += add @ (paths.cash * paths.in_tail)
+        add = _adder(place[claim] + len(origins) * is_closed[claim], 2 * len(origins))
+        for name, values in (
+            ("amount", paths.cash),
+            ("incurred", paths.incurred),
+            ("closures", paths.closures * ~is_closed[claim, None]),
+            ("tail", paths.cash * paths.in_tail),
+        ):
+            cube[name][:2] += (add @ values).reshape(2, *shape[1:])
 
     claim, quiet, scale = fitted.reopenings.closed_claims(panel, fitted.features)
     cash = np.zeros((len(fitted.reopenings.cash), len(horizon)))
@@ -79,10 +87,12 @@ def project(
     unpaid[claim] = scale * cash.sum(axis=1)[quiet]
     scales = sparse.csr_array((scale, (place[claim], quiet)), shape=(len(origins), len(cash)))
     unpaid += left_over
-    cube["amount"][1] = scales @ cash
-    cube["amount"][1, :, 0] += np.bincount(place, left_over, len(origins))
-    cube["incurred"][1] = cube["amount"][1]
-    cube["incurred"][1, :, 0] -= np.bincount(place, panel.latest_reserve() * ~is_open, len(origins))
+    later = scales @ cash
+    later[:, 0] += np.bincount(place, left_over, len(origins))
+    cube["amount"][1] += later
+    cube["incurred"][1] += later
+    released = recorded.latest_reserve() - panel.latest_reserve() * is_open
+    cube["incurred"][1, :, 0] -= np.bincount(place, released, len(origins))
 
     index = fitted.features.trend.index(horizon)
     events = []

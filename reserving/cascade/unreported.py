@@ -101,7 +101,7 @@ def fit_late_claims(
     # The sample favours recent, large and late claims.
     stake = 1 + np.abs(panel.incurred[panel.last_row]) / fitted.features.unit
     importance = weight * stake * (0.2 + delays(panel)) + 1e-12
-    change = fitted.features.changes.reported
+    change = fitted.features.new_kind_after
     if change is not None:
         change += panel.calendar.as_of_month
     groups, found = [], find_groups(panel, first_month)

@@ -40,8 +40,7 @@ def tabulate(estimate: Estimate, ledger: Ledger) -> CloseTables:
         }
         event_cells = events.compute_event_cells(estimate, claims)
         by_event = events.compute_events(estimate, event_cells)
-        is_found = estimate.settings.event_column is None
-        of_events = events.check_events(by_event, totals["unpaid"], is_found=is_found)
+        of_events = events.check_events(estimate, by_event, totals["unpaid"])
         return CloseTables(
             calendar=calendar,
             is_quick=True,

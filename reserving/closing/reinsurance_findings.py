@@ -50,6 +50,12 @@ def check_cession(
             yield Finding("treaty_covers_nothing", message)
         if treaty.event is not None:
             event = gross.events[treaty.event]
+            if (event < 0).all():
+                message = (
+                    f'Treaty "{treaty.name}": no claim has an event in "{treaty.event}", so each '
+                    "bears a retention of its own."
+                )
+                yield Finding("no_events", message, "note")
             years = close.claims["accident_year"][event >= 0].groupby(event[event >= 0]).nunique()
             if count := int((years > 1).sum()):
                 message = (

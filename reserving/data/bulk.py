@@ -18,17 +18,49 @@ LEAST_CLAIMS, LEAST_SHARE, MULTIPLE = 20, 0.04, 4.0
 # The usual is the median of so many months before, or after. More such months in a row than the
 # second number are a new habit, and no single act.
 USUAL_MONTHS, LONGEST_MONTHS = 12, 3
-# A file is stale once it has paid nothing for so many months.
-STALE_MONTHS = 3
+# Closures without a payment must also be this multiple of a usual month's closures of every kind.
+OF_ALL_CLOSURES = 1.5
+# Files closed in bulk were still live if this share of them has paid since, or if half had been
+# quiet for no longer than this quantile of the waits for a payment.
+PAID_SINCE, WAIT_QUANTILE = 0.1, 0.9
+# After so many months, the closed claims' own experience tells what live files go on to pay.
+LIVE_MONTHS = 12
+# A reserve of up to this share of the median one is a token, which a system needs to open a file.
+TOKEN_SHARE = 0.02
 # Files closed in bulk were moved if this share of them has a new claim to go on as.
 MOVED_SHARE = 0.5
 
 
-def bulk_closures(panel: Panel) -> np.ndarray:
-    """The rows that close stale files in bulk."""
-    rows = _closures_without_payment(panel)
-    quiet_months = panel.month[rows] - panel.month[last_payment(panel)[rows]]
-    return _in_bulk(panel, rows[quiet_months >= STALE_MONTHS])
+def bulk_closures(panel: Panel) -> tuple[np.ndarray, np.ndarray]:
+    """The rows that close files in bulk: stale files, and files that were still live."""
+    rows = np.setdiff1d(_closed_in_bulk(panel), renumberings(panel)[0])
+    rows = rows[_month_total(panel, rows, np.ones(len(rows))) >= LEAST_CLAIMS]
+    if not len(rows):
+        return rows, rows
+    last = last_payment(panel)
+    paying = np.flatnonzero((panel.paid > 0) & ~panel.is_first)
+    waits = panel.month[paying] - panel.month[last[paying - 1]]
+    longest = np.quantile(waits, WAIT_QUANTILE) if len(waits) else 0
+    was_active = panel.month[rows] - panel.month[last[rows]] <= longest
+    has_paid = panel.paid_to_date[panel.last_row[panel.claim[rows]]] > panel.paid_to_date[rows]
+    files = _month_total(panel, rows, np.ones(len(rows)))
+    is_recent = panel.month[rows] > panel.calendar.as_of_month - LIVE_MONTHS
+    is_live = _month_total(panel, rows, has_paid) >= PAID_SINCE * files
+    is_live |= is_recent & (_month_total(panel, rows, was_active) > files / 2)
+    return rows[~is_live & ~has_paid], rows[is_live]
+
+
+def with_live_files_open(panel: Panel) -> Panel:
+    """Live files that were lately closed in bulk stay open, reserve and all, until they move."""
+    rows = bulk_closures(panel)[1]
+    rows = rows[panel.month[rows] > panel.calendar.as_of_month - LIVE_MONTHS]
+    if not len(rows):
+        return panel
+    start = _start_of_runs(rows, panel.is_first | panel.is_open | (panel.paid != 0))
+    reserve = panel.case_reserve
+    if reserve is not None:
+        reserve = np.where(start >= 0, reserve[start - 1], reserve)
+    return replace(panel, is_open=panel.is_open | (start >= 0), case_reserve=reserve)
 
 
 def renumberings(panel: Panel) -> tuple[np.ndarray, np.ndarray]:
@@ -37,7 +69,7 @@ def renumberings(panel: Panel) -> tuple[np.ndarray, np.ndarray]:
     That is a claim of the same accident date whose first row is in the same month. Several of one
     date are paired in the order of their report delays and case reserves.
     """
-    rows = _in_bulk(panel, _closures_without_payment(panel))
+    rows = _closed_in_bulk(panel)
     rows = rows[rows == panel.last_row[panel.claim[rows]]]
     rows = rows[panel.month[rows] > panel.month[panel.first_row[panel.claim[rows]]]]
     if not len(rows):
@@ -84,8 +116,10 @@ def without_renumberings(panel: Panel) -> Panel:
 
 
 def bulk_reopenings(panel: Panel) -> np.ndarray:
-    """The rows that reopen files in bulk, with neither a payment nor a reserve."""
+    """The rows that reopen files in bulk, with no payment and at most a token reserve."""
     reopens = panel.is_open & ~panel.before(panel.is_open, True)
+    if reopens.sum() < LEAST_CLAIMS:
+        return np.zeros(0, int)
     return _in_bulk(panel, np.flatnonzero(reopens & ~_has_money(panel)))
 
 
@@ -94,19 +128,14 @@ def with_bulk_reopenings(panel: Panel) -> Panel:
     rows = bulk_reopenings(panel)
     if not len(rows):
         return panel
-    start = np.full(len(panel.claim), -1)
-    start[rows] = rows
-    ends = panel.is_first | ~panel.is_open | _has_money(panel)
-    end = np.where(ends, np.arange(len(ends)), -1)
-    return replace(
-        panel, reopened_in_bulk=np.maximum.accumulate(start) > np.maximum.accumulate(end)
-    )
+    start = _start_of_runs(rows, panel.is_first | ~panel.is_open | _has_money(panel))
+    return replace(panel, reopened_in_bulk=start >= 0)
 
 
 def without_bulk_changes(panel: Panel) -> Panel:
-    """Files closed in bulk are closed at their last payment, and those so reopened stay closed."""
-    panel = without_renumberings(panel)
-    rows = bulk_closures(panel)
+    """Stale files close at their last payment, live ones stay open, and reopened ones closed."""
+    panel = with_live_files_open(without_renumberings(panel))
+    rows = bulk_closures(panel)[0]
     if not len(rows) and panel.reopened_in_bulk is None:
         return panel
     edges = np.zeros(len(panel.claim), int)
@@ -120,11 +149,31 @@ def without_bulk_changes(panel: Panel) -> Panel:
     return replace(panel, is_open=is_open, case_reserve=reserve, reopened_in_bulk=None)
 
 
-def _closures_without_payment(panel: Panel) -> np.ndarray:
+def _closed_in_bulk(panel: Panel) -> np.ndarray:
+    """The rows that close files without a payment, in a month that has far more than usual."""
     closes = ~panel.is_open & panel.before(panel.is_open, False)
     # Without a status, a quiet year closes a claim by a copy of its last row. That is nobody's act.
     closes &= panel.source_row != panel.before(panel.source_row, -1)
-    return np.flatnonzero(closes & (panel.paid == 0))
+    rows = _in_bulk(panel, np.flatnonzero(closes & (panel.paid == 0)))
+    if not len(rows):
+        return rows
+    by_month = pd.Series(panel.month[closes]).value_counts().sort_index()
+    usual = by_month.rolling(2 * USUAL_MONTHS, min_periods=1).median()[panel.month[rows]]
+    return rows[_month_total(panel, rows, np.ones(len(rows))) >= OF_ALL_CLOSURES * usual.to_numpy()]
+
+
+def _month_total(panel: Panel, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For each of the rows, the sum of the values of those in its month."""
+    place = np.unique(panel.month[rows], return_inverse=True)[1]
+    return np.bincount(place, values)[place]
+
+
+def _start_of_runs(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """By row, the last of the `starts` if no row since is marked in `ends`; and otherwise -1."""
+    start = np.full(len(ends), -1)
+    start[starts] = starts
+    start = np.maximum.accumulate(start)
+    return np.where(start > np.maximum.accumulate(np.arange(len(ends)) * ends), start, -1)
 
 
 def _in_bulk(panel: Panel, rows: np.ndarray) -> np.ndarray:
@@ -151,6 +200,7 @@ def _in_bulk(panel: Panel, rows: np.ndarray) -> np.ndarray:
 
 
 def _has_money(panel: Panel) -> np.ndarray:
-    if panel.case_reserve is None:
+    if panel.case_reserve is None or not panel.case_reserve.any():
         return panel.paid != 0
-    return (panel.paid != 0) | (panel.case_reserve != 0)
+    size = np.abs(panel.case_reserve)
+    return (panel.paid != 0) | (size > TOKEN_SHARE * np.median(size[size > 0]))

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammainc
 
-from reserving.data.ledger import Finding, counted
+from reserving.data.accident_dates import impute_accident_dates
+from reserving.data.ledger import Finding, Ledger, counted
 from reserving.data.panel import Panel
+from reserving.data.periods import day_of
 
 # Accidents are counted over runs of so many days.
 WINDOWS = (1, 3, 7)
@@ -26,19 +28,57 @@ JOINED_DAYS = 3
 DATED_DAYS = 14
 # A value of the user's column is an event if it has so many claims, within so many days.
 LEAST_NAMED_CLAIMS, LONGEST_DAYS = 5, 366
+# An event without accident dates is dated by this share of its claims, and not by a stray one.
+FIRST_SHARE = 0.01
 # A finding names so many values as examples.
 EXAMPLES = 5
 
 
-def with_events(panel: Panel, column: str | None, *, find: bool = True) -> Panel:
-    """The panel with each claim's event: its value in `column`, or else as found, if asked to."""
-    spikes = find_spikes(panel.accident_day) if find else None
-    if column is None:
-        return replace(panel, event=spikes)
-    named, findings = _named(panel, column)
-    if spikes is not None:
-        findings += _unnamed(spikes, named, column)
-    return replace(panel, event=named, findings=(*panel.findings, *findings))
+def with_events(panel: Panel, column: str | None, *, find: bool, ledger: Ledger) -> Panel:
+    """The panel with each claim's event: its value in `column`, or else as found, if asked to.
+
+    Accidents that the `ledger` knows only by their period show no spike.
+    """
+    is_dated = not ledger.accident_months
+    event = find_spikes(panel.accident_day) if find and is_dated else None
+    findings: list[Finding] = []
+    if column is not None:
+        spikes = event
+        event, findings = _named(panel, column)
+        if spikes is not None:
+            findings += _unnamed(spikes, event, column)
+    panel = replace(panel, event=event, findings=(*panel.findings, *findings))
+    if event is None:
+        return panel
+    if not is_dated:
+        panel = _dated_by_first_claims(panel)
+    if not is_dated and not ledger.imputes_accident_dates:
+        panel = _with_imputed_delays(panel, ledger.accident_months)
+    is_ordinary = ~panel.in_event & panel.is_movement[panel.first_row]
+    days_since = panel.last_day - panel.accident_day
+    return replace(panel, book_delays=(panel.entry_delay[is_ordinary], days_since[is_ordinary]))
+
+
+def _with_imputed_delays(panel: Panel, months: int) -> Panel:
+    """Ordinary accidents stand on their period's first day, which makes every delay too long."""
+    own = ~panel.in_event
+    known = (panel.accident_day + panel.entry_delay)[own]
+    start, seen = (
+        each.astype("datetime64[D]").astype("datetime64[s]")
+        for each in (panel.accident_day[own], known)
+    )
+    placed = impute_accident_dates(panel.claim_id[own], start, seen, months, panel.calendar.as_of)
+    delay = panel.entry_delay.copy()
+    delay[own] = (known - day_of(placed)).clip(0)
+    return replace(panel, entry_delay=delay)
+
+
+def _dated_by_first_claims(panel: Panel) -> Panel:
+    """Each event is taken to have happened on the day that its first claims came in."""
+    known = pd.Series(panel.accident_day + panel.entry_delay)
+    first = known.groupby(panel.event, observed=True).transform("quantile", FIRST_SHARE, "lower")
+    day = np.where(panel.in_event, np.minimum(first, known), panel.accident_day).astype(np.int32)
+    return replace(panel, accident_day=day, entry_delay=known.to_numpy() - day)
 
 
 def find_spikes(accident_day: np.ndarray) -> pd.Categorical | None:

@@ -39,6 +39,8 @@ class Panel:
             until the ledger could first have shown it.
         last_day: The last day of which the ledger tells.
         event: By claim, the event that it belongs to, if any. None if no claim has one.
+        book_delays: With events, the `entry_delay` and the days since the accident of the whole
+            book's ordinary claims. A part of the book keeps them, as it may have none of its own.
         reopened_in_bulk: By row, whether its claim is open for no other reason. None if none is.
         claim, month, period: By row: whose it is, and when.
         paid, case_reserve, is_open: By row: its amount, and the balance and status after it.
@@ -68,6 +70,7 @@ class Panel:
     opening_month: int | None = None
     findings: tuple[Finding, ...] = field(default=())
     event: pd.Categorical | None = None
+    book_delays: tuple[np.ndarray, np.ndarray] | None = None
     reopened_in_bulk: np.ndarray | None = None
 
     def __len__(self) -> int:

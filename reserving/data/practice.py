@@ -16,8 +16,10 @@ STANDARD_ERRORS, LEAST_CASES = 5.0, 40
 # The scatter between quarters is part of the error, and takes so many quarters to measure.
 LEAST_QUARTERS = 5
 # On a large book anything is significant, so a step must also be this large: in the log of an
-# amount, in the spread of that, in a share, and in the log of 1 + a number of months.
-LEAST_SIZE, LEAST_SPREAD, LEAST_SHARE, LEAST_WAIT = 0.25, 0.4, 0.1, 0.7
+# amount, in the share of nil claims or of standard reserves, and in the log of 1 + months waited.
+LEAST_SIZE, LEAST_NIL, LEAST_STANDARD, LEAST_WAIT = 0.25, 0.1, 0.3, 0.7
+# An amount is a standard reserve if this share of the last so many months' claims start with it.
+STANDARD_SHARE, STANDARD_MONTHS = 0.1, 6
 # Cases are compared at the same duration, up to so many months, and within these bands of report
 # delay. Late claims are often of another kind, and the first years of a history have none.
 LONGEST_MONTHS = 48
@@ -47,23 +49,30 @@ def nil_claims_step(panel: Panel) -> Step | None:
     row = _first_closures(panel)
     reported = panel.report_month[panel.claim[row]]
     waited = panel.month[row] - reported
-    return _step(panel, row, 1.0 * _is_nil(panel, row), reported, waited, LEAST_SHARE)
+    return _step(panel, row, 1.0 * _is_nil(panel, row), reported, waited, LEAST_NIL)
 
 
-def first_reserves_step(panel: Panel) -> Step | None:
-    """In how far the log of a first case reserve is from its trend, by the month of the report.
-
-    It falls when new claims get a standard amount, and rises when they begin to be estimated.
-    """
+def standard_reserves(panel: Panel) -> np.ndarray:
+    """The amounts with which many of the latest claims have started."""
     if panel.case_reserve is None:
+        return np.zeros(0)
+    first = panel.case_reserve[panel.first_row]
+    is_latest = panel.report_month > panel.calendar.as_of_month - STANDARD_MONTHS
+    amounts, counts = np.unique(first[is_latest & (first > 0)], return_counts=True)
+    return amounts[counts >= max(STANDARD_SHARE * counts.sum(), 3)]
+
+
+def standard_reserves_step(panel: Panel) -> Step | None:
+    """A rise in the share of claims that start with one of those, by the month of their report."""
+    standards = standard_reserves(panel)
+    if panel.case_reserve is None or not len(standards):
         return None
     row = panel.first_row[panel.is_movement[panel.first_row]]
-    row = row[(panel.case_reserve[row] > 0) & (panel.incurred[row] > 0)]
-    reported, size = panel.report_month[panel.claim[row]], np.log(panel.incurred[row])
-    if not len(row) or not np.ptp(reported):
-        return None
-    spread = np.abs(size - np.polynomial.Polynomial.fit(reported, size, 1)(reported))
-    return _step(panel, row, spread, reported, np.zeros(len(row), int), LEAST_SPREAD)
+    row = row[panel.case_reserve[row] > 0]
+    is_standard = 1.0 * np.isin(panel.case_reserve[row], standards)
+    reported = panel.report_month[panel.claim[row]]
+    step = _step(panel, row, is_standard, reported, np.zeros(len(row), int), LEAST_STANDARD)
+    return step if step and step.size > 0 else None
 
 
 def payment_size_step(panel: Panel) -> Step | None:

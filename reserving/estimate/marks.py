@@ -22,6 +22,7 @@ def event_column_of(ledger: Ledger, column: str | None) -> str | None:
 
 
 def marked(panel: Panel, ledger: Ledger, settings: Settings) -> Panel:
-    """Accidents that are known only by their period show no spike."""
-    find = not settings.ignore_spikes and not ledger.accident_months
-    return with_bulk_reopenings(with_events(panel, settings.event_column, find=find))
+    panel = with_events(
+        panel, settings.event_column, find=not settings.ignore_spikes, ledger=ledger
+    )
+    return with_bulk_reopenings(panel)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from reserving.cascade.model import ordinary_experience
 from reserving.data import practice
-from reserving.data.bulk import bulk_closures, renumberings, without_renumberings
+from reserving.data.bulk import LIVE_MONTHS, bulk_closures, renumberings
 from reserving.data.ledger import Finding, counted
 from reserving.data.panel import Panel
 
@@ -22,11 +22,12 @@ EXAMPLES = 5
 
 def check_practice(panel: Panel) -> Iterator[Finding]:
     yield from _renumberings(panel)
-    yield from _bulk_closures(without_renumberings(panel))
+    yield from _bulk_closures(panel)
     yield from _bulk_reopenings(panel)
     ordinary = ordinary_experience(panel)
     yield from _steps(ordinary)
     yield from _backlog(ordinary)
+    yield from _few_new_claims(ordinary)
 
 
 def month_name(month: int) -> str:
@@ -59,17 +60,27 @@ def _renumberings(panel: Panel) -> Iterator[Finding]:
 
 
 def _bulk_closures(panel: Panel) -> Iterator[Finding]:
-    rows = bulk_closures(panel)
-    if not len(rows):
-        return
-    released = 0.0 if panel.case_reserve is None else panel.case_reserve[rows - 1].sum()
-    reserves = f", which released {released:,.0f} of case reserves" if released else ""
-    message = (
-        f"Bulk closure: {counted(len(rows), 'stale file')} were closed without a payment in "
-        f"{_months_of(panel, rows)}{reserves}. The cascade learns as if each had closed at its "
-        "last payment. Methods on incurred or on claim counts may mislead."
-    )
-    yield Finding("bulk_closure", message, count=len(rows), sample=_examples(panel, rows))
+    stale, live = bulk_closures(panel)
+    is_recent = panel.month[live] > panel.calendar.as_of_month - LIVE_MONTHS
+    for rows, noun, treatment in (
+        (stale, "stale file", "The cascade learns as if each had closed at its last payment."),
+        (
+            live[is_recent],
+            "file",
+            "They look live, so the cascade values them as if they were still open, under "
+            "reopenings. If they are finished, take that off by judgement.",
+        ),
+        (live[~is_recent], "file", "Many have paid since, which the cascade learns as reopenings."),
+    ):
+        if len(rows):
+            released = 0.0 if panel.case_reserve is None else panel.case_reserve[rows - 1].sum()
+            reserves = f", which released {released:,.0f} of case reserves" if released else ""
+            message = (
+                f"Bulk closure: {counted(len(rows), noun)} were closed without a payment in "
+                f"{_months_of(panel, rows)}{reserves}. {treatment} Methods on incurred or on "
+                "claim counts may mislead."
+            )
+            yield Finding("bulk_closure", message, count=len(rows), sample=_examples(panel, rows))
 
 
 def _bulk_reopenings(panel: Panel) -> Iterator[Finding]:
@@ -78,9 +89,9 @@ def _bulk_reopenings(panel: Panel) -> Iterator[Finding]:
         return
     rows = np.flatnonzero(is_idle & ~panel.before(is_idle, False))
     message = (
-        f"Bulk reopening: {counted(len(rows), 'file')} were reopened with no payment or reserve "
+        f"Bulk reopening: {counted(len(rows), 'file')} were reopened with no money moving "
         f"in {_months_of(panel, rows)}, and {is_idle[panel.last_row].sum():,} are still open so. "
-        "The cascade reserves nothing for those. If they will cost more, book it by judgement."
+        "The cascade adds nothing for those. If they will cost more, book it by judgement."
     )
     yield Finding("bulk_reopening", message, count=len(rows), sample=_examples(panel, rows))
 
@@ -118,21 +129,20 @@ def _steps(panel: Panel) -> Iterator[Finding]:
             "money also leaves sooner or later, methods on paid may mislead."
         )
         yield Finding("payment_pattern", message)
-    if step := practice.first_reserves_step(panel):
+    if step := practice.standard_reserves_step(panel):
         message = (
-            f"Change in first reserves: on claims reported since {since(step)} they vary "
-            f"{'more' if step.size > 0 else 'less'}, by a factor of about "
-            f"{np.exp(abs(step.size)):.1f}. The cascade restates a new standard reserve to the "
-            "mean of the estimates that it replaced, and may still be low on those claims. Methods "
-            "on incurred may mislead."
+            f"Standard reserves: of claims reported since {since(step)}, the share that starts "
+            f"with one of a few fixed amounts is {step.size * 100:.0f} points higher. The cascade "
+            "restates those to the mean of the estimates that they replaced, and knows less of "
+            "such claims. Methods on incurred may mislead."
         )
-        yield Finding("first_reserves", message)
+        yield Finding("standard_reserves", message)
     if step := practice.closing_step(panel):
         message = (
             f"Change in closing: since {since(step)} files are closed "
             f"{'later' if step.size > 0 else 'sooner'} after their last payment, by a factor of "
-            f"about {np.exp(abs(step.size)):.0f}. The cascade tells the time since from the time "
-            "before. Counts of open claims do not compare across it."
+            f"about {np.exp(abs(step.size)):.0f}. The cascade allows for that. "
+            "Counts of open claims do not compare across it."
         )
         yield Finding("closing_pattern", message)
 
@@ -170,3 +180,23 @@ def _backlog(panel: Panel) -> Iterator[Finding]:
             )
             yield Finding("backlog", message, count=int(usual[0] - actual[0]))
             return
+
+
+def _few_new_claims(panel: Panel) -> Iterator[Finding]:
+    """The last months' new claims are short of the months before, and of those a year earlier."""
+    months = max(BACKLOG_MONTHS[0], panel.calendar.months)
+    first = panel.first_row[panel.is_movement[panel.first_row]]
+    months_ago = panel.calendar.as_of_month - panel.month[first]
+    actual, *earlier = (
+        np.count_nonzero((months_ago >= start) & (months_ago < start + months))
+        for start in (0, months, 12)
+    )
+    usual = min(earlier)
+    if usual - actual > max(BACKLOG_SHARE * usual, STANDARD_ERRORS * np.sqrt(2 * usual)):
+        start = month_name(panel.calendar.as_of_month - months + 1)
+        message = (
+            f"Backlog, or less business: since {start} "
+            f"only {actual:,} claims were entered, against a usual {usual:,}. Every method takes "
+            "that for fewer accidents. If claims are waiting to be entered, add them by judgement."
+        )
+        yield Finding("few_new_claims", message, count=int(usual - actual))

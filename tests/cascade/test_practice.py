@@ -83,6 +83,51 @@ def test_a_book_whose_incurred_has_never_moved_gets_no_ibner(seed):
     assert close.claims["unpaid"].to_numpy() == approx(close.claims["case_reserve"], abs=1e-6)
 
 
+def test_changes_may_come_together():
+    rows = book("biased")
+    for change in (changes.gales, changes.new_system, changes.window_dressing):
+        rows = change(rows, AS_OF, np.random.default_rng(0))
+    after, checks = practice.value(rows, AS_OF, options=FAST)
+    assert abs(practice.added_error(valued("biased")[0], after)["cascade"]) < 0.15
+    assert {"event", "renumbering", "bulk_closure"} <= checks
+
+
+def test_live_files_closed_in_bulk_are_valued_as_before_and_keep_their_status():
+    usual = reserve(book("biased"))
+    rows = changed(changes.window_dressing, "biased")
+    dressed = reserve(rows)
+    assert total(dressed) == approx(total(usual), rel=0.02)
+    assert total(dressed, "reopened") > 0.3 * total(usual, "open")
+    assert dressed.unpaid.sum() == approx(total(dressed) - total(dressed, "unreported"))
+    ibnr = total(dressed) - dressed.panel.latest_reserve().sum()
+    assert dressed.flows["incurred"].sum() == approx(ibnr)
+
+
+def test_files_reopened_with_a_token_reserve_cost_no_more_than_that():
+    rows = changed(changes.audit, "biased")
+    is_audited = (rows["status"] == "open") & (rows["transaction_date"] == "2024-11-16")
+    rows.loc[is_audited & (rows["case_reserve"] == 0), "case_reserve"] = 1.0
+    assert total(reserve(rows)) == approx(total(reserve(book("biased"))), rel=0.02)
+
+
+@pytest.mark.parametrize("months", [12, 30])
+@pytest.mark.parametrize("is_later", [True, False])
+def test_a_new_habit_of_closing_is_allowed_for(months, is_later):
+    rows = book("none")
+    is_since = rows["transaction_date"] > AS_OF - pd.DateOffset(months=months)
+    lingers = changes.is_last(rows) & (is_since == is_later)
+    closing = changes.entry(rows[lingers], after(rows["transaction_date"], 270), "closed")
+    rows = changes.as_ledger(rows.assign(status=rows["status"].mask(lingers, "open")), closing)
+    error = practice.added_error(valued("none")[0], practice.value(rows, AS_OF, options=FAST)[0])
+    assert abs(error["cascade"]) < 0.15
+
+
+def test_a_quarter_with_few_new_claims_is_warned_of():
+    rows = book("none")
+    waiting = rows["report_date"].between("2024-10-01", AS_OF) & (rows["claim_id"].str[-1] < "7")
+    assert "few_new_claims" in practice.value(rows[~waiting], AS_OF, options={"trees": 2})[1]
+
+
 def test_closed_claims_pay_only_at_the_ages_at_which_such_claims_have():
     """With no status, a quiet year closes a claim. It pays at two years old, and never later."""
     accident = accidents(np.random.default_rng(0), 1600)

@@ -59,8 +59,25 @@ def test_an_events_unreported_claims_follow_the_days_since(days_ago):
 
 
 def test_an_event_whose_claims_come_in_faster_gets_fewer_late_ones():
-    usual, fast = (close_of(stormy(30, speed=speed)).events.iloc[0] for speed in (1, 4))
-    assert fast["unreported_claims"] < 0.6 * usual["unreported_claims"]
+    # At the usual speed 160 would still be out, and at four times that speed about one.
+    assert close_of(stormy(30, speed=4)).events["unreported_claims"].item() < 10
+
+
+@pytest.mark.parametrize("period", [None, "M", "Y"])
+def test_a_named_event_is_counted_alike_in_a_segment_of_its_own_and_without_dates(period):
+    rows = stormy(cat=("Darragh", None))
+    if period:
+        rows["accident_date"] = rows["accident_date"].dt.to_period(period).dt.start_time
+    close = close_of(rows, event_column="cat", by="cat")
+    (event,) = close.events.itertuples()
+    to_come = event.claims / np.expm1(15 / MEAN_DELAY)
+    assert event.unreported_claims == approx(to_come, rel=0.4 if period else 0.1)
+
+
+def test_a_thin_book_says_that_an_events_late_claims_are_not_counted():
+    rows = stormy()
+    close = close_of(rows[rows["accident_date"] > "2024-06-30"])
+    assert any("unreported claims were not counted" in each.message for each in close.findings)
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -37,8 +37,9 @@ def quick(rows, **settings):
 
 
 def new_habits():
-    """No case reserves, two files to a claim, late closing, an outage and last summer's hail."""
+    """No case reserves, two files to a claim, late and early closing, an outage, and hail."""
     steps = changes.two_files, changes.late_closing, changes.outage, changes.hail
+    steps += (changes.window_dressing,)
     return quick(changed(*steps, claims=4000, line="mixed", case_reserves="none", seed=1))
 
 

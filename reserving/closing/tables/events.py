@@ -54,21 +54,30 @@ def compute_events(estimate: Estimate, cells: pd.DataFrame | None) -> pd.DataFra
 
 
 def check_events(
-    events: pd.DataFrame | None, unpaid: float, *, is_found: bool
+    estimate: Estimate, events: pd.DataFrame | None, unpaid: float
 ) -> Iterator[Finding]:
-    """`is_found` says that they came from the accident dates, and not from the user's column."""
     if events is None:
         return
+    unmodelled = [each.panel.event for each in estimate.segments if each.model is None]
+    uncounted = {name for each in unmodelled if each is not None for name in each.dropna().unique()}
     is_material = np.abs(events["unpaid"]) >= MATERIAL * abs(unpaid)
     for row in events[is_material].itertuples():
         message = (
             f"Event {row.event}: {counted(row.claims, 'claim')} have paid {row.paid_to_date:,.0f}. "
-            f"Its unpaid is {row.unpaid:,.0f}, of which {row.unreported:,.0f} is for about "
-            f"{row.unreported_claims:,.0f} claims not yet reported."
         )
+        if row.event in uncounted:
+            message += (
+                "The book is too thin for the cascade, so its unreported claims were not counted. "
+                f"Add them by judgement to its unpaid of {row.unpaid:,.0f}."
+            )
+        else:
+            message += (
+                f"Its unpaid is {row.unpaid:,.0f}, of which {row.unreported:,.0f} is for about "
+                f"{row.unreported_claims:,.0f} claims not yet reported."
+            )
         if row.claims < FEW_KNOWN * (row.claims + row.unreported_claims):
             message += " So few are in that this is little more than a guess."
-        if is_found:
+        if estimate.settings.event_column is None:
             message += " It was found from the accident dates; --event-column names your own."
         yield Finding("event", message, count=int(row.claims), amount=float(row.unpaid))
     if len(names := events["event"][~is_material]):
