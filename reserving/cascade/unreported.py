@@ -104,6 +104,7 @@ def fit_late_claims(
     change = fitted.features.new_kind_after
     if change is not None:
         change += panel.calendar.as_of_month
+    is_ordinary = _is_ordinary(panel)
     groups, found = [], find_groups(panel, first_month)
     for conditions in found:
         member = members(panel, conditions)
@@ -117,7 +118,7 @@ def fit_late_claims(
         cost, streams = _run_off(sample, fitted, own, lottery.fold(drawn))
         new_size = 1.0 if change is None else _new_size(sample, change, cost, own)
         size = _sizes(panel, change, new_size)
-        reports = Reports.of(panel, first_month, volume, (member & _is_ordinary(panel)) * size)
+        reports = Reports.of(panel, first_month, volume, (member & is_ordinary) * size)
         reported = fit_reporting(reports)
         decay = fit_decay(reports, reported)
         costs = cost_by_delay(delays(sample), cost / size[drawn], own * size[drawn])

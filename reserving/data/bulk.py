@@ -181,22 +181,21 @@ def _in_bulk(panel: Panel, rows: np.ndarray) -> np.ndarray:
     rows = rows[panel.is_movement[rows] & ~panel.in_event[panel.claim[rows]]]
     if len(rows) < LEAST_CLAIMS:
         return rows[:0]
-    month = panel.month - panel.month.min()
-    opened = np.bincount(month, panel.is_open.astype(int) - panel.before(panel.is_open, False))
-    were_open = opened.cumsum() - opened
-    counts = pd.Series(np.bincount(month[rows], minlength=len(opened)))
+    months = panel.by_month
+    place = panel.month[rows] - months.index[0]
+    counts = pd.Series(np.bincount(place, minlength=len(months)), months.index)
     # A month that has no row tells nothing. One that catches up on others has more payments too.
-    payments = pd.Series(np.bincount(month, panel.paid != 0))[np.bincount(month) > 0]
+    payments = months["payments"][months["rows"] > 0]
     usual = payments.rolling(2 * USUAL_MONTHS + 1, center=True, min_periods=1).median()
     rate = counts[payments.index] / (payments / usual.clip(lower=1)).clip(lower=1)
     before = rate.rolling(USUAL_MONTHS, min_periods=2).median().shift()
     after = rate[::-1].rolling(USUAL_MONTHS, min_periods=1).median().shift().fillna(0)
     is_bulk = (rate >= MULTIPLE * np.maximum(before, after)).reindex(counts.index, fill_value=False)
-    is_bulk &= counts >= np.maximum(LEAST_CLAIMS, LEAST_SHARE * were_open)
+    is_bulk &= counts >= np.maximum(LEAST_CLAIMS, LEAST_SHARE * months["open"])
     # What is done in the same month of every year is usual too.
     is_bulk &= counts >= MULTIPLE * np.minimum(counts.shift(12), counts.shift(24)).fillna(0)
     run = is_bulk.groupby((~is_bulk).cumsum()).transform("sum")
-    return rows[(is_bulk & (run <= LONGEST_MONTHS)).to_numpy()[month[rows]]]
+    return rows[(is_bulk & (run <= LONGEST_MONTHS)).to_numpy()[place]]
 
 
 def _has_money(panel: Panel) -> np.ndarray:

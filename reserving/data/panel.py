@@ -152,6 +152,19 @@ class Panel:
         return self.period > self.first_period
 
     @cached_property
+    def by_month(self) -> pd.DataFrame:
+        """From the first row's month: the `rows`, the `payments` and the claims `open` before."""
+        first = self.month.min()
+        month = self.month - first
+        opened = np.bincount(month, self.is_open.astype(int) - self.before(self.is_open, False))
+        columns = {
+            "rows": np.bincount(month),
+            "payments": np.bincount(month, self.paid != 0),
+            "open": opened.cumsum() - opened,
+        }
+        return pd.DataFrame(columns, first + np.arange(len(opened)))
+
+    @cached_property
     def _key(self) -> np.ndarray:
         return self._key_of(self.claim, self.period)
 
