@@ -57,7 +57,7 @@ def test_a_run_reopens_whole_and_reproduces(full, stored):
     assert {"percentiles.95", "booked.unpaid", "finance.booked.total"} < set(table.index)
 
 
-@pytest.mark.parametrize("number", [1, 2])
+@pytest.mark.parametrize("number", [1, 2, 3])
 def test_a_run_of_each_format_still_opens_and_rolls_forward(run, tmp_path, number):
     shutil.unpack_archive(Path(__file__).with_name(f"format_{number}.zip"), tmp_path)
     old = reserving.load(tmp_path)
@@ -71,6 +71,22 @@ def test_a_run_of_each_format_still_opens_and_rolls_forward(run, tmp_path, numbe
     largest = old.explain().claim(old.claims["claim_id"][old.claims["unpaid"].idxmax()])
     assert largest.drivers["amount"].sum() == approx(old.claims["unpaid"].max())
     assert largest.views["weight"] @ largest.views["unpaid"] == approx(largest.unpaid, rel=0.01)
+
+
+def test_a_run_of_format_3_keeps_its_event_and_what_it_cedes(tmp_path):
+    shutil.unpack_archive(Path(__file__).with_name("format_3.zip"), tmp_path)
+    stored, old = json.loads((tmp_path / "summary.json").read_text()), reserving.load(tmp_path)
+    assert old.events["unpaid"].tolist() == [each["unpaid"] for each in stored["events"]]
+    assert old.rebook(old.config).totals["reinsurance"] == approx(stored["reinsurance"], rel=1e-6)
+
+
+@pytest.mark.parametrize("number", [1, 2, 3])
+def test_the_stored_models_of_each_format_give_the_stored_figures(tmp_path, number):
+    shutil.unpack_archive(Path(__file__).with_name(f"format_{number}.zip"), tmp_path)
+    (segment,) = reserving.load(tmp_path).estimate.segments
+    again = segment.model.predict(segment.panel, segment.volume)
+    assert again.unpaid == approx(segment.projection.unpaid, rel=1e-6)
+    assert again.flows["amount"].sum() == approx(segment.projection.flows["amount"].sum(), rel=1e-6)
 
 
 def test_a_run_of_format_2_rebooks_to_its_stored_net(tmp_path):
