@@ -17,7 +17,7 @@ from reserving.cascade.limits import share_within
 from reserving.cascade.pairs import Pairs, recency
 from reserving.cascade.scale import Scale
 from reserving.cascade.states import states_at
-from reserving.data.panel import Panel, count_within
+from reserving.data.panel import RESIDUE, Panel, count_within
 
 # Months since the accident at which one band of age ends and the next starts.
 AGE_BANDS = (6, 12, 18, 24, 36, 48, 72, 120)
@@ -210,4 +210,6 @@ def _released(panel: Panel, row: np.ndarray) -> np.ndarray:
     """The case reserve that each row took down without paying it."""
     if panel.case_reserve is None:
         return np.zeros(len(row))
-    return (-panel.revision[row]).clip(0)
+    held = panel.case_reserve[row - 1] * ~panel.is_first[row]
+    released = held - panel.paid[row] - panel.case_reserve[row]
+    return np.where(released > RESIDUE * (np.abs(held) + np.abs(panel.paid[row])), released, 0)

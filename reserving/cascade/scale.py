@@ -31,7 +31,7 @@ class Scale:
         self, case_reserve: np.ndarray, paid: np.ndarray, is_new: np.ndarray | bool = False
     ) -> np.ndarray:
         case_reserve, paid = case_reserve.clip(0), paid.clip(0)
-        scale = np.sum([c * case_reserve**a * paid**b for c, a, b in self.terms], axis=0)
+        scale = sum(c * case_reserve**a * paid**b for c, a, b in self.terms)
         return scale * np.where(is_new, self.new_kind, 1.0)
 
     @classmethod

@@ -63,7 +63,11 @@ def standard_reserves(panel: Panel) -> np.ndarray:
 
 
 def standard_reserves_step(panel: Panel) -> Step | None:
-    """A rise in the share of claims that start with one of those, by the month of their report."""
+    """A rise in the share of claims that start with one of those, by the month of their report.
+
+    They must have replaced estimated claims. Notices that come on top of those hold a fixed amount
+    too, but it stands for nothing more.
+    """
     standards = standard_reserves(panel)
     if panel.case_reserve is None or not len(standards):
         return None
@@ -72,7 +76,11 @@ def standard_reserves_step(panel: Panel) -> Step | None:
     is_standard = 1.0 * np.isin(panel.case_reserve[row], standards)
     reported = panel.report_month[panel.claim[row]]
     step = _step(panel, row, is_standard, reported, np.zeros(len(row), int), LEAST_STANDARD)
-    return step if step and step.size > 0 else None
+    if step is None or step.size < 0:
+        return None
+    since = reported[is_standard == 0] - panel.calendar.as_of_month - step.month
+    before, after = ((since > -12) & (since <= 0)).sum() / 12, (since > 0).sum() / -step.month
+    return step if after < (1 - step.size / 2) * before else None
 
 
 def payment_size_step(panel: Panel) -> Step | None:

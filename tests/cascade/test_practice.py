@@ -122,6 +122,20 @@ def test_a_new_habit_of_closing_is_allowed_for(months, is_later):
     assert abs(error["cascade"]) < 0.15
 
 
+@pytest.mark.parametrize("months", [6, 18])
+def test_notices_with_a_fixed_reserve_are_no_standard_reserves(months):
+    rows = book("biased")
+    first = rows.drop_duplicates("claim_id")
+    notices = changes.renamed(
+        first[first["report_date"] > AS_OF - pd.DateOffset(months=months)], "I"
+    )
+    opened = notices.assign(paid=0.0, case_reserve=250.0, status="open")
+    closed = changes.entry(notices, after(notices["transaction_date"], 120), "closed")
+    figures, checks = practice.value(changes.as_ledger(rows, opened, closed), AS_OF, options=FAST)
+    assert "standard_reserves" not in checks
+    assert abs(practice.added_error(valued("biased")[0], figures)["cascade"]) < 0.15
+
+
 def test_a_quarter_with_few_new_claims_is_warned_of():
     rows = book("none")
     waiting = rows["report_date"].between("2024-10-01", AS_OF) & (rows["claim_id"].str[-1] < "7")
