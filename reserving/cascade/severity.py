@@ -17,6 +17,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from reserving.cascade.folds import Lottery
 from reserving.data.panel import RESIDUE, Panel
 from reserving.data.practice import DELAY_DAYS
 
@@ -100,8 +101,8 @@ def slope_by_operational_time(panel: Panel) -> float | None:
     is_settled = _is_settled(panel)
     is_counted = is_settled | (panel.is_open[panel.last_row] & panel.is_movement[panel.first_row])
     age = np.where(is_settled, _last_payment_month(panel) - panel.accident_month, np.inf)
-    # Ids may be in order of size, so ties are broken by a hash.
-    order = np.lexsort((pd.util.hash_array(np.arange(len(panel))), age))
+    # Ids may be in order of size, so ties are broken by their hashes.
+    order = np.lexsort((Lottery.of(panel.claim_id, 0).keys, age))
     order = order[is_counted[order]]
     years_ago = (panel.calendar.as_of_month - panel.accident_month) // 12
     known_years_ago = (panel.calendar.as_of_month - panel.month[panel.first_row]) // 12
