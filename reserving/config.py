@@ -14,7 +14,16 @@ T = TypeVar("T")
 ConfigSource = str | Path | Mapping[str, Any] | None
 
 # Every other key of the config says how to read the claims.
-SECTIONS = ("model", "exposure", "judgement", "finance", "reinsurance", "statement", "prior")
+SECTIONS = (
+    "model",
+    "exposure",
+    "judgement",
+    "finance",
+    "reinsurance",
+    "statement",
+    "prior",
+    "control",
+)
 # How a message names each type.
 TYPE_NAMES = {
     float: "a number",
@@ -67,15 +76,7 @@ def _convert(hint: Any, value: Any, where: str) -> Any:
     if hint is Any:
         return value
     if origin in (Union, types.UnionType):
-        if value is None and type(None) in parts:
-            return None
-        errors = []
-        for part in parts:
-            try:
-                return _convert(part, value, where)
-            except InputError as error:
-                errors.append(error)
-        raise errors[0]
+        return _convert_to_any(parts, value, where)
     if origin is Literal:
         if value in parts:
             return value
@@ -86,10 +87,29 @@ def _convert(hint: Any, value: Any, where: str) -> Any:
         return {str(k): _convert(parts[1], v, f"{where}.{k}") for k, v in value.items()}
     if isinstance(hint, type) and dataclasses.is_dataclass(hint):
         return fill(hint, value, where)
-    if origin is None and isinstance(value, bool) == (hint is bool):
-        if hint is float and isinstance(value, int | float) and math.isfinite(value):
-            return float(value)
-        if hint is not float and isinstance(value, hint):
-            return value
+    if origin is None and _is_of_type(hint, value):
+        return float(value) if hint is float else value
     wanted = TYPE_NAMES.get(hint, "a list" if origin is tuple else "a table")
     raise InputError(f"{where}: expected {wanted}, found {value!r}.")
+
+
+def _convert_to_any(hints: tuple[Any, ...], value: Any, where: str) -> Any:
+    """A config value as the first of these types that it fits."""
+    if value is None and type(None) in hints:
+        return None
+    errors = []
+    for hint in hints:
+        try:
+            return _convert(hint, value, where)
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _is_of_type(hint: Any, value: Any) -> bool:
+    """Unlike Python, a config does not take true for a number, or infinity for an amount."""
+    if isinstance(value, bool) != (hint is bool):
+        return False
+    if hint is float:
+        return isinstance(value, int | float) and math.isfinite(value)
+    return isinstance(value, hint)

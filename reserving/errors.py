@@ -16,7 +16,19 @@ EXTRAS = {
 
 
 class InputError(ValueError):
-    """Bad input or usage. The message names the file, column, rows and remedy."""
+    """Bad input or usage. The message names the file, column, rows and remedy.
+
+    Attributes:
+        setting: The key of the config that would mend it, if there is one.
+        choices: Values to choose from for that key. A table is added to the one in the config.
+    """
+
+    def __init__(
+        self, *arguments: object, setting: str | None = None, choices: Iterable[object] = ()
+    ) -> None:
+        super().__init__(*arguments)
+        self.setting = setting
+        self.choices = tuple(choices)
 
 
 class ReservingWarning(UserWarning):

@@ -67,10 +67,13 @@ def show(result: "Close") -> None:
     from reserving.closing.attention import leading
     from reserving.closing.movement.development import CAUSES
     from reserving.closing.tables.display import headlines, overview
+    from reserving.data.reading.verify import describe_tie
 
     for finding in leading(result.findings):
         print(f"warning: {printable(finding.message)}\n")
     print("\n".join(headlines(result)))
+    if result.control is not None:
+        print(describe_tie(result.control))
     print_table(overview(result, result.summary))
     if len(result.segments) > 1:
         bases = [*result.segments["basis"], ""]

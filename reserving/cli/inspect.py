@@ -30,20 +30,24 @@ def register(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
+    from reserving.config import read_config
     from reserving.data.inspection import inspect_claims
-    from reserving.data.reading.claims import claim_settings
-    from reserving.data.reading.draft import guess_columns
+    from reserving.data.reading.infer.draft import guess_columns
+    from reserving.data.reading.settings import claim_settings
 
     try:
         ledger = claims_from(options, options.as_of)
     except InputError:
         # The remedy is often a setting, so that the config is most needed now.
         with contextlib.suppress(InputError):
-            settings = claim_settings(options.config, query=options.query, sheet=options.sheet)
-            write_config(guess_columns(options.ledger, settings), options)
+            given = claim_settings(options.config, query=options.query, sheet=options.sheet)
+            write_config(guess_columns(options.ledger, given.settings), options)
         raise
-    show(inspect_claims(ledger, options.as_of), ledger.source)
+    inspection = inspect_claims(ledger, options.as_of, read_config(options.config))
+    show(inspection, ledger.source)
     write_config(ledger.settings, options)
+    if inspection.tie is not None:
+        inspection.tie.required()
 
 
 def show(inspection: "Inspection", source: str) -> None:
@@ -67,9 +71,9 @@ def show(inspection: "Inspection", source: str) -> None:
 
 def write_config(inferred: dict[str, Any], options: argparse.Namespace) -> None:
     from reserving.config import read_config
-    from reserving.data.reading.claims import beside
-    from reserving.data.reading.database import is_database, redacted
-    from reserving.data.reading.draft import draft_config
+    from reserving.data.reading.config_text import config_text
+    from reserving.data.reading.files.database import is_database, redacted
+    from reserving.data.reading.settings import beside
 
     first = options.ledger[0]
     is_named = len(options.ledger) == 1 and not is_database(first) and "*" not in first
@@ -82,16 +86,17 @@ def write_config(inferred: dict[str, Any], options: argparse.Namespace) -> None:
         return
     given = read_config(options.config)
     given |= {key: value for key in ("query", "sheet") if (value := getattr(options, key))}
-    configured = given.pop("payments", None)
-    payments = options.payments or (configured and beside(options.config, configured))
-    # A URL or a connection string may hold a password, and so is never written.
-    if payments and not is_database(payments) and redacted(payments) == payments:
-        try:
-            given["payments"] = os.path.relpath(payments, path.parent)
-        except ValueError:
-            given["payments"] = str(Path(payments).resolve())
+    for table in ("payments", "reserves"):
+        configured = given.pop(table, None)
+        source = getattr(options, table) or (configured and beside(options.config, configured))
+        # A URL or a connection string may hold a password, and so is never written.
+        if source and not is_database(source) and redacted(source) == source:
+            try:
+                given[table] = os.path.relpath(source, path.parent)
+            except ValueError:
+                given[table] = str(Path(source).resolve())
     try:
-        path.write_text(draft_config(inferred, given), encoding="utf-8")
+        path.write_text(config_text(inferred, given), encoding="utf-8")
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Name another file with --out.") from error
-    print(f"\nWrote {path}. Edit it, and pass it with --config.")
+    print(f"\nWrote {path}. Check it, and pass it with --config.")

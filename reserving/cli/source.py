@@ -19,6 +19,9 @@ def add_source_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--payments", metavar="FILE", help="payments, if LEDGER has a row per claim"
     )
+    parser.add_argument(
+        "--reserves", metavar="FILE", help="case reserves, if they are in a table of their own"
+    )
     parser.add_argument("--query", metavar="SQL", help="a query or a table, if LEDGER is a URL")
     parser.add_argument("--sheet", metavar="NAME", help="the sheet, if LEDGER is a workbook")
 
@@ -31,6 +34,7 @@ def claims_from(options: argparse.Namespace, as_of: "DateLike | None" = None) ->
         config=options.config,
         as_of=as_of,
         payments=options.payments,
+        reserves=options.reserves,
         query=options.query,
         sheet=options.sheet,
         fiscal_year_end=getattr(options, "fiscal_year_end", None),

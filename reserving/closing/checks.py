@@ -10,7 +10,7 @@ from reserving.closing.finance import Finance
 from reserving.closing.tables.exhibits import compute_rankings
 from reserving.closing.tables.schema import CloseTables
 from reserving.data.ledger import HALF_CENT, Finding
-from reserving.data.reading.record import quoted
+from reserving.data.reading.headers.words import quoted
 from reserving.estimate import Estimate
 from reserving.triangles.methods import CASCADE, METHODS, ON_REQUEST, PHRASES
 

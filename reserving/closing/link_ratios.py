@@ -61,7 +61,7 @@ def compute_link_ratios(
 ) -> LinkRatios:
     if basis not in ("paid", "incurred"):
         raise InputError(f'There are no "{basis}" link ratios. Give "paid" or "incurred".')
-    if basis == "incurred" and not close.has_case_reserves:
+    if basis == "incurred" and not close.has_incurred:
         raise InputError("The claims have no case reserves, so there is no incurred triangle.")
     triangles = triangles_of(close, segment)
     observed = (by_year(triangles) if yearly else triangles).whole

@@ -15,7 +15,8 @@ from reserving.closing.tables.schema import CloseTables
 from reserving.closing.tables.summaries import KEYS
 from reserving.config import ConfigSource, read_config, reading_keys
 from reserving.data.ledger import Finding
-from reserving.data.reading.claims import claim_settings
+from reserving.data.reading.settings import claim_settings
+from reserving.data.reading.verify import read_control, tie
 from reserving.errors import InputError, nearest
 from reserving.settings import Settings
 
@@ -28,6 +29,7 @@ def rebook(close: CloseTables, source: ConfigSource) -> CloseTables:
     claim_settings(source)  # refuses a key that no config has, such as a misspelt table
     _refuse_another_model(close, config.get("model", {}))
     unchecked = tuple(_check_reading(close, config))
+    close = _tied(close, config)
     result = with_booking(close, read_booking_config(source), findings=unchecked)
     table = _difference(close.booked, result.booked)
     totals = {name: float(table[name].sum()) for name in table.columns.drop(KEYS)}
@@ -42,7 +44,7 @@ def rebook(close: CloseTables, source: ConfigSource) -> CloseTables:
 def reading_digest(config: Mapping[str, Any]) -> str | None:
     """A hash of the keys that say how to read the claims and the exposure; None if there are none.
 
-    The keys themselves are not stored, since they may name a database.
+    Those that say where the tables are may name a database, and so are not stored themselves.
     """
     keys = reading_keys(config) | (
         {"exposure": config["exposure"]} if config.get("exposure") else {}
@@ -51,9 +53,19 @@ def reading_digest(config: Mapping[str, Any]) -> str | None:
     return hashlib.sha256(text.encode()).hexdigest() if keys else None
 
 
+def _tied(close: CloseTables, config: Mapping[str, Any]) -> CloseTables:
+    """The close held against the config's control totals. Without any, its own tie stands."""
+    control = read_control(config)
+    if control is None:
+        return close
+    found = tie(close.estimate.ledger, control, close.as_of, close.provenance["settings"]["by"])
+    return replace(close, control=found.required())
+
+
 def _check_reading(close: CloseTables, config: Mapping[str, Any]) -> Iterator[Finding]:
     given, stored = reading_digest(config), close.provenance.get("reading")
-    if given is None or given == stored:
+    is_own_layout = plain(reading_keys(config)) == close.provenance.get("layout")
+    if given is None or given == stored or (is_own_layout and not config.get("exposure")):
         return
     if stored is not None:
         raise InputError(

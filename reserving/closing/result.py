@@ -101,6 +101,14 @@ class Close(CloseTables):
         finance = {key: value for key, value in config["finance"].items() if value is not None}
         return config | {"finance": finance}
 
+    @property
+    def layout(self) -> dict[str, Any]:
+        """The keys of a config that reads a later file as this close read its claims.
+
+        It is empty for a close that was stored before layouts were.
+        """
+        return copy.deepcopy(self.provenance.get("layout", {}))
+
     def rebook(self, config: ConfigSource) -> "Close":
         """A new close, with this config's judgement, finance and treaties in the place of its own.
 

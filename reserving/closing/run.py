@@ -27,6 +27,7 @@ from reserving.data.exposure import Exposure
 from reserving.data.ledger import Finding, Ledger, warn_of
 from reserving.data.periods import DateLike, month_end
 from reserving.data.reading import read_claims, read_exposure
+from reserving.data.reading.verify import check_lines, read_control, tie
 from reserving.errors import InputError
 from reserving.estimate import Settings, estimate, settings_from
 from reserving.parallel import using
@@ -55,26 +56,31 @@ def close(
         claims: What `read_claims` reads or returns. Rows after `as_of` are ignored.
         exposure: What `read_exposure` reads or returns.
         by: The attribute whose values are reserved as segments.
-        config: A TOML file or a mapping. It also holds judgement, finance and reinsurance.
+        config: A TOML file or a mapping. It also holds the control totals, judgement, finance
+            and reinsurance.
         previous: An earlier close, as returned or from `reserving.load`, to roll forward from.
         quick: The same point estimates, without the range, advice, duration and drivers.
         learner: A learner's name, a scikit-learn regressor or a (classifier, regressor) pair.
         jobs, scheduler: Where independent fits run: local processes, or a Dask cluster.
 
     Raises:
-        InputError: The input is wrong or ambiguous. The message names the remedy.
+        InputError: The input is wrong or ambiguous, or misses the control totals. The message
+            names the remedy.
     """
     date, table = month_end(as_of), read_config(config)
     settings = settings_from(table, **model)
     if previous is not None and not isinstance(previous, Close):
         raise InputError(f"previous is {previous!r}. Give a Close: reserving.load(folder).")
     booking = read_booking_config(config)
+    control = read_control(table)
     year_end = settings.fiscal_year_end
     if exposure is not None:
         exposure = read_exposure(
             exposure, config=config, by=settings.by, fiscal_year_end=year_end, as_of=date
         )
     ledger = read_claims(claims, config=config, as_of=date, fiscal_year_end=year_end).cut(date)
+    check_lines(ledger, settings.by)
+    tied = None if control is None else tie(ledger, control, date, settings.by).required()
     check_entries(booking.entries, ledger, date)
     check_treaties(booking.treaties, ledger)
     if previous is not None:
@@ -85,7 +91,7 @@ def close(
         current = estimate(ledger, date, exposure, settings)
         result = tabulate(current, ledger)
         provenance = result.provenance | {"reading": reading_digest(table)}
-        result = replace(result, trials=trials, provenance=provenance)
+        result = replace(result, trials=trials, provenance=provenance, control=tied)
         result = with_treaty_inputs(result, booking.treaties, ledger, previous)
         if trials is not None and trials.empty:
             message = "The history is too short or thin to tune on, so the options are those given."

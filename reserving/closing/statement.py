@@ -12,6 +12,7 @@ from reserving.closing.tables.exhibits import have_treaties_changed
 from reserving.closing.tables.schema import CloseTables
 from reserving.config import fill
 from reserving.data.ledger import HALF_CENT
+from reserving.data.reading.verify import describe_tie
 from reserving.errors import InputError
 
 NOT_STATED = "Not stated."
@@ -126,7 +127,7 @@ def _data(close: CloseTables) -> str:
         f"{claims:,} claims up to {close.as_of.date()}, "
         f"{'with' if close.has_case_reserves else 'without'} case reserves and "
         f"{'without' if close.earned is None else 'with'} exposure. "
-        f"Paid to date is {close.totals['paid_to_date']:,.0f}."
+        f"Paid to date is {close.totals['paid_to_date']:,.0f}. {describe_tie(close.control)}"
     )
 
 

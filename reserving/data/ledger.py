@@ -48,11 +48,16 @@ class Ledger:
         accident_months: Where accidents come by period, the months in one; 0 for dates.
         kept: Attributes that the config keeps, whatever the screening finds.
         categories: Attributes that stay categories even if their labels are numbers.
-        settings: How the source was read, as the keys of a config.
+        settings: The layout that the source was read by, as the keys of a config.
         bridge: Item, rows and amount, from the input's totals to those of `transactions`.
         money_columns: Each column of money in the input and what became of it, unless there are
             none but paid and the case reserve.
         imputes_accident_dates: Whether the panel places each accident within its period.
+        key_columns: Attributes that are parts of the claim's key, and so no features.
+        has_reserve_history: False where the case reserves are known at one date alone. They are
+            then nil on every earlier row, and no model may learn from them.
+        other_totals: What could explain a missed control total: the total that it would move (or
+            nothing, for either), what it is, and its amount.
     """
 
     transactions: pd.DataFrame
@@ -68,6 +73,9 @@ class Ledger:
     bridge: tuple[tuple[str, int, float], ...] = ()
     money_columns: tuple[tuple[str, str], ...] = ()
     imputes_accident_dates: bool = False
+    key_columns: tuple[str, ...] = ()
+    has_reserve_history: bool = True
+    other_totals: tuple[tuple[str, str, float], ...] = ()
 
     @property
     def attributes(self) -> tuple[str, ...]:
@@ -76,6 +84,19 @@ class Ledger:
     @property
     def has_case_reserves(self) -> bool:
         return "case_reserve" in self.transactions
+
+    @property
+    def paid_to_date(self) -> float:
+        return float(self.transactions["paid"].sum())
+
+    @property
+    def case_reserves(self) -> float | None:
+        """The sum of the claims' last balances, if there are any."""
+        if not self.has_case_reserves:
+            return None
+        claim = self.transactions["claim_id"].cat.codes.to_numpy()
+        is_last = np.append(claim[1:] != claim[:-1], True)
+        return float(self.transactions["case_reserve"].to_numpy()[is_last].sum())
 
     def cut(self, as_of: pd.Timestamp) -> "Ledger":
         """What was known on a date. Later rows leave no trace, not even as a category."""
@@ -92,7 +113,10 @@ class Ledger:
         later = self.transactions["paid"].to_numpy()[~is_known]
         bridge = self.bridge or (("Input", len(dates), float(self.transactions["paid"].sum())),)
         bridge += (("After the valuation date", -len(later), -float(later.sum())),)
-        return replace(self, transactions=known, bridge=bridge)
+        is_register = self.has_case_reserves and not self.has_reserve_history
+        if is_register and not known["case_reserve"].any():
+            known = known.drop(columns="case_reserve")
+        return replace(self, transactions=known, bridge=bridge, other_totals=())
 
 
 def warn_of(findings: Iterable[Finding]) -> None:

@@ -13,7 +13,7 @@ import pandas as pd
 from reserving.data.accident_dates import impute_accident_dates
 from reserving.data.ledger import Finding, Ledger
 from reserving.data.periods import Calendar, day_of, first_day, month_of
-from reserving.data.reading.settings import MAX_YEARS
+from reserving.data.reading.files.limits import MAX_YEARS
 from reserving.errors import InputError
 
 # With neither status nor case reserves, a year without a transaction is taken as closure.
@@ -42,6 +42,8 @@ class Panel:
         book_delays: With events, the `entry_delay` and the days since the accident of the whole
             book's ordinary claims. A part of the book keeps them, as it may have none of its own.
         reopened_in_bulk: By row, whether its claim is open for no other reason. None if none is.
+        register: By claim, the case reserve, where it is known at one date alone. `case_reserve`
+            is then None, so that no model takes the reserves for a history.
         claim, month, period: By row: whose it is, and when.
         paid, case_reserve, is_open: By row: its amount, and the balance and status after it.
         attributes, source_row: The ledger's attributes, and each row's place among them.
@@ -72,6 +74,7 @@ class Panel:
     event: pd.Categorical | None = None
     book_delays: tuple[np.ndarray, np.ndarray] | None = None
     reopened_in_bulk: np.ndarray | None = None
+    register: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.claim_id)
@@ -79,6 +82,11 @@ class Panel:
     @property
     def has_case_reserves(self) -> bool:
         return self.case_reserve is not None
+
+    @property
+    def has_latest_reserves(self) -> bool:
+        """Whether the case reserves at the valuation date are known, with a history or without."""
+        return self.has_case_reserves or self.register is not None
 
     @cached_property
     def in_event(self) -> np.ndarray:
@@ -100,6 +108,8 @@ class Panel:
 
     def latest_reserve(self, unknown: float = 0.0) -> np.ndarray:
         """By claim: its case reserve at the valuation date; `unknown` if the ledger has none."""
+        if self.register is not None:
+            return self.register
         if self.case_reserve is None:
             return np.full(len(self), unknown)
         return self.case_reserve[self.last_row]
@@ -211,6 +221,7 @@ class Panel:
             claim=(np.cumsum(keep, dtype=np.int32) - 1)[claim],
             case_reserve=None if self.case_reserve is None else self.case_reserve[rows],
             reopened_in_bulk=None if self.reopened_in_bulk is None else self.reopened_in_bulk[rows],
+            register=None if self.register is None else self.register[keep],
             event=self.event[keep]
             if self.event is not None and self.in_event[keep].any()
             else None,
@@ -274,9 +285,17 @@ def build_panel(ledger: Ledger, calendar: Calendar) -> Panel:
         )
         findings.append(Finding("accident_periods", message, "note"))
 
+    register = None
+    if case_reserve is not None and not ledger.has_reserve_history:
+        register = case_reserve[last]
+        case_reserve = None
     rule = None
     if "status" in table:
         is_open = (table["status"] == "open").to_numpy()
+    elif register is not None:
+        rule = "open until its last payment, or to this day if it holds a case reserve"
+        is_open = np.ones(len(claim), bool)
+        is_open[last] = register != 0
     elif case_reserve is not None:
         is_open, rule = case_reserve != 0, "open while it holds a case reserve"
     else:
@@ -313,6 +332,7 @@ def build_panel(ledger: Ledger, calendar: Calendar) -> Panel:
         first_period=int(calendar.period(first_month)),
         opening_month=opening_month,
         findings=tuple(findings),
+        register=register,
     )
 
 

@@ -15,8 +15,8 @@ import pyarrow.compute as pc
 
 from reserving.data.ledger import DATES, HALF_CENT, Finding, Ledger
 from reserving.data.periods import Calendar, first_day, month_of
-from reserving.data.reading.headers import plain_label
-from reserving.data.reading.numbers import as_numbers
+from reserving.data.reading.files.numbers import as_numbers
+from reserving.data.reading.headers.words import plain_label
 
 SAMPLE_ROWS = 5
 # Amounts under this share of a claim's payments are floating-point residue.

@@ -14,12 +14,11 @@ import pandas as pd
 import pyarrow as pa
 
 from reserving.data.ledger import CONTRACT, Finding, Ledger
-from reserving.data.reading.amount_headers import amount_header
-from reserving.data.reading.grid import cell_text
-from reserving.data.reading.headers import key, split_into, words
-from reserving.data.reading.numbers import as_numbers
-from reserving.data.reading.record import quoted
-from reserving.data.reading.statuses import CODES
+from reserving.data.reading.build.statuses import CODES
+from reserving.data.reading.files.grid import cell_text
+from reserving.data.reading.files.numbers import as_numbers
+from reserving.data.reading.headers.amounts import amount_header
+from reserving.data.reading.headers.words import key, quoted, split_into, words
 
 # A leak shows as plainly in this many claims as in a million.
 SAMPLE_CLAIMS = 20_000
@@ -98,6 +97,8 @@ def screen_attributes(ledger: Ledger, *, keep: Iterable[str | None] = ()) -> Led
         column = rows[name] if name in ledger.categories else _with_known_type(name, rows[name])
         if key(name) in labels:
             kept[name] = _as_labels(column)
+            continue
+        if name in ledger.key_columns and name not in ledger.kept:
             continue
         days = _as_dates(column)
         if name not in ledger.kept and (

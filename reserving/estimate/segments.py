@@ -27,6 +27,7 @@ MISSING = "(missing)"
 MOST_SEGMENTS = 500
 # A segment with fewer claims is better told by the whole book, in which it is an attribute.
 OWN_MODEL_CLAIMS = 1_000
+EXPOSURE_UNUSED = "The exposure misses an accident period, so unreported counts do without it."
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,10 +95,7 @@ def reserve_segments(
     panels = [panel.select(member) for member in members]
     keys = names if settings.by else [None]
     volumes = [volume_of(part, exposure, key) for part, key in zip(panels, keys, strict=True)]
-    if len(names) > 1:
-        reasons = [why_too_thin(part, OWN_MODEL_CLAIMS) for part in panels]
-    else:
-        reasons = [why_too_thin(panel)]
+    reasons = _why_too_thin(panels)
     jobs = [(settings, panels[i], volumes[i]) for i, reason in enumerate(reasons) if not reason]
     can_borrow = any(reasons) and not why_too_thin(panel)
     if can_borrow:
@@ -129,13 +127,9 @@ def reserve_segments(
             findings.append(Finding("fallback", message))
         if model is not None:
             findings += check_model(part, model)
-        if diagnostics and model is not None:
-            findings += check_next_year(part, projection)
-        if diagnostics and basis == "own":
-            findings += check_practice(part)
-        if exposure is not None and volume is None and model is not None:
-            message = "The exposure misses an accident period, so unreported counts do without it."
-            findings.append(Finding("exposure_unused", message, "note"))
+            findings += _diagnose(part, projection, basis) if diagnostics else []
+            if exposure is not None and volume is None:
+                findings.append(Finding("exposure_unused", EXPOSURE_UNUSED, "note"))
         found = tuple(
             replace(each, message=f"Segment {key}: {each.message}") if key else each
             for each in (*findings, *aggregate.findings)
@@ -145,6 +139,18 @@ def reserve_segments(
             Segment(name, claims, part, basis, model, volume, factor, projection, aggregate, found)
         )
     return tuple(segments)
+
+
+def _why_too_thin(panels: list[Panel]) -> list[str | None]:
+    """For each segment, why it cannot have a model of its own, if it cannot."""
+    if len(panels) == 1:
+        return [why_too_thin(panels[0])]
+    return [why_too_thin(part, OWN_MODEL_CLAIMS) for part in panels]
+
+
+def _diagnose(panel: Panel, projection: Projection, basis: str) -> list[Finding]:
+    findings = list(check_next_year(panel, projection))
+    return [*findings, *check_practice(panel)] if basis == "own" else findings
 
 
 def _fit(settings: Settings, panel: Panel, volume: np.ndarray | None) -> tuple[Cascade, Projection]:

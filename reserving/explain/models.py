@@ -89,7 +89,8 @@ def open_claims(estimate: Estimate) -> pd.DataFrame:
     """By claim number: `claim_id`, `segment`, `accident_year`, `case_reserve`, `unpaid`, `ibnr`."""
     panel = estimate.panel
     claims = np.flatnonzero(panel.is_open[panel.last_row])
-    held = panel.latest_reserve(np.nan)[claims]
+    # Reserves that have no history are no driver, so it is the unpaid that is explained.
+    held = panel.latest_reserve()[claims] if panel.has_case_reserves else np.nan
     columns = {
         "claim_id": panel.claim_id[claims],
         "segment": np.asarray(estimate.labels[claims], object),

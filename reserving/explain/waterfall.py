@@ -48,12 +48,12 @@ def compute_waterfall(estimate: Estimate) -> pd.DataFrame:
         "unpaid": (flows["amount"].sum(), np.nan),
     }
     is_shown = dict.fromkeys(LABELS, has_model.any()) | {
-        "case_reserves": panel.has_case_reserves,
+        "case_reserves": panel.has_latest_reserves,
         "released": case_reserve[closed].any(),
         "fallback": bool(fallback_segments),
         "unpaid": True,
     }
-    labels = LABELS if panel.has_case_reserves else LABELS | {"open": "Open claims"}
+    labels = LABELS if panel.has_latest_reserves else LABELS | {"open": "Open claims"}
     # These three leave out inflation and the tail, so they differ from the close's components.
     labels = labels | {item: f"{labels[item]}, before inflation and tail" for item in COMPONENTS}
     table = pd.DataFrame(

@@ -13,12 +13,14 @@ from reserving.closing import Close
 from reserving.closing.statement import compute_statement
 from reserving.closing.tables.provenance import plain
 from reserving.csv_files import write_csv
+from reserving.data.reading.config_text import config_text
 from reserving.output.files import write_json
 from reserving.output.stored import FORMAT_VERSION, MANIFEST, SUMMARY, write_run
 from reserving.progress import stage
 
 # Every close has this file, so a folder that holds it is an earlier close and may be replaced.
 MARKER = "cashflows.csv"
+LAYOUT = "layout.toml"
 # Other tools rely on claims.csv starting with these columns.
 CONTRACT_COLUMNS = ["claim_id", "status", "paid_to_date", "case_reserve", "unpaid"]
 # A full close also writes these tables, where it has them, as CSV files of the same names.
@@ -46,7 +48,7 @@ TABLES = (
     "reinsurance_movement",
     "reinsurance_range",
 )
-OWN_FILES = {SUMMARY, MARKER, "claims.csv", "report.html", "reserves.xlsx", MANIFEST}
+OWN_FILES = {SUMMARY, MARKER, "claims.csv", "report.html", "reserves.xlsx", LAYOUT, MANIFEST}
 OWN_FILES |= {f"{name}.csv" for name in TABLES}
 # Where a run's files lie, for replacing a close whose manifest is damaged.
 RUN_PATTERNS = (
@@ -80,6 +82,8 @@ def save_close(
                 return
             for name in close.tables.keys() & TABLES:
                 write_csv(close.tables[name], draft / f"{name}.csv", bom=csv_bom)
+            if close.layout:
+                (draft / LAYOUT).write_text(config_text(close.layout, {}), encoding="utf-8")
         with stage("Storing the run"):
             write_run(close, draft)
         with stage("Writing the report"):
@@ -112,6 +116,7 @@ def summarise(close: Close) -> dict[str, Any]:
         "assumptions": _records(close.assumptions),
         "statement": _records(compute_statement(close)),
         "reconciliation": _records(close.reconciliation),
+        "control": None if close.control is None else _records(close.control),
         "findings": _records(pd.DataFrame(map(asdict, close.findings))),
         "provenance": close.provenance,
     }

@@ -35,7 +35,7 @@ from reserving.triangles import run_methods
 FORMAT_VERSION = 3
 RUN, MANIFEST, SUMMARY = "run", "run/manifest.json", "summary.json"
 # These are copies for people and other tools. Nothing is read back from them.
-COPIES = ("cashflows.csv", "claims.csv", "drivers.csv", "movement.csv")
+COPIES = ("cashflows.csv", "claims.csv", "drivers.csv", "movement.csv", "layout.toml")
 
 
 def write_run(close: Close, folder: Path) -> None:
@@ -132,6 +132,7 @@ class _Stored:
         state = json.loads(self.files["close.json"])
         settings = stored_settings(state["provenance"]["settings"])
         ledger = _restored(Ledger, state["ledger"], transactions=self._transactions())
+        ledger = replace(ledger, settings=state["provenance"].get("layout", {}))
         if ledger.history_start is not None:
             ledger = replace(ledger, history_start=pd.Timestamp(ledger.history_start))
         exposure = None
@@ -187,17 +188,7 @@ class _Stored:
 
 def _read_checked(folder: Path) -> tuple[dict[str, bytes], list[str]]:
     """The run's files by name, and which of the copies beside it have been altered."""
-    if not (folder / SUMMARY).is_file() and not (folder / MANIFEST).is_file():
-        found = f"it has no {SUMMARY}" if folder.is_dir() else "there is no such folder"
-        raise InputError(f"{folder} is not a close: {found}. Give the --out folder of a close.")
-    summary = _versioned(folder, SUMMARY)
-    if "unpaid" not in summary and not (folder / MANIFEST).exists():
-        raise InputError(f"{folder} holds a result, but not a close. Give the folder of a close.")
-    if summary.get("quick") is True and not (folder / MANIFEST).exists():
-        raise InputError(
-            f"{folder} is a quick close, which stores no ledger or models. Run it again without "
-            "--quick; its figures will be the same."
-        )
+    _check_is_full_close(folder)
     hashes = _versioned(folder, MANIFEST).get("sha256")
     if not isinstance(hashes, dict) or f"{RUN}/close.json" not in hashes:
         raise _damaged(folder, f"{MANIFEST} does not list the run's files")
@@ -214,6 +205,20 @@ def _read_checked(folder: Path) -> tuple[dict[str, bytes], list[str]]:
         elif name.startswith(f"{RUN}/"):
             files[name.removeprefix(f"{RUN}/")] = content
     return files, altered
+
+
+def _check_is_full_close(folder: Path) -> None:
+    if not (folder / SUMMARY).is_file() and not (folder / MANIFEST).is_file():
+        found = f"it has no {SUMMARY}" if folder.is_dir() else "there is no such folder"
+        raise InputError(f"{folder} is not a close: {found}. Give the --out folder of a close.")
+    summary = _versioned(folder, SUMMARY)
+    if "unpaid" not in summary and not (folder / MANIFEST).exists():
+        raise InputError(f"{folder} holds a result, but not a close. Give the folder of a close.")
+    if summary.get("quick") is True and not (folder / MANIFEST).exists():
+        raise InputError(
+            f"{folder} is a quick close, which stores no ledger or models. Run it again without "
+            "--quick; its figures will be the same."
+        )
 
 
 def _versioned(folder: Path, name: str) -> dict[str, Any]:
@@ -264,7 +269,7 @@ def _table(files: Mapping[str, bytes], name: str) -> pd.DataFrame:
 
 
 def _described(value: Ledger | Exposure, table: str) -> dict[str, Any]:
-    """All but its table. How a ledger was read may name a database, and is left out too."""
+    """All but its table, and a ledger's layout, which the provenance holds."""
     names = [each.name for each in fields(value) if each.name not in (table, "settings")]
     described = {name: getattr(value, name) for name in names}
     return described | {"findings": [asdict(each) for each in value.findings]}

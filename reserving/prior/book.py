@@ -10,7 +10,7 @@ import pandas as pd
 
 from reserving.data.ledger import Finding
 from reserving.data.reading import Table, read_table
-from reserving.data.reading.claims import spelling_of
+from reserving.data.reading.files.spelling import spelling_of
 from reserving.errors import InputError
 from reserving.prior.coding import as_text
 from reserving.prior.earning import Earning, earn_by_dates, earn_by_year

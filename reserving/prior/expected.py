@@ -11,7 +11,7 @@ from scipy import sparse
 from reserving.config import ConfigSource, fill, read_config
 from reserving.data.ledger import Finding, warn_of
 from reserving.data.periods import DateLike, month_end
-from reserving.data.reading.claims import beside
+from reserving.data.reading.settings import beside
 from reserving.errors import InputError
 from reserving.prior.book import Book, read_book
 from reserving.prior.comparison import Comparison, compare

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from reserving.data.reading.headers import key
+from reserving.data.reading.headers.words import key
 from reserving.explain.effects import is_number
 from reserving.prior.coding import require_columns
 from reserving.prior.costs import MAX_YEAR_R2
@@ -58,13 +58,7 @@ def screen(experience: Experience, settings: Settings) -> pd.DataFrame:
     """
     frame = experience.attributes
     require_columns(frame, (*(settings.variables or ()), *settings.ignore), "[prior]")
-    taken = set(settings.ignore)
-    if settings.zones:
-        taken |= {settings.zones.area, *settings.zones.coordinates}
-    if settings.classes:
-        taken |= {settings.classes.code, *settings.classes.descriptors}
-    names = [name for name in frame if name not in taken]
-    names = names if settings.variables is None else list(settings.variables)
+    names = _candidates(frame, settings)
     # A segment's expected loss must reflect its own claims, whatever else is chosen.
     kept = [name for name in frame if settings.by and key(name) == key(settings.by)]
     names = list(dict.fromkeys([*names, *kept]))
@@ -93,6 +87,17 @@ def screen(experience: Experience, settings: Settings) -> pd.DataFrame:
         table.append((name, strength[name], closest, closest_v, not reasons, [*reasons, ""][0]))
     heads = ["variable", "cramers_v", "closest", "closest_v", "used", "reason"]
     return pd.DataFrame(table, columns=heads).astype({"used": bool})
+
+
+def _candidates(frame: pd.DataFrame, settings: Settings) -> list[str]:
+    """The variables that the config names, or else all that it puts to no other use."""
+    taken = set(settings.ignore)
+    if settings.zones:
+        taken |= {settings.zones.area, *settings.zones.coordinates}
+    if settings.classes:
+        taken |= {settings.classes.code, *settings.classes.descriptors}
+    names = [name for name in frame if name not in taken]
+    return names if settings.variables is None else list(settings.variables)
 
 
 def _is_proxy_for_year(codes: np.ndarray, year: np.ndarray) -> bool:

@@ -4,7 +4,7 @@ import datetime
 from dataclasses import dataclass, field
 from typing import Any, Literal, get_args
 
-from reserving.data.reading.settings import Spelling
+from reserving.data.reading.files.spelling import Spelling
 from reserving.errors import InputError
 
 CountFamily = Literal[

@@ -113,6 +113,9 @@ class Treaty:
         """What is wrong with the terms, and the remedy."""
         if not self.name.strip():
             return "the name is blank. Give one, for the report."
+        return self._fault_of_kind() or self._fault_of_amounts() or self._fault_of_scope()
+
+    def _fault_of_kind(self) -> str | None:
         if self.kind == "quota_share":
             for key in ("retention", "limit", "event"):
                 if getattr(self, key) is not None:
@@ -123,6 +126,9 @@ class Treaty:
             return "an excess treaty has no share. For the share that is placed, set placed."
         elif self.retention is None:
             return '"retention" is missing. Add it.'
+        return None
+
+    def _fault_of_amounts(self) -> str | None:
         for key in ("share", "placed"):
             if (value := getattr(self, key)) is not None and not 0 < value <= 1:
                 return f"{key} is {value:g}. Give a share above 0 and up to 1: 0.3 for 30%."
@@ -132,6 +138,9 @@ class Treaty:
         for key in ("limit", "aggregate_limit"):
             if (value := getattr(self, key)) is not None and value <= 0:
                 return f"{key} is {value:g}. Give an amount above 0, or leave it out for no limit."
+        return None
+
+    def _fault_of_scope(self) -> str | None:
         if self.accident_year is not None and (self.first_year or self.last_year):
             return "there is both an accident_year and a span of years. Give one of them."
         if self.first_year and self.last_year and self.first_year > self.last_year:

@@ -16,11 +16,11 @@ from reserving.server.refusals import Forbidden
 from reserving.settings import Settings
 
 # Every key whose text the engine opens as a file.
-FILE_KEYS = ("payments", "finance.curve", "prior.zones.areas", "model.inflation_index")
+FILE_KEYS = ("payments", "reserves", "finance.curve", "prior.zones.areas", "model.inflation_index")
 # The sections of a config that a close does not store.
 UNSTORED = ("exposure", "prior")
 REMOTE_KEYS = (
-    *("query", "payments_query", "exposure.query", "prior.query"),
+    *("query", "payments_query", "reserves_query", "exposure.query", "prior.query"),
     *("scheduler", "model.scheduler"),
 )
 
@@ -78,8 +78,9 @@ def to_toml(config: Mapping[str, Any], comments: Iterable[str] = ()) -> str:
 def config_of(close: Close, name: str, folder: Folder) -> dict[str, Any]:
     """The whole config of a stored close.
 
-    A run stores only a hash of how its files were read. Those keys come from the TOML beside it,
-    if they match the hash and name nothing outside the folder. Rebooking needs none of them.
+    A run stores its layout, but only a hash of the keys that it was given. Those keys come from
+    the TOML beside it, if they match the hash and name nothing outside the folder. Rebooking needs
+    none of them.
     """
     try:
         beside = plain(read_config(folder.file(f"{name}.toml")))

@@ -35,6 +35,8 @@ class Job:
     stages: list[str] = field(default_factory=list)
     under_way: list[str] = field(default_factory=list)
     error: str | None = None
+    setting: str | None = None
+    choices: tuple[object, ...] = ()
     process: BaseProcess | None = None
     is_cancelled: bool = False
     has_ended: threading.Event = field(default_factory=threading.Event)
@@ -49,6 +51,8 @@ class Job:
             "stages": list(self.stages),
             "under_way": list(self.under_way),
             "error": self.error,
+            "setting": self.setting,
+            "choices": list(self.choices),
             "pid": self.process.pid if self.process and self.state in LIVE else None,
         }
 
@@ -121,6 +125,8 @@ class Jobs:
                 kind, content = ours.recv()
                 if kind == "error":
                     job.error = content
+                elif kind == "remedy":
+                    job.setting, job.choices = content
                 else:
                     job.under_way = content
                     job.stages += [name for name in content[:1] if name not in job.stages]

@@ -41,6 +41,7 @@ def describe_draft(draft: Draft) -> dict[str, Any]:
         "previous_as_of": cell(close.previous_as_of),
         "grain": close.calendar.grain,
         "has_case_reserves": close.has_case_reserves,
+        "has_incurred": close.has_incurred,
         "figures": figures(close),
         "stored_figures": figures(draft.stored),
         "segments": [{"name": name, "booked": cell(amount)} for name, amount in booked.items()],
@@ -48,7 +49,7 @@ def describe_draft(draft: Draft) -> dict[str, Any]:
         "diagnostics": {
             name: title
             for name, title in DIAGNOSTICS.items()
-            if close.has_case_reserves or name not in NEED_CASE_RESERVES
+            if close.has_incurred or name not in NEED_CASE_RESERVES
         },
         "entries": entries,
         "changes": draft.changes,

@@ -35,7 +35,7 @@ class Order:
 
 
 def work(root: str, order: Order, server: Connection) -> None:
-    """Carry out the order, and send the server `("stage", name)` and `("error", message)`."""
+    """Carry out the order, and send the server each `stage`, and any `error` with its `remedy`."""
     threading.Thread(target=_exit_with_the_server, daemon=True).start()
     os.chdir(root)
     warnings.simplefilter("ignore", ReservingWarning)  # the result holds its findings
@@ -57,6 +57,7 @@ def work(root: str, order: Order, server: Connection) -> None:
 
             save(MAKERS[order.kind](order, tomllib.loads(order.toml)), order.name)
     except InputError as error:
+        server.send(("remedy", (error.setting, error.choices)))
         server.send(("error", str(error)))
     except MemoryError:
         server.send(("error", "The computer ran out of memory. Choose a coarser grain."))

@@ -124,42 +124,14 @@ def _in_columns(rng, ledger):
     has_recoveries = out.chance(0.3)
     out.net = not has_recoveries
     mode = out.pick("movement", "cumulative", *(["ytd", "previous"] if every else []))
-    modes = ["movement", "previous"] if mode == "previous" else [mode]
     parts = PARTS if out.chance(0.65) else ("",)
-    is_named = out.chance(0.6) or len(modes) > 1 or (mode == "cumulative" and not every)
+    is_named = out.chance(0.6) or mode == "previous" or (mode == "cumulative" and not every)
 
-    def of(measure, part):
-        return rows[f"{measure} {part}"] if part in PARTS else _sum(rows, measure)
-
-    for each in modes:
-        for part in parts:
-            out.amount("paid", part, each, of("paid", part), is_named=is_named)
-    if len(parts) > 1 and mode != "previous" and out.chance(0.4):
-        out.amount("paid", "Total", mode, _sum(rows, "paid"), is_named=is_named or not every)
-    elif mode in ("movement", "ytd") and out.chance(0.3):
-        out.amount("paid", "", "cumulative", _sum(rows, "paid"), is_named=True)
-    if has_recoveries:
-        own = "movement" if mode == "previous" else mode
-        signed = rows["recoveries"] * out.pick(1, -1)
-        out.amount("recoveries", "", own, signed, is_named=is_named)
-
+    _write_paid(out, mode, parts, every, is_named, has_recoveries)
     reserves = out.pick("balance", "balance", "balance", "movement", "incurred", "as reserve", "")
-    if reserves in ("balance", "movement"):
-        own, is_said = (
-            ("movement", out.chance(0.7)) if reserves == "movement" else ("cumulative", 0)
-        )
-        for part in parts:
-            out.amount("reserve", part, own, of("reserve", part), is_named=is_said)
-        if len(parts) > 1 and out.chance(0.3):
-            out.amount("reserve", "Total", own, _sum(rows, "reserve"), is_named=is_said)
+    _write_reserves(out, reserves, parts)
     if reserves in ("incurred", "as reserve") or (reserves and out.chance(0.65)):
-        measure = "reserve" if reserves == "as reserve" else "incurred"
-        net = rows["recoveries"] * (has_recoveries and out.chance(0.5))
-        own = "movement" if mode == "movement" and out.chance(0.25) else "cumulative"
-        by_part = len(parts) > 1 and not net.any() and out.chance(0.3)
-        for part in parts if by_part else (out.pick("", "Total"),):
-            incurred = of("paid", part) + of("reserve", part) - net
-            out.amount(measure, part, own, incurred, is_named=own == "movement")
+        _write_incurred(out, reserves, mode, parts, has_recoveries)
     if out.chance(0.25):
         asked = _sum(rows, "paid") * (1 + rows["Loss Date"].dt.day / 20)
         asked = (
@@ -178,6 +150,49 @@ def _in_columns(rng, ledger):
         table = table[rows["date"] >= "2022-06-30"]
     paid = _sum(ledger, "paid").sum() - ledger["recoveries"].sum() * has_recoveries
     return Export(table, None, paid, _held(ledger) if reserves else None, out.is_known)
+
+
+def _part(rows, measure, part):
+    return rows[f"{measure} {part}"] if part in PARTS else _sum(rows, measure)
+
+
+def _write_paid(out, mode, parts, every, is_named, has_recoveries):
+    rows = out.rows
+    modes = ["movement", "previous"] if mode == "previous" else [mode]
+    for each in modes:
+        for part in parts:
+            out.amount("paid", part, each, _part(rows, "paid", part), is_named=is_named)
+    if len(parts) > 1 and mode != "previous" and out.chance(0.4):
+        out.amount("paid", "Total", mode, _sum(rows, "paid"), is_named=is_named or not every)
+    elif mode in ("movement", "ytd") and out.chance(0.3):
+        out.amount("paid", "", "cumulative", _sum(rows, "paid"), is_named=True)
+    if has_recoveries:
+        own = "movement" if mode == "previous" else mode
+        signed = rows["recoveries"] * out.pick(1, -1)
+        out.amount("recoveries", "", own, signed, is_named=is_named)
+
+
+def _write_reserves(out, reserves, parts):
+    rows = out.rows
+    if reserves in ("balance", "movement"):
+        own, is_said = (
+            ("movement", out.chance(0.7)) if reserves == "movement" else ("cumulative", 0)
+        )
+        for part in parts:
+            out.amount("reserve", part, own, _part(rows, "reserve", part), is_named=is_said)
+        if len(parts) > 1 and out.chance(0.3):
+            out.amount("reserve", "Total", own, _sum(rows, "reserve"), is_named=is_said)
+
+
+def _write_incurred(out, reserves, mode, parts, has_recoveries):
+    rows = out.rows
+    measure = "reserve" if reserves == "as reserve" else "incurred"
+    net = rows["recoveries"] * (has_recoveries and out.chance(0.5))
+    own = "movement" if mode == "movement" and out.chance(0.25) else "cumulative"
+    by_part = len(parts) > 1 and not net.any() and out.chance(0.3)
+    for part in parts if by_part else (out.pick("", "Total"),):
+        incurred = _part(rows, "paid", part) + _part(rows, "reserve", part) - net
+        out.amount(measure, part, own, incurred, is_named=own == "movement")
 
 
 def _payments(rng, ledger):

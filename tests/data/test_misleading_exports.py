@@ -8,7 +8,8 @@ import pytest
 
 from reserving.data.quality import check_quality, reconcile
 from reserving.data.reading import read_claims
-from reserving.data.reading.draft import draft_config, guess_columns
+from reserving.data.reading.config_text import config_text
+from reserving.data.reading.infer.draft import guess_columns
 from reserving.data.reading.settings import ClaimSettings
 from reserving.errors import InputError
 
@@ -57,7 +58,6 @@ def test_a_type_of_claim_is_no_transaction_type():
         ("Transaction Type", "Void Payment", "recovery", "would undo an entry", 1250),
         ("Dr/Cr", "CR", "recovery", "would undo an entry", 1250),
         ("Transaction Type", "Reinsurance Recovery", "ignore", "no gross payment", 1300),
-        ("Transaction Type", "Recovery Reserve", "ignore", "no gross payment", 1300),
         ("Transaction Type", "Reserve Change", "ignore", "in a column of payments", 1300),
     ],
 )
@@ -79,11 +79,10 @@ def test_a_part_of_paid_is_never_passed_over(others):
 
 
 @pytest.mark.parametrize("name", ["Claimant Costs Paid", "Treaty Reserve", "Recoveries Agreed"])
-def test_money_that_is_not_counted_is_refused_or_if_trifling_warned_of(name):
+def test_money_that_is_not_counted_is_warned_of(name):
     rows = export({"Paid": [900, 400, 50], name: [30, 20, 10], "Payment Count": [1, 2, 3]})
-    with pytest.raises(InputError, match=f'"{name}" may be .*exclude'):
-        read_claims(rows)
-    said = warnings_of(read_claims(rows.assign(**{name: rows[name] / 100})))
+    assert per_claim(read_claims(rows)) == (1350, None)
+    said = warnings_of(read_claims(rows))
     assert f'"{name}": not counted' in said
     assert "Payment Count" not in said
     assert "not counted" not in warnings_of(read_claims(rows, config={"exclude": [name]}))
@@ -132,24 +131,15 @@ def test_recoveries_are_deducted_from_a_settlement():
 def test_the_drafted_config_lets_no_final_value_in():
     rows = export({"Paid": [900, 400, 50], "Incurred": 1350, "Status": "Closed"})
     for inferred in (read_claims(rows).settings, guess_columns(rows, ClaimSettings())):
-        ledger = read_claims(rows, config=tomllib.loads(draft_config(inferred, {})))
+        ledger = read_claims(rows, config=tomllib.loads(config_text(inferred, {})))
         assert not {"status", "case_reserve"} & set(ledger.transactions)
-        assert "it is the final status" in warnings_of(ledger)
+    assert "it is the final status" in warnings_of(read_claims(rows))
 
 
 def test_a_file_that_runs_backwards_is_warned_of():
     rows = export({"Paid": [900, 400, 50], "Reserve": [800, 50, 0]}, [*DAYS[:2], DAYS[1]])
     assert "newest to oldest" in warnings_of(read_claims(rows[::-1]))
     assert "newest to oldest" not in warnings_of(read_claims(rows))
-
-
-def test_reserves_by_coverage_are_warned_of():
-    rows = export({"Coverage": ["BI", "PD", "BI"], "Paid": [90, 40, 5], "Reserve": [80, 50, 70]})
-    assert 'claim_id = ["Claim No", "Coverage"]' in warnings_of(read_claims(rows))
-    ledger = read_claims(rows, config={"columns": {"claim_id": ["Claim No", "Coverage"]}})
-    held = ledger.transactions.groupby("claim_id", observed=True)["case_reserve"].last()
-    assert held.sum() == CLAIMS * 120
-    assert "alternate" not in warnings_of(ledger)
 
 
 def test_other_slips_are_warned_of():

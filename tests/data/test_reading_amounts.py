@@ -1,4 +1,4 @@
-"""Headers propose and the numbers decide: the true paid and case reserves, or a refusal."""
+"""Headers propose and the numbers decide: the true paid and case reserves, or a word of doubt."""
 
 import functools
 import re
@@ -8,34 +8,18 @@ import pandas as pd
 import pytest
 
 import reserving
-from reserving.data.quality import reconcile
 from reserving.data.reading import read_claims
-from reserving.data.reading.amount_headers import amount_header
+from reserving.data.reading.headers.amounts import amount_header
 from reserving.errors import InputError
-from tests.data.layouts import AS_OF, DATED, balances, export, simulate
+from tests.data.layouts import AS_OF, DATED, balances, simulate
+from tests.data.readings import read, said
 
 SETTING = r"\[columns\]|cumulative =|reserve_movements|year_to_date"
 
 
 def figures(source, **options):
-    ledger = read_claims(source, as_of=AS_OF, **options)
-    assert "Unexplained" not in set(reconcile(ledger, AS_OF)["item"])
-    rows = ledger.transactions
-    latest = rows.drop_duplicates("claim_id", keep="last")
-    reserve = latest["case_reserve"].sum() if ledger.has_case_reserves else None
-    return pytest.approx((rows["paid"].sum(), reserve), abs=1)
-
-
-@pytest.mark.parametrize("seed", range(80))
-def test_a_random_layout_gives_the_truth_or_a_refusal(seed):
-    written = export(seed)
-    try:
-        found = figures(written.claims, payments=written.payments)
-    except InputError as refusal:
-        assert not written.is_known
-        assert re.search(SETTING, str(refusal))
-    else:
-        assert found == (written.paid, written.reserve)
+    ledger = read(source, as_of=AS_OF, **options)
+    return pytest.approx((ledger.paid_to_date, ledger.case_reserves), abs=1)
 
 
 @functools.cache
@@ -128,12 +112,12 @@ def test_recoveries_are_deducted_once(columns):
     [
         (
             {"Loss Paid": "ip", "Zq": "ep", "Reserve": "held"},
-            r'"Zq" may be a part of paid.* {ip} from "Loss Paid"; {paid} with "Zq" too',
+            r'is {ip}, and would be {paid} with paid = \["Loss Paid", "Zq"\]',
             {"columns": {"paid": ["Loss Paid", "Zq"]}},
         ),
         (
             {"Paid": "paid", "Zr": "held"},
-            r'"Zr" may be case reserves of {held}',
+            'would be {held} with case_reserve = "Zr"',
             {"columns": {"case_reserve": "Zr"}},
         ),
         (
@@ -148,25 +132,20 @@ def test_recoveries_are_deducted_once(columns):
         ),
     ],
 )
-def test_a_refusal_shows_the_readings_and_its_setting_works(columns, message, config):
+def test_a_warning_shows_the_readings_and_its_setting_works(columns, message, config):
     totals = {name: f"{truth(name)[0]:,.2f}" for name in ("ip", "paid", "held")}
-    with pytest.raises(InputError, match=message.format(**totals)):
-        read_claims(table(columns))
+    assert re.search(message.format(**totals), said(read(table(columns))))
     assert figures(table(columns), config=config) == truth()
 
 
-@pytest.mark.parametrize(
-    "columns",
-    [
-        {"Paid This Period": "paid", "Reserve": "held"},
-        {"Loss Paid": "ip", "Zq": "ep", "Total Incurred": "incurred"},
-    ],
-    ids=str,
-)
-def test_closed_claims_settle_it(columns):
+def test_closed_claims_settle_it():
+    columns = {"Paid This Period": "paid", "Reserve": "held"}
     assert figures(table(columns)) == truth()
     with pytest.raises(InputError, match=SETTING):
         read_claims(table(columns, status=False))
+    columns = {"Loss Paid": "ip", "Zq": "ep", "Total Incurred": "incurred"}
+    assert figures(table(columns)) == truth()
+    assert '"Zq": not counted' in said(read(table(columns, status=False)))
 
 
 def test_reserve_entries_beside_payments_that_use_them_up():
@@ -190,13 +169,12 @@ def test_one_row_a_claim_with_a_rival_amount():
         {"Indemnity Paid": "ip", "Zq": "ep", "Total Incurred": "paid"},
     ):
         assert figures(settled(columns)) == (paid, None)
-    for columns in (
-        {"Claim Amount": "paid * 3", "Close Amount": "paid"},
-        {"Indemnity Paid": "ip", "Defense Counsel": "ep"},
-        {"Indemnity Paid": "ip", "Total Incurred": "paid"},
-    ):
-        with pytest.raises(InputError, match=SETTING):
-            read_claims(settled(columns))
+    claimed = read(settled({"Claim Amount": "paid * 3", "Close Amount": "paid"}))
+    assert f'"Close Amount": not counted in paid, though it comes to {paid:,.2f}' in said(claimed)
+    with pytest.raises(InputError, match=SETTING):
+        read_claims(settled({"Indemnity Paid": "ip", "Total Incurred": "paid"}))
+    counsel = read(settled({"Indemnity Paid": "ip", "Defense Counsel": "ep"}))
+    assert f"would be {paid:,.2f}" in said(counsel)
 
 
 def test_incurred_that_covers_other_costs_than_paid_gives_no_reserve():
@@ -290,7 +268,7 @@ def cheques(**columns):
         ({"Amount": [70, -70, 5], "Check Status": ["Void", "Void", "Cleared"]}, 5),
         ({"Amount": [70, -70, 5], "Check Status": ["Issued", "Void", "Issued"]}, 5),
         ({"Amount": [70, -70, 5], "Check Status": ["Void", "Issued", "Issued"]}, 5),
-        ({"Amount": [70, -20, 5], "Check Status": ["Cleared", "Void", "Cleared"]}, 75),
+        ({"Amount": [70, -20, 5], "Check Status": ["Cleared", "Void", "Cleared"]}, 55),
         ({"Amount": [70, 70, 5], "Voided": ["Y", "N", "N"]}, 75),
         ({"Amount": [70, 70, 5], "Void Date": ["2023-04-01", None, "2024-02-01"]}, 75),
         ({"Amount": [70, 70, 5], "Policy Status": ["Cancelled", "Void", "Issued"]}, 145),
@@ -302,12 +280,18 @@ def test_void_cheques(columns, paid):
     assert figures(cheques(**columns)) == (paid, None)
 
 
+def test_a_negative_amount_that_is_marked_void_goes_only_if_the_config_says_so():
+    rows = cheques(Amount=[70, -20, 5], **{"Check Status": ["Cleared", "Void", "Cleared"]})
+    assert "would be 75.00 with void_refunds = true" in said(read(rows))
+    assert figures(rows, config={"void_refunds": True}) == (75, None)
+
+
 def test_the_config_names_the_void_statuses():
     rows = cheques(Amount=[70, 70, 5], Stat=["X9", "A1", "A1"])
     assert figures(rows, config={"void": ["X9"]}) == (75, None)
     (warning,) = read_claims(rows.rename(columns={"Stat": "Check Status"})).findings
     assert warning.level == "warning"
-    assert 'void = ["..."]' in warning.message
+    assert '"X9", "A1"]' in warning.message
 
 
 @pytest.mark.parametrize(

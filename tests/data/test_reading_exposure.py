@@ -150,3 +150,36 @@ def test_quarters_as_numbers_or_beside_their_year():
     for columns in ({"Quarter": [20181, 20182]}, {"Year": 2018, "Quarter": [1, 2]}):
         rows = read_exposure(pd.DataFrame(columns | {"premium": [5, 6]})).table
         assert rows[["first_month", "months"]].to_numpy().tolist() == [[576, 3], [579, 3]]
+
+
+QUARTERS = pd.period_range("2018Q1", "2019Q4", freq="Q")
+
+
+@pytest.mark.parametrize("premium", [[300.0] * 8, [310, 280, 350, 330, 340, 400, 360, 390]])
+@pytest.mark.parametrize(
+    "column",
+    [
+        {"Calendar Quarter": QUARTERS.astype(str)},
+        {"Accounting Period": QUARTERS.strftime("%YQ%q")},
+        {"Accounting Date": QUARTERS.end_time.normalize()},
+        {"Quarter": QUARTERS.quarter},
+    ],
+    ids=lambda column: next(iter(column)),
+)
+def test_the_quarters_of_a_year_are_its_parts(column, premium):
+    frame = pd.DataFrame({"Accident Year": QUARTERS.year, **column, "Earned Premium": premium})
+    rows = read_exposure(frame).table
+    assert rows["volume"].tolist() == premium
+    assert rows["first_month"].tolist() == list(range(JANUARY_2018, JANUARY_2018 + 24, 3))
+
+
+def test_premium_that_is_counted_once_is_a_warning_until_the_config_settles_it():
+    frame = pd.DataFrame({"Accident Year": QUARTERS.year, "Calendar Quarter": QUARTERS.astype(str)})
+    frame["Premium"] = 100.0 * QUARTERS.quarter
+    found = read_exposure(frame)
+    assert found.table["volume"].tolist() == [400, 400]
+    assert (found.findings[0].level, found.findings[0].amount) == ("warning", 1200)
+    added = read_exposure(frame, config={"exposure": {"repeated": False}})
+    assert added.table["volume"].sum() == 2000
+    confirmed = read_exposure(frame, config={"exposure": {"repeated": True}})
+    assert {each.level for each in confirmed.findings} == {"note"}

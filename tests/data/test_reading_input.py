@@ -1,13 +1,18 @@
 """Spellings cell by cell, and what is said of input that is bad or ambiguous."""
 
+import csv
 import gzip
+import io
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
 import pytest
 
 from reserving.data.quality import reconcile
-from reserving.data.reading import delimited, limits, read_claims, read_table
+from reserving.data.reading import read_claims, read_table
+from reserving.data.reading.files import delimited, limits
 from reserving.errors import InputError
 from tests.data.exports import AS_OF, SHAPES, book, claims_and_payments, loss_run, panel
 
@@ -184,6 +189,28 @@ def test_rows_are_numbered_across_blocks(file, monkeypatch):
         read_claims(file(HEADER + rows + GOOD.replace("50,", "x,")))
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_no_block_ends_inside_a_quoted_cell(file, monkeypatch, seed):
+    rng = np.random.default_rng(seed)
+    notes = ['12" pipe', '"a\nb\nc"', '"said ""no""\n""twice"""', '"x,"', "plain", '"\n"', '5""']
+    cells = [str(each) for each in rng.choice(notes, 60)]
+    text = "paid,note\n" + "".join(f"{row},{cell}\n" for row, cell in enumerate(cells))
+    expected = list(csv.DictReader(io.StringIO(text, newline="")))
+    monkeypatch.setattr(delimited, "BLOCK_BYTES", int(rng.integers(1, 90)))
+    table = read_table(file(text))
+    assert table.cells["note"].to_pylist() == [row["note"] for row in expected]
+
+
+def test_a_parquet_file_that_does_not_fit_is_not_called_bad(tmp_path, monkeypatch):
+    def exhausted(*arguments):
+        raise pa.ArrowMemoryError("malloc of size 64 failed")
+
+    book().to_parquet(tmp_path / "claims.parquet")
+    monkeypatch.setattr(pyarrow.parquet.ParquetFile, "read", exhausted)
+    with pytest.raises(InputError, match=r"claims\.parquet: memory ran out"):
+        read_claims(tmp_path / "claims.parquet")
+
+
 def test_faults_after_the_valuation_date_are_ignored_whole(file):
     later = "B,nonsense,,2020-01-01,plenty,X\n"
     assert read_claims(file(HEADER + GOOD + later), as_of=AS_OF).transactions["paid"].sum() == 150
@@ -245,7 +272,7 @@ def test_parts_that_may_or_may_not_be_included_are_refused():
         ledger[["paid", "expense_paid"]].sum().sum()
     )
     with pytest.raises(InputError, match='"paid_rehab" may be a part of paid'):
-        read_claims(SHAPES["parts"](book()).assign(paid_rehab=5.0))
+        read_claims(SHAPES["parts"](book()).assign(paid_rehab=lambda x: x.index % 9 * 5.5))
 
 
 def test_a_flag_is_no_recovery_and_a_recovery_is_deducted_once():

@@ -1,5 +1,8 @@
 """Headers, periods and workbooks as claims systems and people lay them out."""
 
+import shutil
+import subprocess
+
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -243,3 +246,15 @@ def test_a_formula_with_a_stored_value_is_read(tmp_path):
             writer.sheets["Sheet1"].write_formula(row, 4, f"={amount}", None, amount)
     assert openpyxl.load_workbook(path).active["E3"].data_type == "f"
     assert_same(read_claims(path), ledger)
+
+
+@pytest.mark.skipif(not shutil.which("soffice"), reason="LibreOffice is not installed")
+def test_formulas_that_libreoffice_calculated_to_nil_are_read(tmp_path):
+    ledger = book().rename(columns={"paid": "loss_paid"})
+    ledger.assign(expense_paid="=1-1").to_excel(
+        tmp_path / "claims.xlsx", index=False, engine="openpyxl"
+    )
+    profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
+    command = ["soffice", profile, "--headless", "--convert-to", "xlsx", "--outdir", "saved"]
+    subprocess.run([*command, "claims.xlsx"], cwd=tmp_path, check=True, capture_output=True)
+    assert_same(read_claims(tmp_path / "saved" / "claims.xlsx"), book())

@@ -132,6 +132,19 @@ def test_postgres_is_only_read(postgres):
     assert len(read_claims(URL, query=postgres[1]).transactions) == len(book(claims=200))
 
 
+def test_an_engine_that_commits_by_itself_is_only_read_and_is_left_so(postgres):
+    url = postgres[0].set(drivername="postgresql+psycopg")
+    own = sqlalchemy.create_engine(url, isolation_level="AUTOCOMMIT", pool_size=1)
+    plain = sqlalchemy.create_engine(url)
+    for engine in (own, plain.execution_options(isolation_level="AUTOCOMMIT")):
+        with pytest.raises(InputError, match="the database said"):
+            read_claims(engine, query=f"delete from {postgres[1]} returning *")
+        assert len(read_claims(engine, query=postgres[1]).transactions) == len(book(claims=200))
+        with engine.connect() as connection:
+            assert connection.connection.driver_connection.autocommit
+        engine.dispose()
+
+
 def test_no_password_reaches_an_error(postgres):
     wrong = postgres[0].set(password="not-the-" + "password")
     with pytest.raises(InputError, match="authentication failed") as caught:

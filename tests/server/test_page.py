@@ -86,9 +86,14 @@ def test_from_a_loss_run_to_a_saved_close_that_the_command_line_repeats(
     expect(page.locator(".reading .problem")).to_contain_text('"claim_id"')
     page.get_by_label("Role of Zed").select_option(label="Claim id")
     expect(page.locator(".setting.mends")).to_contain_text("day_first")
-    page.locator(".setting.mends select").select_option(label="Yes")
+    page.get_by_role("button", name="day_first = true").click()
     latest = rows[rows["Evaluation Date"] == "2024-12-31"]
     expect(page.locator(".facts")).to_contain_text(f"{latest['Paid To Date'].sum():,.2f}")
+    for typed, is_tied in ((1, False), (latest["Paid To Date"].sum(), True)):
+        page.fill("#control-paid_to_date", f"{typed:,.2f}")
+        page.keyboard.press("Tab")
+        expect(page.locator(".control")).to_contain_text("Tied" if is_tied else "does not tie")
+        expect(page.get_by_role("button", name="Start the close")).to_be_enabled(enabled=is_tied)
     page.get_by_text("The whole config").click()
     page.select_option("#grain", label="year")
     expect(page.locator("#toml")).to_be_enabled()  # until then it would hold the config before

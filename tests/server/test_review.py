@@ -231,6 +231,12 @@ def test_a_file_that_cannot_be_read_names_the_setting_that_mends_it(server):
         found = server.post("/api/inspect", body)["claims"]
         assert found["error"].startswith("uploads/")
         assert found["columns"][-1] == {"name": "Zed", "examples": ["10"], "use": None}
+        assert remedies[found["setting"]] in found["choices"]
         body["config"][found["setting"]] = remedies[found["setting"]]
     found = server.post("/api/inspect", body)["claims"]
     assert (found["as_of"], found["facts"]["Paid to date"]) == ("2021-06-30", "10.00")
+    assert not found["control"]
+    body["config"]["control"] = {"paid_to_date": 12}
+    found = server.post("/api/inspect", body)["claims"]
+    assert (found["control"][0]["difference"], found["control"][0]["is_tied"]) == (-2, False)
+    assert found["missed"].startswith("uploads/")

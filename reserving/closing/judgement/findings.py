@@ -25,24 +25,7 @@ def check_effect(
 ) -> Iterator[Finding]:
     """`states` are the segments that the entry reached, just after it."""
     override, where = entry.override, entry.where
-    if isinstance(override, OnTriangle | LossRatio) and effect == 0:
-        choices = (each for state in states for each in state.overrides if isinstance(each, Book))
-        message = (
-            f"{where} changes no booked figure, since no method that uses it is booked there. "
-            "Add a [[judgement.book]] to book one."
-        )
-        if any(each.weights.keys() != {CASCADE} for each in choices):
-            message = f"{where} changes no booked figure. Check the years and methods booked."
-        yield Finding("judgement_not_booked", message, "note")
-    step = inputs.calendar.months
-    if isinstance(override, Factors) and step < 12 and not override.yearly:
-        ages = sorted(map(int, override.selected))
-        if all(age % 12 == 0 for age in ages):
-            message = (
-                f"{where}: at this grain the factor at {ages[0]} months develops to "
-                f"{ages[0] + step} months only. If the factors are yearly, add yearly = true."
-            )
-            yield Finding("factors_look_yearly", message)
+    yield from _of_selection(inputs, entry, effect, states)
     if isinstance(override, Tail) and override.factor > 1 and effect < -HALF_CENT:
         message = (
             f"{where} lowers the booked unpaid by {-effect:,.0f}, because it replaces the "
@@ -73,6 +56,32 @@ def check_effect(
         yield from _of_ultimate(inputs, override, where)
     if isinstance(override, Claim):
         yield from _of_claim(inputs, override, where, claims[str(override.claim_id)])
+
+
+def _of_selection(
+    inputs: Inputs, entry: Entry, effect: float, states: Sequence[Booked]
+) -> Iterator[Finding]:
+    """A selection for the aggregate methods that is not booked, or not meant for this grain."""
+    override = entry.override
+    where = entry.where
+    if isinstance(override, OnTriangle | LossRatio) and effect == 0:
+        choices = (each for state in states for each in state.overrides if isinstance(each, Book))
+        message = (
+            f"{where} changes no booked figure, since no method that uses it is booked there. "
+            "Add a [[judgement.book]] to book one."
+        )
+        if any(each.weights.keys() != {CASCADE} for each in choices):
+            message = f"{where} changes no booked figure. Check the years and methods booked."
+        yield Finding("judgement_not_booked", message, "note")
+    step = inputs.calendar.months
+    if isinstance(override, Factors) and step < 12 and not override.yearly:
+        ages = sorted(map(int, override.selected))
+        if all(age % 12 == 0 for age in ages):
+            message = (
+                f"{where}: at this grain the factor at {ages[0]} months develops to "
+                f"{ages[0] + step} months only. If the factors are yearly, add yearly = true."
+            )
+            yield Finding("factors_look_yearly", message)
 
 
 def _of_ultimate(inputs: Inputs, override: Ultimate, where: str) -> Iterator[Finding]:

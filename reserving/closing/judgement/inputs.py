@@ -206,7 +206,7 @@ def as_triangles(close: CloseTables, rows: pd.DataFrame) -> Triangles:
             name: np.bincount(cell, np.where(kept, rows[name], 0), size**2).reshape(size, size)
             for name in MOVEMENTS
         }
-        grids |= {} if close.has_case_reserves else {"incurred": None}
+        grids |= {} if close.has_incurred else {"incurred": None}
         return Observed(calendar=calendar, origins=origins, first_known=first_known, **grids)
 
     is_cut = rows["is_like_for_like"].to_numpy()

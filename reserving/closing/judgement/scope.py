@@ -31,7 +31,21 @@ def reached(inputs: Inputs, override: Override, claims: Mapping[str, Any]) -> li
         hint = nearest(override.segment, [each.name for each in inputs.segments])
         hint = hint if inputs.by else "Segment the book with --by."
         raise InputError(f'there is no segment "{override.segment}". {hint}')
-    first, last = min(each.years[0] for each in segments), segments[0].years[-1]
+    _check_years(override, min(each.years[0] for each in segments), segments[0].years[-1])
+    if isinstance(override, Ibnr) and not inputs.close.has_case_reserves:
+        raise InputError("the claims have no case reserves, so no IBNR. Select an ultimate.")
+    is_on_incurred = isinstance(override, OnTriangle) and override.basis == "incurred"
+    if is_on_incurred and not inputs.close.has_incurred:
+        problem = "the claims have no case reserves over time, so no incurred. Select on paid."
+        raise InputError(problem)
+    if isinstance(override, LossRatio):
+        _check_loss_ratio(override, inputs)
+    if isinstance(override, ChosenAverage | Exclude):
+        _check_cells(override, inputs, int(min(each.observed.origins[0] for each in segments)))
+    return segments
+
+
+def _check_years(override: Override, first: int, last: int) -> None:
     if isinstance(override, ByYear) and override.accident_years is not None:
         wanted = np.atleast_1d(override.accident_years).tolist()
         if not wanted or not first <= min(wanted) <= max(wanted) <= last:
@@ -40,16 +54,6 @@ def reached(inputs: Inputs, override: Override, claims: Mapping[str, Any]) -> li
         raise InputError(
             f"accident_year is {override.accident_year}. Give a year from {first} to {last}."
         )
-    if not inputs.close.has_case_reserves:
-        if isinstance(override, Ibnr):
-            raise InputError("the claims have no case reserves, so no IBNR. Select an ultimate.")
-        if isinstance(override, OnTriangle) and override.basis == "incurred":
-            raise InputError("the claims have no case reserves, so no incurred. Select on paid.")
-    if isinstance(override, LossRatio):
-        _check_loss_ratio(override, inputs)
-    if isinstance(override, ChosenAverage | Exclude):
-        _check_cells(override, inputs, int(min(each.observed.origins[0] for each in segments)))
-    return segments
 
 
 def check_entries(entries: Sequence[Entry], ledger: Ledger, as_of: pd.Timestamp) -> None:

@@ -137,6 +137,10 @@ def roll_forward(
     A segment that is new takes the `current` estimate's model.
     """
     by = earlier.settings.by
+    if ledger.has_reserve_history and not earlier.ledger.has_reserve_history:
+        # The earlier models know the reserves of one date alone.
+        ledger = replace(ledger, has_reserve_history=False)
+        current = None
     if ledger.has_case_reserves and not earlier.ledger.has_case_reserves:
         # The earlier models cannot read them, so their effect falls in the refit.
         ledger = replace(ledger, transactions=ledger.transactions.drop(columns="case_reserve"))

@@ -72,10 +72,10 @@ def check_previous(previous: CloseTables, ledger: Ledger, as_of: pd.Timestamp) -
             f"{ledger.source} starts on {start.date()}, after the previous close at {then}. Give "
             "the history back to that close."
         )
-    if previous.has_case_reserves and not ledger.has_case_reserves:
+    if previous.has_incurred and not (ledger.has_case_reserves and ledger.has_reserve_history):
         raise InputError(
-            f"The previous close has case reserves, which {ledger.source} lacks. Add them, so "
-            "that its models can be rolled forward."
+            f"The previous close has case reserves over time, which {ledger.source} lacks. Add "
+            "them, so that its models can be rolled forward."
         )
     if by is not None and by not in ledger.attributes:
         raise InputError(

@@ -37,6 +37,8 @@ def compute_provenance(
     return {
         "source": ledger.source,
         "history_start": None if start is None else str(start.date()),
+        "reserve_history": ledger.has_reserve_history,
+        "layout": plain(ledger.settings),
         "inputs": {
             f"{name} ({role})" if names.count(name) > 1 else name: digest
             for role, own in hashes.items()

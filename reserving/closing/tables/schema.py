@@ -63,6 +63,8 @@ class CloseTables:
         attributes: `segment`, `attribute`, its `gain` on claims held out (in standard errors), and
             whether it `is_used` for reported claims. None if the model was offered none.
         reconciliation: `item`, `rows`, `amount`, from the input down to paid to date.
+        control: `total`, `segment`, `general_ledger`, `claims`, `difference`, `tolerance` and
+            `is_tied`. None if the config gives no control totals.
         assumptions: `assumption`, `value` (text), `source` (default, estimated, given, judgement).
         booked: `segment`, `accident_year`, `method` (text; a blend shows its weights), `cascade`,
             `booked`, `difference`, `reason`, `paid_to_date`, `case_reserves`, `booked_ibnr`,
@@ -184,6 +186,7 @@ class CloseTables:
     events: pd.DataFrame | None = None
     event_cells: pd.DataFrame | None = None
     reconciliation: pd.DataFrame
+    control: pd.DataFrame | None = None
     assumptions: pd.DataFrame
     booked: pd.DataFrame
     overrides: pd.DataFrame
@@ -253,6 +256,11 @@ class CloseTables:
     @property
     def has_case_reserves(self) -> bool:
         return self.totals["case_reserves"] is not None
+
+    @property
+    def has_incurred(self) -> bool:
+        """Whether the case reserves have a history, and so give incurred triangles."""
+        return self.has_case_reserves and self.provenance.get("reserve_history", True)
 
     @cached_property
     def estimate(self) -> Estimate:

@@ -89,7 +89,7 @@ def compute_summary(
         table["basis"] = pd.Series({each.name: each.basis for each in estimate.segments})
         rates = {s.name: trend.rate for s in estimate.segments if (trend := s.trend)}
         table["inflation"] = pd.Series(rates, dtype=float)
-    if not estimate.panel.has_case_reserves:
+    if not estimate.panel.has_latest_reserves:
         return table.drop(columns=["case_reserves", "ibnr"])
     return table
 
@@ -129,7 +129,7 @@ def compute_by_size(estimate: Estimate, claims: pd.DataFrame) -> pd.DataFrame:
     late = late.set_axis(["claims", "unpaid"], axis=1).reset_index().assign(size="unreported")
     parts = [each for each in (known.astype({"size": object}), late) if len(each)]
     table = pd.concat(parts, ignore_index=True).fillna(0.0)
-    if not estimate.panel.has_case_reserves:
+    if not estimate.panel.has_latest_reserves:
         table["case_reserves"] = np.nan
     return table.assign(ultimate=table["paid_to_date"] + table["unpaid"])
 

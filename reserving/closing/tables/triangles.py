@@ -126,8 +126,10 @@ def _check(close: CloseTables, measure: str, segment: str | None) -> None:
     if segment is not None and segment not in close.segments.index:
         hint = nearest(segment, close.segments.index)
         raise InputError(f'There is no segment "{segment}". {hint}')
-    if measure == "incurred" and not close.has_case_reserves:
-        raise InputError("The claims have no case reserves, so there is no incurred triangle.")
+    if measure == "incurred" and not close.has_incurred:
+        raise InputError(
+            "The claims have no case reserves over time, so there is no incurred triangle."
+        )
 
 
 def _earned(close: CloseTables, segment: str | None) -> pd.DataFrame:

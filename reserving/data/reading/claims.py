@@ -1,39 +1,30 @@
 """Claims, in any shape and from any source, to a checked ledger."""
 
-import os
 from collections.abc import Mapping
-from dataclasses import fields, replace
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
-from reserving.config import ConfigSource, fill, read_config, reading_keys
-from reserving.data.ledger import CONTRACT, Ledger, without_unused
+from reserving.config import ConfigSource, read_config
+from reserving.data.ledger import Ledger
 from reserving.data.periods import DateLike, month_end
-from reserving.data.reading.claims_tables import from_claims_and_payments, from_settlements
-from reserving.data.reading.database import is_database, refuse_connection_string
-from reserving.data.reading.events import filled_status
-from reserving.data.reading.extracts import (
-    extract_of,
-    is_settlements,
-    numbered_within_policy,
-    split_off_payments,
-)
-from reserving.data.reading.headers import key
-from reserving.data.reading.history import History
-from reserving.data.reading.loss_runs import history_start
-from reserving.data.reading.record import Record
-from reserving.data.reading.rows import Rows
-from reserving.data.reading.settings import YEARS, ClaimSettings, Spelling
-from reserving.data.reading.shapes import from_history, known_history
-from reserving.data.reading.snapshots import from_snapshots_and_payments, lists_snapshots
-from reserving.data.reading.sources import expand, read_table
-from reserving.data.reading.table import Table
-from reserving.errors import InputError, nearest
+from reserving.data.reading.build import build_ledger, extract_tables
+from reserving.data.reading.build.log import Log
+from reserving.data.reading.build.row_dates import LAST_DAY
+from reserving.data.reading.build.tables import Sources
+from reserving.data.reading.files.sources import expand, read_table
+from reserving.data.reading.files.spelling import spelling_of
+from reserving.data.reading.infer import infer_money, infer_rows
+from reserving.data.reading.layout import MAIN, PAYMENTS, RESERVES
+from reserving.data.reading.settings import ClaimSettings, beside, claim_settings
+from reserving.data.reading.verify import verified
+from reserving.errors import InputError
 from reserving.progress import stage
+
+# What the config and the messages call each of the further tables.
+NAMES = {PAYMENTS: "payments", RESERVES: "reserves"}
 
 
 def read_claims(
@@ -42,149 +33,99 @@ def read_claims(
     config: ConfigSource = None,
     as_of: DateLike | None = None,
     payments: Any = None,
+    reserves: Any = None,
     query: str | None = None,
     sheet: str | None = None,
     fiscal_year_end: int | None = None,
 ) -> Ledger:
-    """Read claims as a claims system exports them. docs/data.md lists the shapes and settings.
+    """Read claims as a claims system exports them. docs/data.md has the steps and the shapes.
+
+    What the config does not state of the layout is inferred. The result's `settings` are the whole
+    layout: given as the config, they read a later file in the same way.
 
     Args:
         source: A file, a list, folder or pattern of files, a DataFrame or a SQLAlchemy URL.
             A `Ledger` is returned as it is.
         config: A TOML file or a mapping of settings.
-        as_of: The valuation date. Later rows are left out before anything is inferred.
+        as_of: The valuation date. Later rows are left out before any amount is looked at.
         payments: The payments, where `source` has one row per claim or lists case reserves.
+        reserves: The case reserves at each valuation or at the last, where they stand apart.
         query: For a URL, a SQL query or a table's name.
         sheet: For a workbook, the sheet to read.
         fiscal_year_end: The month in which a bare year ends; by default the config's, or 12.
 
     Raises:
-        InputError: The input is wrong or ambiguous. The message names the remedy.
+        InputError: The input is wrong or ambiguous. The message names the remedy, and `setting`
+            and `choices` hold it as data.
     """
     if isinstance(source, Ledger):
         return source
-    whole = read_config(config)
-    settings = claim_settings(config, query=query, sheet=sheet)
-    model = whole["model"] if isinstance(whole.get("model"), Mapping) else {}
-    year_end = fiscal_year_end or model.get("fiscal_year_end", 12)
+    given = claim_settings(config, query=query, sheet=sheet)
+    last_day = LAST_DAY if as_of is None else np.datetime64(month_end(as_of).date(), "s")
+    origins = {MAIN: source, PAYMENTS: payments, RESERVES: reserves}
+    with stage("Reading claims"):
+        year_end = _year_end(config, fiscal_year_end)
+        sources = open_sources(origins, given.settings, config, year_end)
+        digests = _digests(sources)
+        guesses = Log()
+        layout = given.whole_layout()
+        is_whole = layout is not None
+        if layout is None:
+            layout, sources = infer_rows(sources, given, last_day, guesses)
+        extracts, layout = extract_tables(sources, layout, last_day)
+        del sources
+        _release_memory()
+        if not is_whole:
+            layout = infer_money(extracts, layout, given, guesses)
+        ledger = verified(build_ledger(extracts, layout), given)
+        del extracts
+        _release_memory()
+    return replace(ledger, digests=digests, findings=(*guesses.findings, *ledger.findings))
+
+
+def open_sources(
+    origins: Mapping[str, Any], settings: ClaimSettings, config: ConfigSource, year_end: int = 12
+) -> Sources:
+    """The tables of each section that an argument or the config gives a source for."""
+    sources = {}
+    for section, origin in origins.items():
+        spelling = spelling_of(settings)
+        name = NAMES.get(section, "DataFrame")
+        if section in NAMES:
+            path, sheet, query = (getattr(settings, name + end) for end in ("", "_sheet", "_query"))
+            spelling = replace(spelling, sheet=sheet, query=query)
+            if origin is None and path:
+                origin = beside(config, path)
+            elif origin is None and (sheet or query):
+                origin = origins[MAIN]
+        if origin is not None or section == MAIN:
+            tables = (
+                read_table(each, name=name, spelling=spelling, fiscal_year_end=year_end)
+                for each in expand(origin)
+            )
+            sources[section] = [table.excluding(settings.exclude) for table in tables]
+    return sources
+
+
+def _year_end(config: ConfigSource, given: int | None) -> int:
+    model = read_config(config).get("model")
+    year_end = given or (model.get("fiscal_year_end", 12) if isinstance(model, Mapping) else 12)
     if year_end not in range(1, 13):
         raise InputError(f"fiscal_year_end is {year_end!r}. Give a month, 1 to 12.")
-    last_day = pd.Timestamp(YEARS[-1], 12, 31) if as_of is None else month_end(as_of)
-    last = last_day.to_datetime64().astype("datetime64[s]")
-    record, digests = Record(last), dict[str, str]()
+    return year_end
 
-    def tables_of(origin: Any, how: Spelling, name: str) -> list[Table]:
-        tables = [
-            read_table(each, name=name, spelling=how, fiscal_year_end=year_end)
-            for each in expand(origin)
-        ]
+
+def _digests(sources: Sources) -> dict[str, str]:
+    digests: dict[str, str] = {}
+    for section, tables in sources.items():
         for table in tables:
-            is_taken = table.source in digests
-            digests[f"{table.source} (payments)" if is_taken else table.source] = table.digest
-        return [t.without(filter(None, map(t.find, settings.exclude))) for t in tables]
-
-    with stage("Reading claims"):
-        spelling = spelling_of(settings)
-        tables = tables_of(source, spelling, "DataFrame")
-        if payments is None and settings.payments:
-            payments = beside(config, settings.payments)
-        if payments is None and (settings.payments_query or settings.payments_sheet):
-            payments = source
-        if payments is not None:
-            how = replace(spelling, query=settings.payments_query, sheet=settings.payments_sheet)
-            listed = tables_of(payments, how, "payments")
-        else:
-            tables, listed = split_off_payments(tables)
-        claims = extract_of(tables, "columns", settings, record, is_alone=not listed)
-        del tables
-        if listed:
-            paid = extract_of(listed, "payments_columns", settings, record, is_alone=False)
-            del listed
-            join = (
-                from_snapshots_and_payments if lists_snapshots(claims) else from_claims_and_payments
-            )
-            rows = join(claims, paid, last, settings, record)
-            record.settings["payments_columns"] = paid.columns.as_settings()
-        elif settings.shape == "claims_and_payments":
-            raise InputError(f"{claims.table.source}: give the payments too, with --payments.")
-        elif is_settlements(claims, settings):
-            rows = from_settlements(claims, last, settings, record)
-        else:
-            claims = numbered_within_policy(claims, record)
-            claims, timing = known_history(claims, last, settings, record)
-            _release_memory()
-            rows = from_history(claims, timing, last, settings, record)
-        record.settings["columns"] = claims.columns.as_settings()
-        shown = claims.table.source
-        del claims
-        _release_memory()
-        return _ledger(rows, shown, digests, settings, record)
+            name = table.source
+            if name in digests:
+                name += f" ({NAMES.get(section, len(digests) + 1)})"
+            digests[name] = table.digest
+    return digests
 
 
 def _release_memory() -> None:
     """Arrow keeps freed memory for itself, where numpy and the models cannot use it."""
     pa.default_memory_pool().release_unused()
-
-
-def claim_settings(config: ConfigSource, **options: str | None) -> ClaimSettings:
-    """The config's settings for reading claims, overridden by the options that are given."""
-    keys = reading_keys(read_config(config))
-    keys |= {name: value for name, value in options.items() if value is not None}
-    return fill(ClaimSettings, keys, str(config) if isinstance(config, str | Path) else "config")
-
-
-def spelling_of(settings: Spelling) -> Spelling:
-    return Spelling(**{each.name: getattr(settings, each.name) for each in fields(Spelling)})
-
-
-def beside(config: ConfigSource, path: str) -> str:
-    """A path in a config file is relative to that file."""
-    if not isinstance(config, str | Path) or is_database(path):
-        return path
-    found = Path(config).parent / Path(path).expanduser()
-    if not os.path.exists(found):  # noqa: PTH110, as Path.exists raises on a name that is too long
-        refuse_connection_string(path)
-    return str(found)
-
-
-def _ledger(
-    rows: Rows, source: str, digests: dict[str, str], settings: ClaimSettings, record: Record
-) -> Ledger:
-    history = History(np.empty(0, int), rows["claim_id"].codes, rows["transaction_date"])
-    is_undated = np.isnat(rows["report_date"])
-    if is_undated.any():
-        first = history.dates[history.last_given(history.is_first)]
-        rows["report_date"] = np.where(is_undated, first, rows["report_date"])
-        record.note("report_dates", "Where it has no report date, a claim's first row gives it.")
-    if "status" in rows:
-        rows["status"] = filled_status(rows["status"], history)
-    is_loss_run = record.snapshot_months is not None and record.settings["shape"] == "loss_run"
-    start = history_start(rows, is_loss_run, settings, record)
-    names = [name for name in CONTRACT if name in rows] + [n for n in rows if n not in CONTRACT]
-    frame = without_unused(pd.DataFrame({name: rows[name] for name in names}, copy=False))
-    by_key = {key(name): name for name in names if name not in CONTRACT}
-    for name in (*settings.keep, *settings.categories):
-        if key(name) not in by_key:
-            hint = nearest(name, by_key.values())
-            raise InputError(f'{source}: the config names "{name}", which is no attribute. {hint}')
-    if premium := next((by_key[k] for k in by_key if "premium" in k or "prime" in k), None):
-        record.note(
-            "premium",
-            f'"{premium}" is on the rows. If they list every policy, with its inception, give the '
-            "same file as the exposure.",
-        )
-    return Ledger(
-        frame,
-        source,
-        digests,
-        history_start=start,
-        snapshot_months=record.snapshot_months,
-        findings=tuple(record.findings),
-        accident_months=record.accident_months,
-        kept=tuple(by_key[key(name)] for name in settings.keep),
-        categories=tuple(sorted(record.categories & set(names))),
-        settings=record.settings | ({"basis": "net"} if settings.basis == "net" else {}),
-        bridge=tuple(record.reconciliation),
-        money_columns=tuple(record.money_columns.items()),
-        imputes_accident_dates=record.accident_months > 1,
-    )

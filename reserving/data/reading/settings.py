@@ -1,69 +1,139 @@
-"""The config's keys for reading, and the limits past which an input is refused."""
+"""The config's keys for reading claims: where the tables are, and what it states of the layout."""
 
-import datetime
-from dataclasses import dataclass, field
-from typing import Literal
+import os
+from dataclasses import dataclass, field, fields
+from pathlib import Path
 
-from reserving.data.periods import Grain
-
-# Each limit is far above real use, and low enough to catch a typing slip.
-MAX_YEARS = 100
-YEARS = range(1900, 2200)
-MAX_AMOUNT = 1e18
+from reserving.config import ConfigSource, fill, read_config, reading_keys
+from reserving.data.reading.files.database import is_database, refuse_connection_string
+from reserving.data.reading.files.spelling import Spelling
+from reserving.data.reading.layout import (
+    CEDED_ROLES,
+    MAIN,
+    OTHER_COLUMNS,
+    PAYMENTS,
+    RESERVES,
+    ROLES,
+    SECTIONS,
+    SEVERAL,
+    Columns,
+    Layout,
+    Rules,
+    Use,
+)
+from reserving.errors import InputError, nearest
 
 Headers = dict[str, str | tuple[str, ...]]
-Shape = Literal["transactions", "loss_run", "settlements", "claims_and_payments"]
 
 
 @dataclass(frozen=True)
-class Spelling:
-    """How a table is written. What is None is found from the table, or refused as ambiguous."""
+class ClaimSettings(Rules, Spelling):
+    """The config's top-level keys; docs/layout.md describes each."""
 
-    day_first: bool | None = None
-    decimal: Literal[".", ","] | None = None
-    encoding: str | None = None
-    separator: str | None = None
-    header_row: int | None = None
-    sheet: str | None = None
-    query: str | None = None
-
-
-@dataclass(frozen=True)
-class ExposureSettings(Spelling):
-    """The config's `[exposure]` table."""
-
-    columns: dict[str, str] = field(default_factory=dict)
-    earned_to: datetime.date | str | bool | None = None
-
-
-@dataclass(frozen=True)
-class ClaimSettings(Spelling):
-    """The config's top-level keys; docs/data.md describes each."""
-
-    shape: Shape | None = None
-    columns: Headers = field(default_factory=dict)
-    cumulative: bool | None = None
-    year_to_date: bool | int | None = None
-    reserve_movements: bool | None = None
-    reserve_kind: Literal["outstanding", "eroding", "incurred"] | None = None
-    void: tuple[str, ...] | None = None
-    basis: Literal["gross", "net"] = "gross"
-    statuses: dict[str, Literal["open", "closed"]] = field(default_factory=dict)
-    transaction_types: dict[str, Literal["payment", "recovery", "reserve", "ignore"]] = field(
-        default_factory=dict
-    )
     payments: str | None = None
     payments_sheet: str | None = None
     payments_query: str | None = None
+    reserves: str | None = None
+    reserves_sheet: str | None = None
+    reserves_query: str | None = None
+    columns: Headers = field(default_factory=dict)
     payments_columns: Headers = field(default_factory=dict)
-    age_unit: Grain | None = None
-    age_from: Grain | None = None
-    first_age: Literal[0, 1] | None = None
-    report_from_first_row: bool = False
-    history_start: datetime.date | str | bool | None = None
-    vanished: Literal["carry", "close"] | None = None
-    duplicates: Literal["keep", "drop"] | None = None
-    bad_claims: Literal["refuse", "drop"] = "refuse"
-    keep: tuple[str, ...] = ()
-    exclude: tuple[str, ...] = ()
-    categories: tuple[str, ...] = ()
+    reserves_columns: Headers = field(default_factory=dict)
+    other_columns: dict[str, Use] = field(default_factory=dict)
+    payments_other_columns: dict[str, Use] = field(default_factory=dict)
+    reserves_other_columns: dict[str, Use] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Given:
+    """The settings, and which of their keys the config states. The others are at their defaults."""
+
+    settings: ClaimSettings
+    keys: frozenset[str]
+
+    def states(self, key: str) -> bool:
+        return key in self.keys
+
+    def names(self, section: str, role: str) -> bool:
+        """Whether the config has a line for a role, if only to say that no column has it."""
+        return role in getattr(self.settings, section)
+
+    def settles(self, section: str, role: str) -> bool:
+        """Whether a role is not to be looked for: it is named, or the config lists every column."""
+        if self.names(section, role):
+            return True
+        return self.states(OTHER_COLUMNS[section]) and role not in self._roles_wanted()
+
+    def columns(self, section: str) -> Columns:
+        roles = {
+            role: tuple(filter(None, (names,) if isinstance(names, str) else names))
+            for role, names in getattr(self.settings, section).items()
+        }
+        return Columns(section, roles, getattr(self.settings, OTHER_COLUMNS[section]))
+
+    def layout(self, sections: tuple[str, ...]) -> Layout:
+        """What is stated of the layout of these tables."""
+        rules = {each.name: getattr(self.settings, each.name) for each in fields(Rules)}
+        return Layout(**rules, tables={section: self.columns(section) for section in sections})
+
+    def whole_layout(self) -> Layout | None:
+        """The layout, if the config leaves nothing to be inferred."""
+        sections = tuple(each for each in SECTIONS if self.states(OTHER_COLUMNS[each]))
+        if MAIN not in sections:
+            return None
+        layout = self.layout(sections)
+        paying = layout.paying.section
+        is_whole = (
+            layout.needed_keys() <= self.keys
+            and layout.year_to_date is not True
+            and all(self.names(paying, role) for role in self._roles_wanted() - set(CEDED_ROLES))
+        )
+        return layout if is_whole else None
+
+    def _roles_wanted(self) -> set[str]:
+        """The roles that other keys are of no use without."""
+        settings = self.settings
+        wanted: set[str] = set()
+        if settings.basis == "net" and not self.states("already_net"):
+            wanted.update(CEDED_ROLES)
+        if settings.void:
+            wanted.add("payment_status")
+        if settings.transaction_types:
+            wanted.add("transaction_type")
+        return wanted
+
+
+def claim_settings(config: ConfigSource, **options: str | None) -> Given:
+    """The config's settings for reading claims, overridden by the options that are given."""
+    written = [*reading_keys(read_config(config)).items(), *options.items()]
+    keys = {name: value for name, value in written if value is not None}
+    where = str(config) if isinstance(config, str | Path) else "config"
+    settings = fill(ClaimSettings, keys, where)
+    for section in (MAIN, PAYMENTS, RESERVES):
+        _check_roles(getattr(settings, section), section)
+    for name in ("year_to_date", "recoveries_cumulative", "ceded_cumulative"):
+        month = getattr(settings, name)
+        if not isinstance(month, bool) and month not in range(1, 13):
+            message = f"{where}: {name} is {month}. Give true, false or a month, 1 to 12."
+            raise InputError(message, setting=name, choices=(True, False))
+    return Given(settings, frozenset(keys))
+
+
+def _check_roles(given: Headers, section: str) -> None:
+    for role, names in given.items():
+        if role not in ROLES:
+            message = f'config, [{section}]: "{role}" is no role. {nearest(role, ROLES)}'
+            raise InputError(message, setting=section)
+        if not isinstance(names, str) and len(names) > 1 and role not in SEVERAL:
+            message = f"config, [{section}]: {role} takes one column. Keep one."
+            raise InputError(message, setting=section, choices=[{role: name} for name in names])
+
+
+def beside(config: ConfigSource, path: str) -> str:
+    """A path in a config file is relative to that file."""
+    if not isinstance(config, str | Path) or is_database(path):
+        return path
+    found = Path(config).parent / Path(path).expanduser()
+    if not os.path.exists(found):  # noqa: PTH110, as Path.exists raises on a name that is too long
+        refuse_connection_string(path)
+    return str(found)

@@ -6,6 +6,7 @@ import pandas as pd
 
 from reserving.closing import Close
 from reserving.closing.tables import exhibits
+from reserving.data.reading.verify import describe_tie
 from reserving.report.kit import (
     COUNT,
     DECIMAL,
@@ -76,12 +77,30 @@ def data_quality(close: Close) -> Section:
     warnings = [each for each in found if each.level == "warning"]
     notes = found[len(warnings) :]
     blocks = [
+        *_control(close),
         Findings(warnings) if warnings else "The checks found nothing to warn of.",
         Fold(counted(len(notes), "note"), [Findings(notes)]),
         bridge,
         Table("Findings", rows, listed, most=0, sheet="Findings"),
     ]
     return Section("Data quality", blocks)
+
+
+def _control(close: Close) -> list[Block]:
+    said = describe_tie(close.control)
+    if close.control is None:
+        return [f"{said} To tie them, give its totals under [control] in the config."]
+    rows = close.control.assign(total=close.control["total"].map(label))
+    segment = [Column("segment", "Segment", TEXT)] if (rows["segment"] != "").any() else []
+    shown = [
+        Column("total", "Total", TEXT),
+        *segment,
+        Column("general_ledger", "General ledger", DECIMAL),
+        Column("claims", "Claims data", DECIMAL),
+        Column("difference", "Difference", DECIMAL),
+        Column("tolerance", "Tolerance", DECIMAL),
+    ]
+    return [said, Table("Control totals", rows, shown)]
 
 
 def assumptions(close: Close) -> Section:

@@ -115,9 +115,9 @@ def _drivers(close: Close) -> list[Block]:
     explanation = close.explain()
     if (close.drivers["driver"] == BASE).all():
         return [explanation.note]
-    carried = "IBNER" if close.has_case_reserves else "unpaid"
+    carried = "IBNER" if close.has_incurred else "unpaid"
     weights = explanation.importance.set_index("driver")
-    weights = weights["ibnr_importance" if close.has_case_reserves else "importance"]
+    weights = weights["ibnr_importance" if close.has_incurred else "importance"]
     weights = weights[weights > 0].nlargest(MOST_DRIVERS)
     chart = bars(
         f"What sets one open claim's {carried} apart from another's",
@@ -130,7 +130,7 @@ def _drivers(close: Close) -> list[Block]:
     explained = Table(
         f"The open claims that carry the most {carried}, and why",
         claims
-        if close.has_case_reserves
+        if close.has_incurred
         else claims.drop(columns=["case_reserve", "ibnr"], errors="ignore"),
         [
             *(CLAIM, *shared.segment(close), YEAR),
@@ -164,9 +164,9 @@ def like_claim_columns(close: Close) -> list[Column]:
         Column("date", "As it stood on", DATE),
         Column("age", "Months since the accident", COUNT),
         Column("paid_to_date", "Paid by then"),
-        *[Column("case_reserve", "Case reserve then")] * close.has_case_reserves,
+        *[Column("case_reserve", "Case reserve then")] * close.has_incurred,
         Column("paid_since", "Went on to pay"),
-        *[Column("multiple", "Times its reserve", DECIMAL)] * close.has_case_reserves,
+        *[Column("multiple", "Times its reserve", DECIMAL)] * close.has_incurred,
         Column("months_to_close", "Months to close", COUNT),
     ]
 
@@ -178,7 +178,7 @@ def _like_claims(close: Close, claims: pd.DataFrame) -> Block:
     panes: dict[str, list[Block]] = {}
     for name, rows in found.groupby("claim_id", sort=False):
         claim = claims.loc[name]
-        held = f", a case reserve of {MONEY(claim.get('case_reserve'))}" * close.has_case_reserves
+        held = f", a case reserve of {MONEY(claim.get('case_reserve'))}" * close.has_incurred
         note = (
             f"The open claim has payments of {MONEY(claim['paid_to_date'])}{held} and an unpaid of "
             f"{MONEY(claim['unpaid'])} by the cascade. {describe_like_claims(rows)}"
@@ -215,7 +215,7 @@ def _sizes(close: Close) -> list[Block]:
         *amounts(unpaid="Unpaid", ultimate="Ultimate"),
     ]
     note = (
-        f"A claim is large once its {'incurred' if close.has_case_reserves else 'paid'} has passed "
+        f"A claim is large once its {'incurred' if close.has_incurred else 'paid'} has passed "
         f"{MONEY(large['threshold'])}, a threshold "
         + ("proposed from the data." if large["is_proposed"] else "that was given.")
     )

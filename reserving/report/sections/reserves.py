@@ -198,7 +198,7 @@ def _priors(close: Close) -> Block:
 
 def _gap(close: Close) -> list[Block]:
     gap = close.explain().gap
-    names = reason_names(has_case_reserves=close.has_case_reserves)
+    names = reason_names(has_case_reserves=close.has_incurred)
     reasons = {key: name for key, name in names.items() if gap[key].abs().max() >= HALF_CENT}
     if not reasons:
         return []
@@ -219,7 +219,7 @@ def _gap(close: Close) -> list[Block]:
 
 def _beside(close: Close) -> Block:
     years = close.summary
-    suffix = "_incurred" if close.has_case_reserves else ""
+    suffix = "_incurred" if close.has_incurred else ""
     second = "bornhuetter_ferguson" if close.earned is not None else "chain_ladder"
     marks = {label(key): years[key] for key in ("chain_ladder", second + suffix) if key in years}
     title = "The cascade's unpaid beside the aggregate methods'"

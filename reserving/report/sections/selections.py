@@ -19,7 +19,7 @@ SHARES = ("paid_to_incurred", "closure_rate")
 
 def link_ratios(close: Close) -> Block:
     bases: list[Literal["paid", "incurred"]] = ["paid", "incurred"]
-    bases = bases[: 1 + close.has_case_reserves]
+    bases = bases[: 1 + close.has_incurred]
     views = [True] if close.calendar.grain == "year" else [True, False]
     panes = {
         f"Segment {segment}": [
@@ -33,9 +33,7 @@ def link_ratios(close: Close) -> Block:
 
 
 def diagnostics(close: Close) -> Block:
-    names = [
-        each for each in DIAGNOSTICS if close.has_case_reserves or each not in NEED_CASE_RESERVES
-    ]
+    names = [each for each in DIAGNOSTICS if close.has_incurred or each not in NEED_CASE_RESERVES]
     panes = {
         f"Segment {segment}": [_diagnostic(close, name, segment, on_page=on_page) for name in names]
         for segment, on_page in _segments(close)

@@ -42,6 +42,7 @@ def subtitle(close: Close) -> str:
         f"{counted(counts['reported_claims'], 'claim')}, {counts['open_claims']:,} open",
         counted(len(close.segments), "segment") if shared.is_segmented(close) else "",
         f"{f'amounts in {currency},' if currency else 'amounts'} undiscounted unless stated",
+        f"{'not tied' if close.control is None else 'tied'} to the general ledger",
     ]
     return " · ".join(filter(None, parts))
 

@@ -44,7 +44,7 @@ MONTH_STEPS = (3, 6, 12, 24, 48, 120)
 
 
 def triangles(close: Close) -> Section:
-    lacks = {"incurred": not close.has_case_reserves, "loss_ratio": close.earned is None}
+    lacks = {"incurred": not close.has_incurred, "loss_ratio": close.earned is None}
     names = {measure: name for measure, name in MEASURES.items() if not lacks.get(measure)}
     if "loss_cost" in close.summary:
         names["loss_ratio"] = "Paid per unit of exposure"

@@ -59,7 +59,8 @@ def parse_config(server: Served, body: Toml) -> dict[str, Any]:
 def inspect(server: Served, body: Inspect) -> dict[str, Any]:
     """How the claims and the exposure are read.
 
-    A file that the reader refuses has its `error`, and the `setting` that the message names.
+    A file that the reader refuses has its `error`, the `setting` that would mend it and that
+    setting's `choices`. With control totals in the config, `control` sets them beside the claims'.
     """
     check_config(body.config, server.folder)
     toml = to_toml(body.config)

@@ -11,7 +11,6 @@ from reserving.errors import quoted
 from reserving.server.api.shared import Body, Config, File, Served, Server
 from reserving.server.configs import check_config, to_toml
 from reserving.server.jobs import Job
-from reserving.server.reading import setting_named_in
 from reserving.server.worker import Order
 
 router = APIRouter(prefix="/jobs", tags=["jobs"])
@@ -138,4 +137,4 @@ def _listed(value: Any) -> list[Any]:
 def _described(job: Job) -> dict[str, Any]:
     order = job.order
     command = _command(order.kind, order.name, order.source, order.options)
-    return job.describe() | {"command": command, "setting": setting_named_in(job.error or "")}
+    return job.describe() | {"command": command}

@@ -1,6 +1,7 @@
 // A new close: the files, how they are read, and the valuation.
 
 import { closePath, freeName, get, go, latestOnly, post, upload } from "./api.js";
+import { controlCard } from "./control.js";
 import { button, field, fill, h, link, problem, select } from "./dom.js";
 import { size } from "./numbers.js";
 import { readingCard, setKey } from "./reading.js";
@@ -9,6 +10,7 @@ const GRAINS = ["month", "quarter", "half", "year"];
 const MONTHS = Array.from({ length: 12 }, (_, month) =>
   [month === 11 ? undefined : month + 1, new Date(2000, month).toLocaleString("en-GB", { month: "long" })]);
 const blank = () => ({ claims: [], exposure: null, as_of: null, previous: null, name: null, config: {} });
+const isOfReading = (job) => job?.setting && job.setting !== "control";
 
 export async function newScreen({ job }, settings) {
   let [runs, inputs] = await Promise.all([get("/api/runs"), get("/api/uploads")]);
@@ -34,7 +36,7 @@ export async function newScreen({ job }, settings) {
     }
     busy = "";
     // A close can stop at a setting where reading alone did not.
-    if (failed?.setting && found.claims) Object.assign(found.claims, { error: failed.error, setting: failed.setting });
+    if (isOfReading(failed) && found.claims) Object.assign(found.claims, { error: failed.error, setting: failed.setting, choices: failed.choices });
     draw();
   }
 
@@ -109,10 +111,11 @@ export async function newScreen({ job }, settings) {
     const attributes = [...new Set([...(found.claims?.attributes ?? []), chosen.by].filter(Boolean))];
     const entries = Object.values(judgement).flat().length;
     const isReady = !busy && found.claims && !found.claims.error && !found.exposure?.error;
+    const isTied = !found.claims?.missed;
     const carry = () => edit("start", async () => {
       // How today's files are read stays as it has been corrected here.
-      const { payments, ...earlier } = await get(closePath(form.previous, "config"));
-      const own = Object.entries(form.config).filter(([key]) => !settings.sections.includes(key) || key === "exposure");
+      const { payments, reserves, ...earlier } = await get(closePath(form.previous, "config"));
+      const own = Object.entries(form.config).filter(([key]) => !settings.sections.includes(key) || key === "exposure" || key === "control");
       form.config = { ...earlier, ...Object.fromEntries(own) };
     });
     const setDate = ({ target }) => (target.value || null) !== form.as_of && edit("start", () => (form.as_of = target.value || null));
@@ -128,10 +131,11 @@ export async function newScreen({ job }, settings) {
         field("Year ends in", select(MONTHS, chosen.fiscal_year_end, model("fiscal_year_end"), { id: "year-end" }))),
       field("Name", h("input", { id: "name", value: name(), oninput: (event) => { form.name = event.target.value || null; store(); } })),
       entries > 0 && h("p.note", `The config carries ${entries} of your judgements. `, link("Drop them", () => edit("start", () => delete form.config.judgement))),
-      problem(errors.start ?? (failed?.setting ? null : failed?.error)),
+      isReady && !form.config.control && h("p.note", "Not tied: the general ledger's totals have not been given."),
+      problem(errors.start ?? (isOfReading(failed) ? null : failed?.error)),
       h("div.actions",
         button("Back-test", () => start("backtest"), { disabled: !isReady, title: "Score every method on this book's history up to the valuation date" }),
-        button("Start the close", () => start("close"), { disabled: !isReady, marks: { primary: true } })));
+        button("Start the close", () => start("close"), { disabled: !isReady || !isTied, marks: { primary: true } })));
   }
 
   function configCard() {
@@ -162,9 +166,12 @@ export async function newScreen({ job }, settings) {
             slot("exposure", "Exposure", "Optional. Premium or exposure by period, for Bornhuetter-Ferguson.", listed(form.exposure),
               (files) => (form.exposure = files.at(-1) ?? null)),
             slot("payments", "Payments", "Only if the claims file has a row for each claim, and no payments.", listed(form.config.payments),
-              (files) => setKey(form.config, ["payments"], files.at(-1)))),
+              (files) => setKey(form.config, ["payments"], files.at(-1))),
+            slot("reserves", "Case reserves", "Only if they have a table of their own: at each valuation, or today's list.", listed(form.config.reserves),
+              (files) => setKey(form.config, ["reserves"], files.at(-1)))),
           problem(errors.files),
           found.claims && readingCard("claims", found.claims, settings.claims, reading),
+          found.claims?.facts && controlCard(form.config, found.claims, { error: errors.control, opened, edit: (change) => edit("control", change) }),
           found.exposure && readingCard("exposure", found.exposure, settings.exposure, reading),
           configCard()),
         valuation()));

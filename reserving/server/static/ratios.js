@@ -11,7 +11,7 @@ const CURVES = [[null, "A typed factor"], ["exponential", "An exponential curve"
 const shortName = ({ name }) => sentence(name.replace("-weighted", "").replace("without highest and lowest", "ex hi/lo"));
 
 export async function ratiosView({ draft, segment, values, set, yearly }) {
-  const basis = values.basis === "incurred" && draft.has_case_reserves ? "incurred" : "paid";
+  const basis = values.basis === "incurred" && draft.has_incurred ? "incurred" : "paid";
   const [found, methods] = await Promise.all([
     get(closePath(draft.name, "link-ratios"), { basis, segment, yearly }),
     get(closePath(draft.name, "methods"), { segment }),
@@ -92,7 +92,7 @@ export async function ratiosView({ draft, segment, values, set, yearly }) {
   const isUnused = methods.years.every((row) => !row.weighs_bases.includes(basis));
   return [
     h("div.toolbar",
-      draft.has_case_reserves && pills([["paid", "Paid"], ["incurred", "Incurred"]], basis, (value) => set({ basis: value })),
+      draft.has_incurred && pills([["paid", "Paid"], ["incurred", "Incurred"]], basis, (value) => set({ basis: value })),
       draft.grain !== "year" && pills([["year", "By year"], [draft.grain, `By ${draft.grain}`]], yearly ? "year" : draft.grain, (periods) => set({ periods })),
       h("span.soft", "Click a ratio to leave it out, an average to select it, or a selected factor to type one.")),
     isUnused && h("p.banner", `No year here books a method on the ${basis} triangle, so selections will not move the booked figure. `,

@@ -1,11 +1,16 @@
 // How a file was read: its columns' roles and the reader's settings, each of which can be corrected.
 
-import { field, findings, h, link, problem, select, table, words } from "./dom.js";
+import { button, field, findings, h, link, problem, select, table, words } from "./dom.js";
 import { cents, count, plural } from "./numbers.js";
 
 const LEFT_OUT = "left out", ADDED = "+";
+// More choices than these are columns, which the table of roles offers.
+const MOST_CHOICES = 5;
 const listOf = (names) => [names ?? []].flat().filter(Boolean);
 const shown = (value) => (value === true ? "Yes" : value === false ? "No" : words(String(value)));
+const asToml = (setting, choice) =>
+  (choice?.constructor === Object ? Object.entries(choice) : [[setting, choice]])
+    .map(([key, value]) => `${key} = ${JSON.stringify(value).replaceAll('","', '", "')}`).join(", ");
 
 /** Sets a key of a nested config. With no value, it deletes the key. */
 export function setKey(config, [key, ...rest], value) {
@@ -25,15 +30,25 @@ export function readingCard(file, found, known, { form, opened, several, edit })
     { open: opened.has(file + key), ontoggle: (event) => (event.target.open ? opened.add(file + key) : opened.delete(file + key)) },
     h("summary", title), body);
 
+  // A table of values is added to the one that the config has, and so is a list.
+  const apply = (choice) => edit(() => {
+    if (Array.isArray(choice)) set([found.setting], [...(given[found.setting] ?? []), ...choice]);
+    else if (typeof choice === "object") Object.entries(choice).forEach(([key, value]) => set([found.setting, key], value));
+    else set([found.setting], choice);
+  });
+  const choices = found.choices?.length <= MOST_CHOICES ? found.choices : [];
+  const refusal = () => found.error && h("div", problem(found.error),
+    choices.length > 0 && h("div.actions.remedies", choices.map((choice) => button(asToml(found.setting, choice), () => apply(choice)))));
+
   const control = (setting) => h("div.setting", { marks: { mends: mends(setting.key) } },
     settingField(`${file}-${setting.key}`, setting, given[setting.key], found.inferred?.[setting.key], (value) => edit(() => set([setting.key], value))),
-    mends(setting.key) && problem(found.error));
+    mends(setting.key) && refusal());
   // A setting stays in view once it has been given, or an error has asked for it.
   const prominent = known.settings.filter((each) => mends(each.key) || each.key in given);
   const isPlaced = prominent.some((each) => mends(each.key)) || (found[found.setting] && found.setting.endsWith("columns"));
 
   const roles = (section) => found[section] && [
-    mends(section) && problem(found.error),
+    mends(section) && refusal(),
     rolesTable(found[section], { ...found.inferred?.[section], ...given[section] }, known.roles, {
       id: `${file}-${section}`,
       unassigned: found.error ? "Left to the reader" : file === "claims" ? "No role" : "Not used",
@@ -50,7 +65,7 @@ export function readingCard(file, found, known, { form, opened, several, edit })
   const notes = (found.findings ?? []).length - warnings;
   return h(`article.card.reading.${file}`,
     h("h2", found.error ? `The ${file} cannot be read yet` : `How the ${file} ${file === "claims" ? "were" : "was"} read`),
-    !isPlaced && problem(found.error),
+    !isPlaced && refusal(),
     found.facts && h("dl.facts", Object.entries(found.facts).map(([name, fact]) => h("div", h("dt", name), h("dd", fact)))),
     h("div.settings", prominent.map(control)),
     warnings + notes > 0 && fold("findings", h("span", warnings > 0 && h("span.tag", plural(warnings, "warning")), ` ${plural(notes, "note")}`), findings(found.findings)),
@@ -59,7 +74,8 @@ export function readingCard(file, found, known, { form, opened, several, edit })
         found.reconciliation.map((row) => h("tr", h("td.prose", row.item), h("td", count(row.rows)), h("td", cents(row.amount)))))),
     fold("settings", "Other settings for reading", h("div.settings", known.settings.filter((each) => !prominent.includes(each)).map(control))),
     roles("columns"),
-    found.payments_columns && [h("h3", "The payments"), roles("payments_columns")]);
+    found.payments_columns && [h("h3", "The payments"), roles("payments_columns")],
+    found.reserves_columns && [h("h3", "The case reserves"), roles("reserves_columns")]);
 }
 
 function rolesTable(columns, assigned, roles, { id, several, excluded, unassigned, change }) {

@@ -1,0 +1,1 @@
+"""Opens files, DataFrames and queries as tables: encodings, sheets, dates and numbers."""

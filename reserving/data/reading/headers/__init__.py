@@ -1,0 +1,1 @@
+"""What the usual headers mean. A header only proposes; the rows have the last word."""

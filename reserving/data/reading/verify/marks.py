@@ -1,0 +1,117 @@
+"""Statuses, flags and types that say a row is no payment, where the layout counts it as one."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from reserving.data.reading.build.history import CENTS
+from reserving.data.reading.build.log import OtherReading
+from reserving.data.reading.build.movements import Movements
+from reserving.data.reading.build.voids import is_offset
+from reserving.data.reading.evidence import entry_types, void_marks
+from reserving.data.reading.evidence.proposals import free_columns
+from reserving.data.reading.headers.roles import ranked
+from reserving.data.reading.headers.words import key, quoted
+from reserving.data.reading.settings import Given
+
+
+def doubtful_payments(
+    read: Movements, given: Given, as_of: np.datetime64
+) -> Iterator[OtherReading]:
+    if read.layout.accumulation or not read.columns["paid"]:
+        return
+    yield from _other_columns(read, given, as_of)
+    yield from _other_statuses(read, given)
+    if not given.names(read.columns.section, "transaction_type"):
+        yield from _other_types(read)
+
+
+def _standing(read: Movements, is_marked: np.ndarray) -> np.ndarray:
+    """By row: whether it is a marked payment that was counted, and that no other row takes back."""
+    paid = read.cash.before_recoveries
+    is_marked = is_marked & (paid != 0)
+    if not is_marked.any():
+        return is_marked
+    return is_marked & (paid > 0) & ~is_offset(read.rows.history, paid, is_marked)
+
+
+def _counted(
+    read: Movements, name: str, is_odd: np.ndarray, problem: str, remedy: str, check: str = "void"
+) -> Iterator[OtherReading]:
+    amount = read.cash.before_recoveries[is_odd].sum()
+    if abs(amount) > CENTS:
+        message = f"{read.rows.place(name, is_odd)}: {problem}, and {amount:,.2f} was counted."
+        yield OtherReading(check, message, remedy, paid=-amount, count=int(is_odd.sum()))
+
+
+def _other_columns(read: Movements, given: Given, as_of: np.datetime64) -> Iterator[OtherReading]:
+    """Columns with no role that may mark void payments."""
+    rows = read.rows
+    columns = read.columns
+    free = free_columns(rows.table, columns, read.layout)
+    for marks in void_marks.find_void_marks(rows, free, read.cash.before_recoveries, as_of):
+        if given.names(columns.section, marks.role) and not columns[marks.role]:
+            continue
+        remedy = f'{marks.role} = "{marks.name}" under [{columns.section}]'
+        if marks.labels:
+            seen = [label for label in marks.labels if label in rows.labels(marks.name)[1]]
+            remedy += f" and void = [{quoted(seen)}]"
+        problem = "this may mark payments that were never made"
+        yield from _counted(read, marks.name, _standing(read, marks.is_marked), problem, remedy)
+
+
+def _other_statuses(read: Movements, given: Given) -> Iterator[OtherReading]:
+    """Statuses of payments that are not among the void ones, and do not say that it was made.
+
+    Once the config lists the void ones, only those that say otherwise are mentioned.
+    """
+    name = read.columns.one("payment_status")
+    if name is None:
+        return
+    codes, labels = read.rows.labels(name)
+    listed = set(map(key, read.layout.void))
+    void = void_marks.void_labels(labels)
+    # Beside "Cleared", an outstanding cheque has been written. Beside "Paid", it may not have.
+    is_register = {*map(key, labels)} == {"paid", "outstanding"} and "che" not in key(name)
+    is_status = "stat" in key(name) or given.names(read.columns.section, "payment_status")
+    is_status &= not void_marks.is_flag(labels)
+    doubtful = []
+    for label in (label for label in labels if key(label) not in listed):
+        is_unpaid = void_marks.sounds_expected(label) or (is_register and key(label) != "paid")
+        is_unclear = is_status and not void_marks.sounds_made(label)
+        if label in void or is_unpaid or (is_unclear and not given.states("void")):
+            doubtful.append(label)
+    is_odd = _standing(read, np.isin(codes, [labels.index(label) for label in doubtful]))
+    problem = "this status does not say that the payment was made"
+    remedy = f"void = [{quoted((*read.layout.void, *doubtful))}]"
+    yield from _counted(read, name, is_odd, problem, remedy)
+
+
+def _other_types(read: Movements) -> Iterator[OtherReading]:
+    """Types that are no payments, in a column of types that had only payments before."""
+    rows = read.rows
+    columns = read.columns
+    has_reserves = bool(columns["case_reserve"] or columns["incurred"])
+    for name in ranked("transaction_type", free_columns(rows.table, columns, read.layout)):
+        codes, labels = rows.labels(name)
+        usual = ("", "payment", "recovery", *(["reserve"] if has_reserves else []))
+        doubtful = [
+            code
+            for code, label in enumerate(labels)
+            if entry_types.proposed_kind(label) not in usual
+            or entry_types.is_ceded(label)
+            or entry_types.is_plain_recovery(label)
+        ]
+        doubtful += [
+            code
+            for code, label in enumerate(labels)
+            if entry_types.is_undoing(label) and not (read.paid[codes == code] < 0).any()
+        ]
+        is_odd = np.isin(codes, doubtful) & (read.paid > 0)
+        remedy = (
+            f'transaction_type = "{name}" under [{columns.section}] and that type set to "ignore" '
+            "under [transaction_types]"
+        )
+        yield from _counted(
+            read, name, is_odd, "this type is no payment", remedy, "transaction_types"
+        )
