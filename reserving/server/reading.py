@@ -35,7 +35,8 @@ EXAMPLES, EXAMPLE_ROWS = 3, 2_000
 NOT_OFFERED = (
     *layout.SECTIONS,
     *layout.OTHER_COLUMNS.values(),
-    *("payments", "reserves", "query", "payments_query", "reserves_query", "exclude"),
+    *("payments", "reserves", "query", "payments_query", "reserves_query"),
+    *("exclude", "exclude_rows"),
 )
 # The page has room for control totals of this many segments.
 MOST_SEGMENTS = 30

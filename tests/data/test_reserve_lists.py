@@ -105,6 +105,7 @@ def test_a_full_close_on_registers_is_stored_and_rolled_forward(tmp_path):
     close = close_of_registers("2024-12-31", previous=reserving.load(tmp_path / "2023"))
     steps = close.movement["amount"].to_numpy()
     assert steps[:-1].sum() == pytest.approx(close.unpaid)
+    assert "restated_history" not in {each.check for each in close.findings}
     again = reserving.load(reserving.save(close, tmp_path / "2024"))
     assert again.reproduce()["agrees"].all()
     waterfall = again.explain().waterfall.set_index("item")["amount"]

@@ -17,6 +17,7 @@ from reserving.closing.movement.earlier_accidents import (
     new_unpaid,
     unreported_since,
 )
+from reserving.closing.movement.register import with_signed_register
 from reserving.closing.movement.roll_forward import (
     as_valued,
     estimate_again,
@@ -92,6 +93,8 @@ def compute_movement(previous: CloseTables, ledger: Ledger, current: Estimate) -
     start, months = earlier.calendar, current.calendar.as_of_month - earlier.calendar.as_of_month
     reproduced = roll_forward(earlier, earlier.ledger, start, earlier.exposure)
     history, screened = (screened_like(each, earlier) for each in (ledger.cut(start.as_of), ledger))
+    if not earlier.ledger.has_reserve_history:
+        history = with_signed_register(history, earlier.ledger)
     restatement = experience.find_restatement(earlier.ledger, history, start.as_of)
     new_exposure = experience.find_restated_exposure(earlier, current)
     exposure = current.exposure if new_exposure else earlier.exposure

@@ -144,6 +144,8 @@ class Rules:
     reserve_kind: ReserveKind = "outstanding"
     incurred_net_of_recoveries: bool = False
     reserves_listed: bool = False
+    blank_parts_stand: bool = False
+    whole_claim: tuple[Literal["paid", "case_reserve"], ...] = ()
     vanished: Literal["carry", "close"] = "carry"
     statuses: Mapping[str, Literal["open", "closed"]] = field(default_factory=dict)
 
@@ -153,6 +155,7 @@ class Rules:
     undated: Literal["refuse", "report_date", "export_date", "drop"] = "refuse"
     keep: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()
+    exclude_rows: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     categories: tuple[str, ...] = ()
 
 
@@ -163,7 +166,7 @@ class Layout(Rules):
     tables: Mapping[str, Columns] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for name in ("periods", "transaction_types", "statuses", "tables"):
+        for name in ("periods", "transaction_types", "statuses", "exclude_rows", "tables"):
             object.__setattr__(self, name, MappingProxyType(dict(getattr(self, name))))
 
     def with_columns(self, columns: Columns) -> "Layout":
@@ -228,7 +231,7 @@ class Layout(Rules):
             ("reserve_kind",): has_reserves,
             ("incurred_net_of_recoveries",): has_recoveries and self.reserve_includes_paid,
             ("opening_from_incurred",): is_loss_run and paying["incurred"] and not self.cumulative,
-            ("reserves_listed",): self.has_entries("reserve"),
+            ("reserves_listed",): self.has_entries("reserve") or self.listing,
             ("vanished",): is_loss_run or self.listing or self.reserves_listed,
         }
         return {name for names, is_needed in needs.items() if is_needed for name in names}
@@ -258,5 +261,5 @@ class Layout(Rules):
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return dict(value)
+        return {key: _plain(each) for key, each in value.items()}
     return list(value) if isinstance(value, tuple) else value

@@ -7,6 +7,7 @@ from pathlib import Path
 from reserving.config import ConfigSource, fill, read_config, reading_keys
 from reserving.data.reading.files.database import is_database, refuse_connection_string
 from reserving.data.reading.files.spelling import Spelling
+from reserving.data.reading.headers.words import key
 from reserving.data.reading.layout import (
     CEDED_ROLES,
     MAIN,
@@ -51,8 +52,8 @@ class Given:
     settings: ClaimSettings
     keys: frozenset[str]
 
-    def states(self, key: str) -> bool:
-        return key in self.keys
+    def states(self, name: str) -> bool:
+        return name in self.keys
 
     def names(self, section: str, role: str) -> bool:
         """Whether the config has a line for a role, if only to say that no column has it."""
@@ -116,7 +117,28 @@ def claim_settings(config: ConfigSource, **options: str | None) -> Given:
         if not isinstance(month, bool) and month not in range(1, 13):
             message = f"{where}: {name} is {month}. Give true, false or a month, 1 to 12."
             raise InputError(message, setting=name, choices=(True, False))
+    _check_contradictions(settings, where)
     return Given(settings, frozenset(keys))
+
+
+def _check_contradictions(settings: ClaimSettings, where: str) -> None:
+    if settings.basis == "gross" and settings.already_net:
+        raise InputError(
+            f"{where}: the basis is gross, but already_net says that the columns are net. Name the "
+            "gross columns under [columns], and take already_net out.",
+            setting="basis",
+            choices=("net",),
+        )
+    excluded = set(map(key, settings.exclude))
+    for section in SECTIONS:
+        for role, names in Given(settings, frozenset()).columns(section).roles.items():
+            for name in (name for name in names if key(name) in excluded):
+                raise InputError(
+                    f'{where}: "{name}" is in exclude, and is also the {role} under [{section}]. '
+                    "Take it out of one.",
+                    setting=section,
+                    choices=({role: [each for each in names if each != name]},),
+                )
 
 
 def _check_roles(given: Headers, section: str) -> None:

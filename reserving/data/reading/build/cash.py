@@ -134,6 +134,8 @@ class _Reader:
         """The rows whose payment was never made, and which no other row takes back."""
         columns = self.columns
         is_void = marked_void(self.rows, columns, self.layout, as_of)
+        # A balance already allows for what was voided.
+        is_void &= self.layout.accumulation is False
         if not is_void.any():
             return is_void
         paid = np.nan_to_num(written)
@@ -156,7 +158,8 @@ class _Reader:
             )
             self.log.other_readings.append(refunds)
         is_lost = is_void & (paid != 0)
-        message = f"{self.rows.place(name, is_lost)}: payments marked as void or not made were not counted."
+        place = self.rows.place(name, is_lost)
+        message = f"{place}: payments marked as void or not made were not counted."
         setting = "void" if columns["payment_status"] else "void_date"
         remedies = ["void = []"] if columns["payment_status"] else []
         if columns["void_date"]:
@@ -198,6 +201,8 @@ class _Reader:
 
     def less_recoveries(self, paid: np.ndarray, recovered: np.ndarray) -> np.ndarray:
         message = f"{quoted(self.columns['recoveries'])} was deducted from paid."
+        if self.layout.recoveries_cumulative and not self.layout.accumulation:
+            message = message.removesuffix(".") + ", as an amount to date."
         remedy = f'recoveries = "" under [{self.columns.section}]'
         self._take_off("Recoveries", recovered.sum(), message, remedy, "recoveries")
         return tidy(paid - recovered) if recovered.any() else paid

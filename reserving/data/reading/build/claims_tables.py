@@ -32,6 +32,9 @@ from reserving.data.reading.files.table import Table
 from reserving.data.reading.headers.words import quoted
 from reserving.data.reading.layout import AMOUNT_ROLES, MAIN, Columns, Layout
 
+# A table of claims that lacks those of this share of the payments is likely a list of open ones.
+MANY_MISSING = 0.25
+
 
 @dataclass(frozen=True, eq=False)
 class Claims:
@@ -152,9 +155,11 @@ def matched(
             f"claim {{}} is not in {claims.extract.table.source}; mind leading zeros. Such rows "
             f"hold paid of {lost:,.2f}. {DROP_REMEDY}"
         )
-        if columns["accident_date"] and layout.shape == "claims_and_payments":
-            problem += ' If that file lists open claims only, set shape = "reserves_and_payments".'
         name = columns["claim_id"][0]
+        if columns["accident_date"] and layout.listing is None and (row < 0).mean() > MANY_MISSING:
+            problem += ' If that file lists open claims only, set shape = "reserves_and_payments".'
+            choices = ("reserves_and_payments",)
+            extract.table.refuse(name, row < 0, problem, setting="shape", choices=choices)
         extract.table.refuse(name, row < 0, problem, setting="bad_claims", choices=("drop",))
     return without_claims(extract, np.append(claims.is_bad, True)[row], columns, log)
 

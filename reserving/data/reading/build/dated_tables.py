@@ -20,6 +20,7 @@ from reserving.data.reading.build.loss_runs import (
 )
 from reserving.data.reading.build.movements import Movements, as_rows, attributes, read_movements
 from reserving.data.reading.build.renumbering import with_first_numbers
+from reserving.data.reading.build.reserves import written_reserves
 from reserving.data.reading.build.set_aside import (
     account_for_other_rows,
     has_second_rows,
@@ -134,12 +135,14 @@ def finished_rows(rows: Rows, part: Part, log: Log) -> tuple[Rows, int | None]:
     """The rows with lists of reserves followed and lines added up; and the months between lists."""
     read = part.read
     months = None
-    if read.layout.reserves_listed and read.cash.entries is not None and read.reserve is not None:
-        is_listed = ~np.isnan(read.cash.entries)
+    if read.layout.reserves_listed and not read.rows.is_valued and read.reserve is not None:
+        is_listed = ~np.isnan(written_reserves(read.rows, read.columns, read.layout, read.cash)[0])
         months = snapshot_months(read.rows.history.dates[is_listed])
         if read.layout.vanished == "close":
             rows = with_closures(rows, _among(rows, part.rows, is_listed), log)
-    return with_lines_added(rows, read.columns, is_valued=read.rows.is_valued, log=log), months
+    return with_lines_added(
+        rows, read.columns, read.layout, is_valued=read.rows.is_valued, log=log
+    ), months
 
 
 def _among(rows: Rows, before: Rows, is_marked: np.ndarray) -> np.ndarray:

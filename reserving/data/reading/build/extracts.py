@@ -36,6 +36,7 @@ from reserving.data.reading.build.tables import (
     stacked,
 )
 from reserving.data.reading.files.table import Table
+from reserving.data.reading.headers.words import plain_label
 from reserving.data.reading.layout import MAIN, Layout
 from reserving.errors import InputError
 
@@ -48,7 +49,8 @@ class Extract:
         section: The layout's table that holds its columns.
         dates: NaT in a table of claims, whose rows are not dated.
         is_valued: Whether the rows are dated by valuations, and not by transactions.
-        later, undated, unnumbered, outstanding: The rows that were set aside, if any.
+        later, undated, unnumbered, outstanding, excluded: The rows that were set aside, if any.
+        redated: The known rows that had no date, and were given one by the layout's rule.
         cache: What has been worked out from these rows, so that it is done once.
     """
 
@@ -62,6 +64,8 @@ class Extract:
     undated: Table | None = None
     unnumbered: Table | None = None
     outstanding: Table | None = None
+    excluded: Table | None = None
+    redated: Table | None = None
     cache: dict[Any, Any] = field(default_factory=dict)
 
     def take(self, wanted: np.ndarray) -> "Extract":
@@ -112,11 +116,12 @@ def extract_tables(
 ) -> tuple[Extracts, Layout]:
     """The known rows of every table; and the layout in the tables' own spelling."""
     tables, layout = whole_tables(sources, layout, as_of)
+    tables, excluded = _without_excluded_rows(tables, layout)
     pairs = [(table, layout.tables[section]) for section, table in tables.items()]
     reader = _Reader(layout, as_of, cache(partial(export_date, pairs, layout, as_of)))
     section = layout.paying.section
     paying, outstanding = _without_outstanding(tables[section], layout)
-    payments = replace(reader.dated(section, paying), outstanding=outstanding)
+    payments = replace(reader.dated(section, paying), outstanding=outstanding, excluded=excluded)
     if not len(payments.table):
         _refuse_empty(payments, layout, as_of)
     reserves = None
@@ -155,7 +160,8 @@ class _Reader:
             dates = np.where(is_undated, first_known(table, layout.tables[section]), dates)
         elif is_undated.any() and layout.undated == "export_date":
             dates = np.where(is_undated, self.export_date(), dates)
-        return self._known(section, table, dates)
+        redated = _some(table, is_undated & (dates <= self.as_of))
+        return replace(self._known(section, table, dates), redated=redated)
 
     def listed(self, section: str, table: Table, *, is_register: bool = False) -> Extract:
         """Case reserves at each valuation, or a register of those outstanding at one date."""
@@ -227,6 +233,26 @@ class _Reader:
 
 def _some(table: Table, is_wanted: np.ndarray) -> Table | None:
     return table.take(is_wanted) if is_wanted.any() else None
+
+
+def _without_excluded_rows(
+    tables: dict[str, Table], layout: Layout
+) -> tuple[dict[str, Table], Table | None]:
+    """The tables without the rows that the layout passes over; and those of the payments."""
+    is_excluded = {section: np.zeros(len(table), bool) for section, table in tables.items()}
+    for header, labels in layout.exclude_rows.items():
+        names = {section: table.find(header) for section, table in tables.items()}
+        if not any(names.values()):
+            message = f'config, [exclude_rows]: no table has a column "{header}". Correct it.'
+            raise InputError(message, setting="exclude_rows")
+        for section, name in names.items():
+            if name is not None:
+                own = tables[section].text(name)
+                wanted = own.categories.map(plain_label).isin(list(map(plain_label, labels)))
+                is_excluded[section] |= np.append(wanted, "" in labels)[own.codes]
+    paying = layout.paying.section
+    kept = {section: table.take(~is_excluded[section]) for section, table in tables.items()}
+    return kept, _some(tables[paying], is_excluded[paying])
 
 
 def _without_outstanding(table: Table, layout: Layout) -> tuple[Table, Table | None]:

@@ -3,18 +3,20 @@
 import numpy as np
 
 from reserving.data.reading.build.events import Rows, history_of
-from reserving.data.reading.build.history import CENTS, History, tidy
+from reserving.data.reading.build.history import History, tidy
 from reserving.data.reading.build.log import Log, OtherReading
 from reserving.data.reading.build.statuses import CLOSED, NO_STATUS, OPEN
 from reserving.data.reading.headers.words import quoted
-from reserving.data.reading.layout import Columns
+from reserving.data.reading.layout import Columns, Layout
 
 # Until lines are added up, rows carry their claim and their place in the file. No header starts
 # with a space.
 CLAIM, PLACE = " claim", " place"
 
 
-def with_lines_added(rows: Rows, columns: Columns, *, is_valued: bool, log: Log) -> Rows:
+def with_lines_added(
+    rows: Rows, columns: Columns, layout: Layout, *, is_valued: bool, log: Log
+) -> Rows:
     """Rows by claim, each with the case reserve and the status of the whole claim after it."""
     if CLAIM not in rows:
         return rows
@@ -28,8 +30,13 @@ def with_lines_added(rows: Rows, columns: Columns, *, is_valued: bool, log: Log)
     def over_lines(balances: np.ndarray) -> np.ndarray:
         return claims.running((balances - lines.before(balances))[order])
 
+    # What each claim's last row states, which is the whole claim's if there are no lines.
+    paid_to_date = lines.running(rows["paid"])[order] if layout.accumulation is True else None
+    if paid_to_date is not None and "paid" in layout.whole_claim:
+        added["paid"] = claims.changes(paid_to_date)
+        log.line("Paid to date that each line repeats", 0, added["paid"].sum() - rows["paid"].sum())
     change = 0.0
-    if "case_reserve" in rows:
+    if "case_reserve" in rows and "case_reserve" not in layout.whole_claim:
         own = added["case_reserve"]
         added["case_reserve"] = tidy(over_lines(rows["case_reserve"]))
         # The residue of a sum of many changes must not pass for a reserve.
@@ -48,13 +55,16 @@ def with_lines_added(rows: Rows, columns: Columns, *, is_valued: bool, log: Log)
             f"Claims with several lines by {quoted(columns['line'])}: {several:,}. Each line has "
             "its own balances, and they were added up."
         )
+        remedy = f'line = "" under [{columns.section}]'
+        last_paid = added["paid"] if paid_to_date is None else paid_to_date[claims.is_last]
         other = OtherReading(
             "claim_parts",
             message,
-            f'line = "" under [{columns.section}]',
+            f'duplicates = "last" and {remedy}' if is_valued else remedy,
             "line",
             columns.section,
-            case_reserves=change if abs(change) > CENTS and not is_valued else 0.0,
+            paid=last_paid.sum() - added["paid"].sum(),
+            case_reserves=change,
             amount=float(added.get("case_reserve", added["paid"])[claims.is_last].sum()),
             count=several,
         )

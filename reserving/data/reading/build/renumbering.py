@@ -23,7 +23,13 @@ def previous_numbers(extract: Extract, columns: Columns, name: str) -> np.ndarra
         old = claim_numbers(extract.table.take(is_filled), (name, *columns["claim_id"][1:]))
         codes = labels.get_indexer(old.categories)[old.codes]
         has_rows = np.isin(codes, extract.claim_id.codes)
-        previous[extract.claim_id.codes[is_filled][has_rows]] = codes[has_rows]
+        pairs = np.column_stack([extract.claim_id.codes[is_filled], codes])[has_rows]
+        # The column may as well give the later number on the rows of the earlier.
+        start = pd.Series(extract.dates).groupby(extract.claim_id.codes).min()
+        starts = start.reindex(previous).to_numpy()[pairs]
+        pairs = np.where((starts[:, 0] < starts[:, 1])[:, None], pairs[:, ::-1], pairs)
+        pairs = pairs[pairs[:, 0] != pairs[:, 1]]
+        previous[pairs[:, 0]] = pairs[:, 1]
     return previous
 
 

@@ -1,4 +1,4 @@
-"""Case reserves in a table of their own: at each valuation, or in a register of one date."""
+"""Case reserves in a table of their own: at each valuation, at each change, or at one date."""
 
 from dataclasses import replace
 
@@ -68,6 +68,8 @@ def read_listed(
     part = read_part(extract, columns, layout, as_of, log, has_claim_dates=has_claim_dates)
     if "case_reserve" not in part.rows:
         require(columns.with_roles(case_reserve=()), "case_reserve", extract.table)
+    if not layout.reserves_listed:
+        return part
     check_one_row_each(part.read.rows, extract.date_column, columns, layout)
     return replace(part, snapshot_months=snapshot_months(extract.dates))
 
@@ -81,13 +83,14 @@ def with_listed_reserves(paid: Rows, listed: Part, log: Log) -> Rows:
     if listed.extract.is_at_one_date:
         held = _register(held, paid, listed, log)
     else:
-        log.line("Rows added for the snapshots of case reserves", len(held["paid"]))
-        _warn_of_dates(paid["transaction_date"], listed, log)
-        if layout.vanished == "close":
+        log.line("Rows added for the case reserves", len(held["paid"]))
+        if layout.reserves_listed:
+            _warn_of_dates(paid["transaction_date"], listed, log)
+        if layout.reserves_listed and layout.vanished == "close":
             held = with_closures(held, np.ones(len(held["paid"]), bool), log)
-        else:
+        elif layout.reserves_listed:
             held = with_missing_claims(held, layout, log)
-        held = with_lines_added(held, listed.read.columns, is_valued=True, log=log)
+        held = with_lines_added(held, listed.read.columns, layout, is_valued=True, log=log)
     payments = {name: paid[name] for name in paid if name not in ("case_reserve", "status")}
     return _merged(payments, held)
 
@@ -97,7 +100,9 @@ def _register(held: Rows, paid: Rows, listed: Part, log: Log) -> Rows:
 
     An attribute that only the register has would tell the model which claims are still open.
     """
-    held = with_lines_added(held, listed.read.columns, is_valued=True, log=Log())
+    held = with_lines_added(
+        held, listed.read.columns, listed.read.layout, is_valued=True, log=Log()
+    )
     is_kept = history_of(held).is_last & (held["case_reserve"] != 0)
     names = [name for name in held if name in (*paid, *DATES, "case_reserve") and name != "status"]
     total = float(held["case_reserve"][is_kept].sum())
@@ -106,6 +111,13 @@ def _register(held: Rows, paid: Rows, listed: Part, log: Log) -> Rows:
         f"{str(listed.extract.dates[0])[:10]} alone. They give IBNR, but are no history to learn "
         "from, so the unpaid rests on the payments and on which claims are open."
     )
+    items = len(held["paid"]) - history_of(held).is_first.sum()
+    if items:
+        message += (
+            f" {items:,} rows are further items of a claim, and were added to it. If they are its "
+            f"reserves at other dates, name that column as valuation_date under "
+            f"[{listed.extract.section}]."
+        )
     log.findings.append(Finding("register", message, "warning", int(is_kept.sum()), total))
     log.line("Rows added for the register of case reserves", is_kept.sum())
     return {name: held[name][is_kept] for name in names}

@@ -16,9 +16,17 @@ KINDS = {
 }
 
 
-def written_reserves(rows: SortedRows, columns: Columns, cash: Cash) -> tuple[np.ndarray, str]:
-    """The amounts that the case reserve comes from, and their role."""
-    written = rows.amounts(*columns["case_reserve"]) if cash.entries is None else cash.entries
+def written_reserves(
+    rows: SortedRows, columns: Columns, layout: Layout, cash: Cash
+) -> tuple[np.ndarray, str]:
+    """The amounts that the case reserve comes from, and their role. NaN where a row has none."""
+    names = columns["case_reserve"]
+    written = rows.amounts(*names) if cash.entries is None else cash.entries
+    if layout.blank_parts_stand and cash.entries is None:
+        parts = sum(rows.history.carried(rows.amounts(name)) for name in names)
+        written = np.where(np.isnan(written), np.nan, tidy(parts + np.zeros(len(written))))
+    if layout.reserves_listed and not rows.is_valued:
+        written = np.where((written == 0) & (cash.before_recoveries != 0), np.nan, written)
     if np.isnan(written).all():
         return rows.amounts(*columns["incurred"]), "incurred"
     return written, "case_reserve"
@@ -48,10 +56,11 @@ def read_reserves(
 ) -> np.ndarray | None:
     """The case reserve on the basis of the close; None if the table gives none."""
     history = rows.history
-    written, role = written_reserves(rows, columns, cash)
+    written, role = written_reserves(rows, columns, layout, cash)
     if np.isnan(written).all():
         return None
-    if layout.reserves_listed and cash.entries is not None:
+    is_listed = layout.reserves_listed and not rows.is_valued
+    if is_listed:
         # A list may have several items of one claim.
         items = history.restarted(~history.is_same_day).running(np.nan_to_num(written))
         written = np.where(np.isnan(written), np.nan, items)
@@ -60,7 +69,7 @@ def read_reserves(
     reserve = reserve_under(history, written, paid, movements=layout.reserve_movements, kind=kind)
     if not layout.reserve_movements and np.isnan(written).any():
         reserve = _released_when_closed(rows, reserve, np.isnan(written), kind)
-        if cash.entries is None and kind != "eroding":
+        if cash.entries is None and kind != "eroding" and not is_listed:
             _warn_of_gaps(rows, columns.one(role), np.isnan(written), log)
     shown = quoted(columns[role]) if cash.entries is None else "Each reserve entry"
     plain = history.carried(written)

@@ -15,6 +15,8 @@ from reserving.errors import InputError
 # Stands for the valuation date where none is given.
 LAST_DAY = np.datetime64(f"{YEARS[-1]}-12-31", "s")
 NO_DATE = np.datetime64("NaT", "s")
+# Up to this share of payments may be dated after the day of their export.
+POST_DATED = 0.005
 
 
 def dating_columns(layout: Layout, section: str) -> tuple[str, ...]:
@@ -82,7 +84,8 @@ def export_date(
     """The day on which amounts that have no date of their own stood.
 
     Unless the layout gives it, it is the valuation date. If the files go on past that date, it is
-    the end of their last month, since the amounts then hold what happened later.
+    the end of their last month, since the amounts then hold what happened later. A few payments
+    that are dated ahead do not show that.
     """
     if layout.export_date is not None:
         return date_in_config(layout.export_date, "export_date")
@@ -91,6 +94,8 @@ def export_date(
         for role in ("report_date", "transaction_date", "valuation_date", *EVENT_ROLES):
             for name in columns.dates(role):
                 dates = table.periods(name, end=True, lenient=True, placeholders=True)[0]
+                if role == "transaction_date" and (dates > as_of).mean() <= POST_DATED:
+                    dates = dates[dates <= as_of]
                 days += list(np.sort(dates[~np.isnat(dates)])[-1:])
     return last_day(month_of(np.array([max(days, default=as_of)])))[0]
 

@@ -40,6 +40,9 @@ def account_for_other_rows(extract: Extract, columns: Columns, layout: Layout, l
     _total_rows(extract, columns, log)
     leave_out(extract.later, columns, "After the valuation date", log)
     leave_out(extract.outstanding, columns, "Amounts outstanding, which are case reserves", log)
+    leave_out(extract.excluded, columns, "Rows that the config excludes", log)
+    if extract.redated is not None:
+        _redated(extract, extract.redated, columns, layout, log)
     if extract.unnumbered is not None:
         _unnumbered(extract, extract.unnumbered, columns, layout, log)
     if extract.undated is not None:
@@ -48,7 +51,7 @@ def account_for_other_rows(extract: Extract, columns: Columns, layout: Layout, l
 
 def _whole_total(extract: Extract, names: tuple[str, ...]) -> float:
     """What columns add up to on all rows that name a claim."""
-    parts = (extract.table, extract.later, extract.undated, extract.outstanding)
+    parts = (extract.table, extract.later, extract.undated, extract.outstanding, extract.excluded)
     return sum(float(_sum(each, names).sum()) for each in parts if each is not None)
 
 
@@ -122,6 +125,19 @@ def _undated(extract: Extract, table: Table, columns: Columns, layout: Layout, l
     place = table.place(extract.date_column, is_bad)
     message = f"{place}: there is no date, so {paid.sum():,.2f} was left out."
     log.findings.append(Finding("undated_rows", message, "warning", len(table), float(paid.sum())))
+
+
+def _redated(extract: Extract, table: Table, columns: Columns, layout: Layout, log: Log) -> None:
+    amount = float(paid_in(table, columns).sum())
+    day = "their claim's report" if layout.undated == "report_date" else "the day of the export"
+    message = (
+        f"{table.place(extract.date_column, np.ones(len(table), bool))}: there is no date, so "
+        f"amounts of {amount:,.2f} were dated on {day}."
+    )
+    has_states = any(columns[role] for role in ("case_reserve", "incurred", "status"))
+    if has_states and layout.contents(extract.section) != "settlements":
+        message += " That moves these rows among their claim's, so check its reserve and status."
+    log.findings.append(Finding("undated_rows", message, "warning", len(table), amount))
 
 
 def has_second_rows(extract: Extract) -> bool:

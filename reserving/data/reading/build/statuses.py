@@ -16,8 +16,8 @@ MOST_STATUSES = 1_000
 CODES = {
     code: status
     for status, codes in {
-        OPEN: "open o op opn opened r ro reop reopen reopened pending active new outstanding ouvert "
-        "ouverte encours reouvert reouverte rouvert rouverte offen wiedereroffnet abierto "
+        OPEN: "open o op opn opened r ro reop reopen reopened pending active new outstanding "
+        "ouvert ouverte encours reouvert reouverte rouvert rouverte offen wiedereroffnet abierto "
         "reabierto pendiente aperto riaperto lopend heropend",
         # An incident that was only put on record is no open claim.
         CLOSED: "closed c cl cls clsd close reclosed rc settled finalised finalized denied "

@@ -15,6 +15,7 @@ from reserving.data.reading.build.extracts import Extract
 from reserving.data.reading.build.history import CENTS, History
 from reserving.data.reading.build.sorted_rows import SortedRows
 from reserving.data.reading.evidence.behaviour import OFTEN, SELDOM, sampled
+from reserving.data.reading.files.grid import is_text
 from reserving.data.reading.files.table import Table
 from reserving.data.reading.headers.amounts import amount_header, says
 from reserving.data.reading.headers.words import key
@@ -24,6 +25,7 @@ PART_OF_CLAIM = re.compile(
     r"(coverage|cover|claimant|feature|garantie|subclaim|suffix|headofdamage|exposure|peril"
     r"|reserveline|reserve|cost)(id|no|number|code|type|category)?"
 )
+VERSION = "version|revision|correction|scenario|^run|^load|timestamp"
 # A claim has a few lines. More columns than this that vary within claims are not tried in pairs.
 MOST_PAIRED = 8
 # Fewer lines than this could end at nil by chance.
@@ -31,9 +33,28 @@ ENOUGH_LINES = 3
 
 
 def may_name_lines(table: Table, columns: Columns) -> list[str]:
-    """The columns that have no role and are not plainly amounts."""
-    free = [name for name in table.columns if name not in columns.used]
-    return [n for n in free if not (amount_header(n).is_amount and table.holds_numbers(n))]
+    """The columns that have no role but perhaps the type's, and that are not plainly amounts, or
+    views of the same money."""
+    taken = columns.used - set(columns["transaction_type"])
+    return [
+        name
+        for name in table.columns
+        if name not in taken
+        and not re.search(VERSION, key(name))
+        and not (amount_header(name).is_amount and table.holds_numbers(name))
+        and not repeating_labels(table, name)
+    ]
+
+
+def repeating_labels(table: Table, name: str) -> list[str]:
+    """The labels of rows that repeat the money of others: "Total", or "Net" beside "Gross"."""
+    labels = table.sample(name)[: MOST_PAIRED + 1].to_pylist() if is_text(table.cells[name]) else []
+    spelt = {key(label): label for label in labels}
+    repeating = {"total", "all", "subtotal", "claimtotal"}
+    if "gross" in spelt:
+        repeating |= {"net", "ceded"}
+    is_few = 1 < len(labels) <= MOST_PAIRED
+    return [label for each, label in spelt.items() if is_few and each in repeating]
 
 
 def lines_in_snapshots(extract: Extract, names: list[str], balances: list[str]) -> tuple[str, ...]:
@@ -141,13 +162,21 @@ def find_lines(rows: SortedRows, columns: Columns, layout: Layout) -> Lines | No
         names = may_name_lines(rows.table, columns)
         written = written_balances(rows, columns, layout) if names else None
         is_incurred = not columns["case_reserve"] and not layout.has_entries("reserve")
+        types = columns["transaction_type"] if layout.has_entries("reserve") else ()
+        names = [name for name in names if name in types or name not in columns.used]
         is_possible = written is not None and not layout.reserve_movements
-        rows.cache[entry] = _best_lines(rows, names, written, is_incurred) if is_possible else None
+        rows.cache[entry] = (
+            _best_lines(rows, names, types, written, is_incurred) if is_possible else None
+        )
     return rows.cache[entry]
 
 
 def _best_lines(
-    rows: SortedRows, names: list[str], written: pd.DataFrame, is_incurred: bool
+    rows: SortedRows,
+    names: list[str],
+    types: tuple[str, ...],
+    written: pd.DataFrame,
+    is_incurred: bool,
 ) -> Lines | None:
     history, is_sampled = sampled(rows.history)
     table = _sampled_table(rows.table.without(set(rows.table.columns) - set(names)), history)
@@ -160,7 +189,9 @@ def _best_lines(
 
     def weigh(*some: str) -> Lines | None:
         codes = np.unique(np.column_stack([labels[n] for n in some]), axis=0, return_inverse=True)
-        return _weigh(some, sample.assign(line=codes[1].ravel()), is_incurred)
+        own = sample.assign(line=codes[1].ravel())
+        # Where the type names the line, as "Expense Reserve" does, only reserve entries tell.
+        return _weigh(some, own.dropna() if set(some) & set(types) else own, is_incurred)
 
     likely = [each for each in map(weigh, varying) if each and each.is_likely]
     best = max(likely, key=lambda each: (each.is_sure, each.share_at_nil), default=None)

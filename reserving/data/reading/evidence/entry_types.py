@@ -5,14 +5,24 @@ import re
 from reserving.data.reading.headers.words import LITTLE_WORDS, key, words
 
 KINDS = {
-    "reserve": "reserve|provision|estimate|outstanding|evaluation|^res$|^rsv$|r[ie]serv|ckstellung|"
-    "voorziening",
+    "reserve": "reserve|provision|estimate|outstanding|evaluation|^res$|^rsv$|^os$|r[ie]serv|"
+    "ckstellung|voorziening",
     "recovery": "^(?!.*(expense|fee|frais|cost)).*(recover|recours|salvage|subro|sauvetage|^rec$|"
     "regres|recobro|recupero|verhaal)",
     "payment": "pay|paid|pmt|paiement|reglement|indemni|expense|frais|loss|check|cheque|medical|"
     "zahlung|pago|pagament|betaling",
 }
-EXPECTED = "expected|anticipated|potential|forecast|projected|recoverable|receivable|prevu|attendu"
+EXPECTED = (
+    "expected|anticipated|potential|forecast|projected|recoverable|receivable|prevu|attendu"
+    "|scheduled|future|planned|proposed"
+)
+# A payment of such a type may or may not have been made.
+UNDER_WAY = "pending|request|awaiting|authori[sz]|unposted|provisional"
+# "Payment from Reserve" is cash, and "Reserve decrease on payment" is not.
+PAID_FROM_RESERVE = (
+    "^(payment|paid)(from|against|outof)|^(?!.*(chang|decreas|reduc|releas|adjust|takedown|dueto"
+    "|reserve(on|for|after))).*payment$"
+)
 # Words that leave a recovery what it is. With others it may be a payment, as for a tow truck.
 OF_RECOVERIES = frozenset(
     words(
@@ -38,6 +48,8 @@ def proposed_kind(label: str) -> str:
     is_expected = bool(re.search(EXPECTED, key(label)))
     if "recovery" in kinds and (is_expected or "reserve" in kinds):
         return "ignore"
+    if kinds == ["reserve", "payment"] and re.search(PAID_FROM_RESERVE, key(label)):
+        kinds = ["payment"]
     if is_expected and kinds == ["payment"]:
         return "ignore"
     return next(iter(kinds), "")
@@ -48,6 +60,10 @@ def is_plain_recovery(label: str) -> bool:
     others = [word for word in words(label) if not re.search(KINDS["recovery"], word)]
     is_plain = all(word in OF_RECOVERIES or word.isdigit() or len(word) < 3 for word in others)
     return is_plain and proposed_kind(label) == "recovery"
+
+
+def is_under_way(label: str) -> bool:
+    return bool(re.search(UNDER_WAY, key(label)))
 
 
 def is_ceded(label: str) -> bool:

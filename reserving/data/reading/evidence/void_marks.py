@@ -34,12 +34,17 @@ MADE = (
 # A payment of one of these has not been made. One that is pending may just not have cleared.
 NOT_YET = "scheduled|planned|future|expected|anticipated|forecast|projected"
 EXPECTED = f"^({NOT_YET}|pending|requested|unpaid|onhold|awaiting)"
+# A flag under one of these says that a payment stands.
+STANDS = "valid|posted|booked"
+DATED = DATE_WORDS.replace(" ", "|")
 PAYMENT_STATUS = (
     f"(claim)?({PAYMENT})({STATUS})(code|cd|desc|description)?|({STATUS})({LINK})?({PAYMENT})"
 )
 PLAIN_STATUS = f"(row|item|record|bank)?({STATUS})(code|cd|desc|description)?"
 OTHER_SUBJECT = "polic|contra|cover|litig|employ|premium|fraud|claims?stat|sinistre|dossier"
-MARKS = (*YES, "x", "10")
+# "10" and "00" are the keys of 1.0 and 0.0.
+MARKS = (*YES, "x", "10", "j", "o", "s", "t")
+UNMARKED = (*NO, "00", "f", "")
 MOST_LABELS = 20
 
 
@@ -62,7 +67,7 @@ class VoidMarks:
 
 def sounds_void(label: str) -> bool:
     """Whether a payment's status says that it was not made."""
-    return bool(re.match(f"({PAYMENT})?({VOID}|annul|reject|rejet|{NOT_YET}|v$)", key(label)))
+    return bool(re.match(f"({PAYMENT})?({VOID}|annul|reject|rejet|{NOT_YET}|vd?$)", key(label)))
 
 
 def void_labels(labels: list[str]) -> list[str]:
@@ -73,7 +78,7 @@ def void_labels(labels: list[str]) -> list[str]:
 
 
 def is_flag(labels: list[str]) -> bool:
-    return set(map(key, labels)) <= {*MARKS, *NO, "00", ""}
+    return set(map(key, labels)) <= {*MARKS, *UNMARKED}
 
 
 def sounds_made(label: str) -> bool:
@@ -95,18 +100,18 @@ def find_void_marks(
     """Those of some columns that mark payments as void, or that could do so in a later file."""
     for name in names:
         spelt = key(name)
-        subject = re.sub(
-            f"{PAYMENT}|{DATE_WORDS.replace(' ', '|')}|^is|(flag|indicator|ind|yn|on)$", "", spelt
-        )
-        is_named = bool(re.fullmatch(f"({LINK})?({VOID})({LINK})?", subject))
-        is_sure = bool(re.search(f"{SURELY_VOID}|{PAYMENT}", spelt))
-        is_date = bool(re.search(DATE_WORDS.replace(" ", "|"), spelt)) or (
-            is_named and rows.table.holds_dates(name)
-        )
+        subject = re.sub(f"{PAYMENT}|pay|{DATED}|^is|(flag|flg|indicator|ind|yn|on|at)$", "", spelt)
+        is_named = bool(re.fullmatch(f"({LINK})?({VOID}|{NOT_YET})({LINK})?", subject))
+        is_sure = bool(re.search(f"{SURELY_VOID}|{PAYMENT}|stoppay", spelt))
+        is_sure &= not re.search(NOT_YET, spelt)
+        is_date = re.search(DATED, spelt) or (is_named and rows.table.holds_dates(name))
         if is_named and is_date:
-            marks = _by_date(rows, name, paid, as_of, is_sure)
+            is_planned = re.search(NOT_YET, spelt)
+            marks = None if is_planned else _by_date(rows, name, paid, as_of, is_sure)
         elif is_named:
             marks = _by_flag(rows, name, paid, is_sure or subject == "stopped")
+        elif re.fullmatch(f"({VOID})(reason|by|user|code)|{STANDS}", subject):
+            marks = _by_hint(rows, name, paid, stands=bool(re.fullmatch(STANDS, subject)))
         else:
             marks = _by_status(rows, name, paid)
         if marks is not None:
@@ -123,7 +128,8 @@ def _by_date(
     is_after = when >= rows.history.dates.astype("datetime64[M]")
     is_marked = when <= as_of
     is_sure = is_sure and (is_after[is_filled].sum() >= NEARLY_ALL * is_filled.sum())
-    if not is_sure:
+    if not is_sure or _marks_whole_claims(rows, is_marked):
+        is_sure = False
         is_after = when >= rows.history.dates
         is_usual = is_filled[paid != 0].sum() > np.count_nonzero(paid) / 2
         if is_usual or not is_after[is_filled].all() or not _varies(rows, is_marked):
@@ -147,6 +153,20 @@ def _by_flag(rows: SortedRows, name: str, paid: np.ndarray, is_sure: bool) -> Vo
     return VoidMarks(name, "payment_status", (*void, *usual), is_marked, is_sure)
 
 
+def _by_hint(rows: SortedRows, name: str, paid: np.ndarray, *, stands: bool) -> VoidMarks | None:
+    """A column such as "Void Reason", which is filled on void rows, or "Valid", which is N."""
+    codes, labels = rows.labels(name)
+    if stands and not is_flag(labels):
+        return None
+    marks = [code for code, label in enumerate(labels) if (key(label) in UNMARKED) == stands]
+    is_marked = np.isin(codes, marks)
+    if not _varies(rows, is_marked):
+        return None
+    void = tuple(labels[code] for code in marks[:MOST_LABELS])
+    is_sure = len(marks) <= MOST_LABELS and _are_reissued(rows, paid, is_marked)
+    return VoidMarks(name, "payment_status", void, is_marked, is_sure)
+
+
 def _by_status(rows: SortedRows, name: str, paid: np.ndarray) -> VoidMarks | None:
     labels = rows.few_labels(name, MOST_LABELS) if is_text(rows.table.cells[name]) else None
     if labels is None:
@@ -154,7 +174,7 @@ def _by_status(rows: SortedRows, name: str, paid: np.ndarray) -> VoidMarks | Non
     has_made = any(map(sounds_made, labels))
     is_own = is_payment_status(name) or (has_made and re.fullmatch(PLAIN_STATUS, key(name)))
     # Under any other header, "Stop Leak Plumbing" or "Void period rent" marks nothing.
-    whole = f"({PAYMENT})?({VOID})({PAYMENT})?"
+    whole = f"({PAYMENT})?({VOID}|{NOT_YET}|vd)({PAYMENT})?"
     void = [x for x in labels if (sounds_void(x) if is_own else re.fullmatch(whole, key(x)))]
     if not (void or is_payment_status(name)):
         return None

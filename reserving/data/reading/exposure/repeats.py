@@ -1,5 +1,6 @@
 """An origin with several rows: they are parts of its premium, or repeat the whole of it."""
 
+import re
 from dataclasses import dataclass
 from typing import Literal
 
@@ -15,7 +16,7 @@ from reserving.data.reading.exposure.origins import as_periods, origins, splitti
 from reserving.data.reading.files.table import Table
 from reserving.data.reading.headers.amounts import amount_header
 from reserving.data.reading.headers.roles import is_valuation, ranked
-from reserving.data.reading.headers.words import unit_of
+from reserving.data.reading.headers.words import key, unit_of
 from reserving.data.reading.infer.ages import holds_ages
 from reserving.errors import InputError
 
@@ -44,12 +45,14 @@ def once_each(
     if not names or not rows.group.duplicated().any():
         return table, None
     parts = _as_parts(rows, names[0]) if rows.timing and not rows.claims else None
-    if repeated is False or (repeated is None and parts is not None and not rows.is_to_date):
+    if repeated is False or (repeated is None and parts is not None and not rows.repeats_whole):
+        if repeated is None and rows.is_level:
+            findings.append(_level_parts(rows, names[0]))
         return _added_up(rows, names, parts), None
     valued = None
     filled_first = np.argsort(np.isnan(rows.amount), kind="stable")
     is_kept = ~rows.group[filled_first].duplicated().sort_index().to_numpy()
-    if pd.Series(rows.amount).groupby(rows.group).nunique().max() > 1:
+    if not rows.is_level:
         is_kept, valued = _as_last_valued(rows, names[0], as_of)
     whole = float(np.nansum(rows.amount))
     kept = float(np.nansum(rows.amount[is_kept]))
@@ -108,15 +111,32 @@ class _Rows:
         return cls(table, roles["origin"], volume, amount, group, timing, claims, others)
 
     @property
-    def is_to_date(self) -> bool:
-        """Whether the rows are valuations by their header, or grow as premium to date does."""
+    def is_level(self) -> bool:
+        """Whether each group has one amount on all its rows."""
+        return bool(pd.Series(self.amount).groupby(self.group).nunique().max() == 1)
+
+    @property
+    def repeats_whole(self) -> bool:
+        """Whether the headers say that each row has the whole premium, or it grows as to date."""
         size = pd.Series(self.amount).groupby(self.group)
         growth = (size.max() / size.min())[size.size() > 1]
         rank = size.rank()
         in_step = (pd.Series(self.amount) / rank).groupby(self.group)
         is_in_step = (in_step.max() / in_step.min() < USUAL_CHANGE).all()
         is_named = is_valuation(self.timing[0]) or "cumulative" in amount_header(self.volume).says
-        return is_named or bool((growth > USUAL_CHANGE).all() and is_in_step)
+        is_annual = self.is_level and bool(re.search("annu|year", key(self.volume)))
+        return is_named or is_annual or bool((growth > USUAL_CHANGE).all() and is_in_step)
+
+
+def _level_parts(rows: _Rows, name: str) -> Finding:
+    whole = float(np.nansum(rows.amount))
+    once = float(pd.Series(rows.amount).groupby(rows.group).first().sum())
+    message = (
+        f'{rows.table.source}: "{rows.volume}" is the same under each "{name}" of an origin, and '
+        f"was added up to {whole:,.2f}. If each row has the whole origin's, it is {once:,.2f}. Set "
+        "repeated = true or false under [exposure] in the config."
+    )
+    return Finding("exposure", message, amount=whole - once)
 
 
 def _as_parts(rows: _Rows, name: str) -> tuple[np.ndarray, int] | None:

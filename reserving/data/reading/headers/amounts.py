@@ -26,6 +26,7 @@ MEANINGS = {
     "charge": "charge charges",
     "recovery": "recovery recoveries recovered recov recours encaisse encaisses regress regresse "
     "recobro recobros recupero recuperi verhaal regres",
+    "refund": "refund refunds refunded collections collected reimbursement reimbursements",
     "salvage": "salvage sauvetage salvamento",
     "subrogation": "subrogation subro",
     "loss": "loss losses",
@@ -158,7 +159,7 @@ class AmountHeader:
 @lru_cache(maxsize=4096)
 def amount_header(name: str) -> AmountHeader:
     pieces = _pieces(name)
-    other_words = (None, NOT_PAID, "asked", "deductible", "expected")
+    other_words = (None, NOT_PAID, "asked", "deductible", "expected", "refund")
     is_understood = all(AMOUNT_WORDS.get(piece) not in other_words for piece in pieces)
     known = {p for p in pieces if p in AMOUNT_WORDS and (is_understood or p not in AMBIGUOUS)}
     says = _meanings(pieces, known)
@@ -195,6 +196,8 @@ def _measure(says: set[str], is_understood: bool) -> str:
     if other := _other_than_cost(says):
         return other
     if says & RECOVERIES and "ceded" not in says and not {"net", "paid"} <= says:
+        return "recoveries"
+    if "refund" in says and not says & MEASURES:
         return "recoveries"
     if "reserve" in says:
         measure = "case_reserve"

@@ -8,6 +8,7 @@ from reserving.data.reading.build.sorted_rows import SortedRows
 from reserving.data.reading.evidence.behaviour import (
     ENOUGH_STEPS,
     NEARLY_ALL,
+    SELDOM,
     is_cumulative,
     is_level,
     is_static,
@@ -196,8 +197,11 @@ def accumulation_beside_paid(
     if proven == "year to date" or says(names, "year to date"):
         return restart_month(rows, values, least=1) or year_start(rows)
     if of_paid is False:
-        is_free = rows.is_valued and not given.states("cumulative")
-        return is_free and bool(is_cumulative(rows, values))
+        if not rows.is_valued:
+            # A row's own recovery is gone on the next row.
+            count, falls, _ = steps(rows, values)
+            return count >= ENOUGH_STEPS // 4 and falls <= SELDOM * count
+        return not given.states("cumulative") and bool(is_cumulative(rows, values))
     return _beside_a_balance(rows, values, of_paid)
 
 

@@ -1,98 +1,86 @@
-"""What a table's balances are of: the whole claim or its lines, every claim or the open ones."""
+"""What a table's reserves are of: every claim or the open ones, each row's date or the latest."""
 
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from reserving.data.periods import month_of
 from reserving.data.reading.build.cash import Cash
-from reserving.data.reading.build.entries import entry_kinds
-from reserving.data.reading.build.extracts import Extract
 from reserving.data.reading.build.history import CENTS, History
 from reserving.data.reading.build.log import Log
-from reserving.data.reading.build.reserves import opening_paid, payments_against, read_reserves
-from reserving.data.reading.build.sorted_rows import SortedRows, sort_rows
+from reserving.data.reading.build.reserves import (
+    opening_paid,
+    payments_against,
+    read_reserves,
+    written_reserves,
+)
+from reserving.data.reading.build.sorted_rows import SortedRows
 from reserving.data.reading.evidence.behaviour import (
     NEARLY_ALL,
+    OFTEN,
     SELDOM,
-    is_cumulative,
     is_final,
-    restart_month,
-)
-from reserving.data.reading.evidence.claim_lines import (
-    find_lines,
-    lines_in_snapshots,
-    may_name_lines,
 )
 from reserving.data.reading.evidence.incurred import incurred_gap
-from reserving.data.reading.evidence.proposals import proposed_by_headers
 from reserving.data.reading.headers.amounts import says
 from reserving.data.reading.layout import Columns, Layout
 from reserving.data.reading.settings import Given
 
 
-def with_snapshot_lines(extract: Extract, columns: Columns, layout: Layout) -> Columns:
-    """The columns with those that tell apart a claim's rows at one valuation, if any do."""
-    table = extract.table
-    headers = proposed_by_headers(table, columns, layout)
-    own = [h for h in headers.values() if h.measure in ("paid", "case_reserve", "incurred")]
-    names = may_name_lines(table, columns)
-    lines = lines_in_snapshots(extract, names, [each.name for each in own])
-    paid = tuple(each.name for each in own if each.measure == "paid")
-    if not lines or layout.contents(columns.section) == "reserves" or says(paid, "previous"):
-        return columns.with_roles(line=lines)
-    # Several payments in one period may also be told apart, and are no balances.
-    rows = sort_rows(extract, columns.with_roles(line=lines), layout)
-    values = rows.amounts(*paid, lenient=True)
-    is_to_date = not paid or is_cumulative(rows, values) or restart_month(rows, values)
-    is_stated = layout.cumulative or says(paid, "cumulative") or says(paid, "total")
-    return columns.with_roles(line=lines) if is_to_date or is_stated else columns
+def with_blank_parts(rows: SortedRows, layout: Layout, given: Given) -> Layout:
+    """The layout with whether a blank part of the reserve is unchanged.
+
+    It is, if parts go blank while they stand and are written as 0 when they end.
+    """
+    names = layout.paying["case_reserve"]
+    if len(names) < 2 or rows.is_valued or given.states("blank_parts_stand"):
+        return layout
+    history = rows.history
+    is_stated = ~np.isnan(rows.amounts(*names))
+    parts = [rows.amounts(name) for name in names]
+    stands = [history.before(history.carried(part)) != 0 for part in parts]
+    pairs = list(zip(parts, stands, strict=True))
+    blanks = sum((np.isnan(part) & held & is_stated).sum() for part, held in pairs)
+    ends = sum(((part == 0) & held).sum() for part, held in pairs)
+    is_carried = blanks > 0 and ends > SELDOM * blanks and not says(names, "movement")
+    return replace(layout, blank_parts_stand=bool(is_carried))
 
 
-def with_transaction_lines(extract: Extract, rows: SortedRows, layout: Layout) -> Columns:
-    """The columns with those that surely name lines with balances of their own, if any do."""
-    columns = layout.paying
-    found = find_lines(rows, columns, layout)
-    if found is not None and found.is_sure:
-        return columns.with_roles(line=found.names)
-    if not (says(columns["paid"], "cumulative") or layout.cumulative) or rows.is_valued:
-        return columns
-    # Paid to date that falls from row to row of a claim may never fall along its lines.
-    if is_cumulative(rows, rows.amounts(*columns["paid"], lenient=True)) is not False:
-        return columns
-    for name in may_name_lines(rows.table, columns):
-        by_line = sort_rows(extract, columns.with_roles(line=(name,)), layout)
-        if is_cumulative(by_line, by_line.amounts(*columns["paid"], lenient=True)):
-            return columns.with_roles(line=(name,))
-    return columns
-
-
-def with_listed_entries(rows: SortedRows, layout: Layout, given: Given) -> Layout:
-    """The layout with whether the reserve entries list every open claim at each period's end.
+def with_listed_entries(rows: SortedRows, cash: Cash, layout: Layout, given: Given) -> Layout:
+    """The layout with whether the reserves among the transactions list every open claim at each
+    period's end.
 
     A list repeats a reserve that has not changed, which a ledger of changes has no cause to.
     """
-    if not layout.has_entries("reserve") or layout.reserve_movements:
+    has_reserves = layout.has_entries("reserve") or layout.paying["case_reserve"]
+    if not has_reserves or layout.reserve_movements or rows.is_valued:
         return layout
     if not given.states("reserves_listed"):
-        columns = layout.paying
-        kinds = entry_kinds(rows.table, columns["transaction_type"][0], layout.transaction_types)
-        is_entry = kinds[rows.history.order] == "reserve"
-        amounts = rows.amounts(*columns["paid"])[is_entry]
-        listed = History(
-            np.empty(0, int), rows.history.claim[is_entry], rows.history.dates[is_entry]
-        )
-        is_listed = is_entry.any() and _is_list(listed, amounts, layout.vanished == "close")
+        as_lists = replace(layout, reserves_listed=True)
+        written = written_reserves(rows, layout.paying, as_lists, cash)[0]
+        is_entry = ~np.isnan(written)
+        is_apart = is_entry.any() and not cash.before_recoveries[is_entry].any()
+        is_listed = is_apart and _is_list(rows.history, written, layout.vanished == "close")
         layout = replace(layout, reserves_listed=bool(is_listed))
     if layout.reserves_listed and not given.states("vanished"):
         return replace(layout, vanished="close")
     return layout
 
 
-def _is_list(listed: History, amounts: np.ndarray, is_stated: bool) -> bool:
+def are_snapshot_dates(dates: np.ndarray) -> bool:
+    """Whether there is one date in a month, as lists have and changes do not."""
+    days = pd.unique(dates)
+    return len(days) <= (1 + OFTEN) * len(np.unique(month_of(days)))
+
+
+def _is_list(history: History, written: np.ndarray, is_stated: bool) -> bool:
+    is_entry = ~np.isnan(written)
+    listed = History(np.empty(0, int), history.claim[is_entry], history.dates[is_entry])
+    amounts = written[is_entry]
     days = np.sort(pd.unique(listed.dates))
     is_step = ~listed.is_first & ~listed.is_same_day
-    if not pd.DatetimeIndex(days).is_month_end.all() or not is_step.any():
+    if not are_snapshot_dates(days) or not is_step.any():
         return False
     turn = np.searchsorted(days, listed.dates)
     is_unbroken = (turn - np.roll(turn, 1) == 1)[is_step].mean() >= NEARLY_ALL

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from reserving.data.reading.build.sorted_rows import SortedRows
-from reserving.data.reading.headers.amounts import says
+from reserving.data.reading.headers.amounts import amount_header, says
+from reserving.data.reading.headers.words import quoted
 from reserving.data.reading.infer.accumulation import accumulation_beside_paid
 from reserving.data.reading.infer.amounts import Amounts
 from reserving.data.reading.layout import Columns, Layout
 from reserving.data.reading.settings import Given
+from reserving.errors import InputError
 
 
 def with_recoveries(rows: SortedRows, amounts: Amounts, layout: Layout, given: Given) -> Layout:
@@ -59,6 +61,23 @@ def with_net_amounts(rows: SortedRows, columns: Columns, layout: Layout, given: 
         if not names or says(names, "net") or ("paid" in net and not has_gross):
             net.add("case_reserve")
     return replace(layout, already_net=tuple(sorted(net, reverse=True)))
+
+
+def refuse_gross_columns(rows: SortedRows, columns: Columns, layout: Layout) -> None:
+    """Stop where the config names gross columns for a net close, and the table has net ones."""
+    if layout.basis == "gross" or "paid" in layout.already_net or columns["ceded_paid"]:
+        return
+    headers = [each for each in map(amount_header, rows.table.columns) if "net" in each.says]
+    roles = [role for role in ("paid", "case_reserve", "incurred") if columns[role]]
+    net = {role: [h.name for h in headers if h.is_amount and h.measure == role] for role in roles}
+    if net.get("paid"):
+        named = "; ".join(f"{role} = [{quoted(names)}]" for role, names in net.items())
+        raise InputError(
+            f'{rows.table.source}: basis = "net", but the config names {quoted(columns["paid"])} as '
+            f"paid, and nothing is ceded from it. Set {named} under [{columns.section}].",
+            setting=columns.section,
+            choices=(net,),
+        )
 
 
 def with_cessions(rows: SortedRows, amounts: Amounts, layout: Layout, given: Given) -> Layout:

@@ -15,6 +15,7 @@ from reserving.data.reading.evidence.behaviour import NEARLY_ALL
 from reserving.data.reading.evidence.entry_types import (
     is_ceded,
     is_plain_recovery,
+    is_under_way,
     is_undoing,
     proposed_kind,
 )
@@ -112,6 +113,8 @@ class _Labels:
         if is_ceded(label):
             self._refuse(has_amount, "{} may be no gross payment or case reserve.")
             return ""
+        if kind == "payment" and is_under_way(label):
+            self._warn(label, has_amount, "ignore")
         if kind == "recovery" and not is_plain_recovery(label):
             self._warn(label, has_amount & (self.amounts > 0), "recovery")
             return "payment"

@@ -8,9 +8,9 @@ from reserving.data.reading.build.cash import is_derived, read_cash
 from reserving.data.reading.build.dated_tables import check_paid
 from reserving.data.reading.build.extracts import Extract, Extracts
 from reserving.data.reading.build.log import Log
-from reserving.data.reading.build.movements import STANDARD_HEADERS
+from reserving.data.reading.build.movements import STANDARD_HEADERS, read_movements
 from reserving.data.reading.build.reserve_lists import as_listed
-from reserving.data.reading.build.reserves import opening_paid, read_reserves
+from reserving.data.reading.build.reserves import read_reserves
 from reserving.data.reading.build.row_dates import first_known
 from reserving.data.reading.build.set_aside import has_second_rows
 from reserving.data.reading.build.sorted_rows import SortedRows, sort_rows
@@ -18,7 +18,7 @@ from reserving.data.reading.evidence.accounting import account_by
 from reserving.data.reading.evidence.proposals import proposed_by_headers
 from reserving.data.reading.headers.amounts import says
 from reserving.data.reading.headers.words import key, quoted
-from reserving.data.reading.infer import balances, claim_history, deductions, statuses
+from reserving.data.reading.infer import balances, claim_history, deductions, lines, statuses
 from reserving.data.reading.infer.accumulation import accumulation_of_paid
 from reserving.data.reading.infer.amounts import Amounts, choose_amounts
 from reserving.data.reading.infer.entries import with_entry_types
@@ -35,14 +35,13 @@ def infer_money(extracts: Extracts, layout: Layout, given: Given, log: Log) -> L
         layout = _with_reserve_list(extracts.reserves, extracts.as_of, layout, given, log)
     if extracts.claims is not None and layout.shape != "settlements":
         layout = _with_claims(extracts.claims, extracts.as_of, layout, given)
-    tables = [each for each in (extracts.claims, extracts.payments, extracts.reserves) if each]
-    if not given.states("accident_period"):
-        dated = (each for each in tables if layout.tables[each.section]["accident_date"])
-        layout = claim_history.with_accident_period(
-            layout, _reported(next(dated, tables[0]), extracts.as_of, layout)
-        )
+    each_table = filter(None, (extracts.claims, extracts.payments, extracts.reserves))
+    tables = [_reported(each, extracts.as_of, layout) for each in each_table]
+    dated = [each for each in tables if layout.tables[each.section]["accident_date"]]
+    if dated and not given.states("accident_period"):
+        layout = claim_history.with_accident_period(layout, dated[0])
     for extract in tables:
-        layout = statuses.with_status_codes(layout, _reported(extract, extracts.as_of, layout))
+        layout = statuses.with_status_codes(layout, extract)
         if not given.states(OTHER_COLUMNS[extract.section]):
             layout = layout.with_columns(_with_attributes(extract, layout, log))
     return layout
@@ -65,8 +64,9 @@ def _with_payments(extracts: Extracts, layout: Layout, given: Given, log: Log) -
         )
     layout = layout.with_columns(columns)
     rows, amounts, layout = _with_amounts(extract, layout, given, log)
-    layout = statuses.with_voids(rows, layout, given, extracts.as_of)
     layout = _with_accumulation(rows, amounts, layout, given, log)
+    layout = lines.with_whole_claim_balances(extract, layout, given)
+    layout = statuses.with_voids(rows, layout, given, extracts.as_of)
     layout = deductions.with_recoveries(rows, amounts, layout, given)
     layout = deductions.with_cessions(rows, amounts, layout, given)
     if extract is not extracts.payments and _repeats_balances(extract, layout, given):
@@ -76,18 +76,16 @@ def _with_payments(extracts: Extracts, layout: Layout, given: Given, log: Log) -
 
     cash = read_cash(rows, layout.paying, layout, extracts.as_of, Log())
     if layout.listing is None:
-        layout = balances.with_listed_entries(rows, layout, given)
+        layout = balances.with_blank_parts(rows, layout, given)
+        layout = balances.with_listed_entries(rows, cash, layout, given)
         layout = with_reserves(rows, replace(amounts, columns=layout.paying), cash, layout, given)
         layout = balances.with_reserve_checks(rows, cash, layout, given, log)
     else:
         own = (*layout.paying["case_reserve"], *layout.paying["incurred"], *layout.paying["status"])
         layout = layout.with_columns(layout.tables[section].with_unused(*own))
     paid = cash.after_recoveries
-    if (
-        layout.opening_from_incurred
-        and (reserve := read_reserves(rows, layout.paying, layout, cash, Log())) is not None
-    ):
-        paid = paid + opening_paid(rows, layout.paying, paid, reserve)
+    if layout.opening_from_incurred:
+        paid = read_movements(extract, layout.paying, layout, extracts.as_of, Log()).paid
     paid = rows.history.unsorted(paid)
     if extracts.claims is None and not given.states("history_start"):
         layout = claim_history.with_history_start(layout, extract, paid)
@@ -104,7 +102,8 @@ def _lines_and_copies(
     if has_seconds or layout.duplicates == "drop":
         extract = extract.take(~extract.table.repeats())
     if has_seconds and layout.duplicates != "last" and not given.settles(columns.section, "line"):
-        columns = balances.with_snapshot_lines(extract, columns, layout)
+        lines.refuse_repeating_rows(extract, columns, layout)
+        columns = lines.with_snapshot_lines(extract, columns, layout)
     return extract, columns
 
 
@@ -127,14 +126,16 @@ def _with_amounts(
         amounts = replace(amounts, columns=amounts.columns.with_roles(incurred=()))
     found = deductions.with_net_amounts(rows, amounts.columns, layout, given)
     found = found.with_columns(amounts.columns)
+    deductions.refuse_gross_columns(rows, amounts.columns, found)
     check_paid(extract, amounts.columns, found)
     own = Log()
     found = with_entry_types(rows, found, given, own)
-    if not columns["line"] and not given.settles(columns.section, "line"):
-        lines = balances.with_transaction_lines(extract, rows, found)["line"]
-        if lines:
+    is_settled = columns["line"] or given.settles(columns.section, "line")
+    if not is_settled and layout.duplicates != "last":
+        names = lines.with_transaction_lines(extract, rows, found)["line"]
+        if names:
             # Sums from one row to the next hold along a line, so they are looked for again.
-            by_line = layout.with_columns(columns.with_roles(line=lines))
+            by_line = layout.with_columns(columns.with_roles(line=names))
             return _with_amounts(extract, by_line, given, log)
     log.findings += own.findings
     amounts = replace(amounts, columns=found.paying)
@@ -154,9 +155,8 @@ def _without_restating(amounts: Amounts, layout: Layout) -> Columns:
 def _with_accumulation(
     rows: SortedRows, amounts: Amounts, layout: Layout, given: Given, log: Log
 ) -> Layout:
-    is_typed = layout.paying["transaction_type"] and {*layout.transaction_types.values()} != {
-        "payment"
-    }
+    kinds = set(layout.transaction_types.values())
+    is_typed = layout.paying["transaction_type"] and kinds != {"payment"}
     if is_typed or layout.shape == "settlements":
         return replace(layout, cumulative=False, year_to_date=False)
     found = accumulation_of_paid(rows, amounts, given, log)
@@ -167,6 +167,8 @@ def _with_reserve_list(
     extract: Extract, as_of: np.datetime64, layout: Layout, given: Given, log: Log
 ) -> Layout:
     columns = layout.tables[extract.section]
+    if not given.states("reserves_listed"):
+        layout = replace(layout, reserves_listed=balances.are_snapshot_dates(extract.dates))
     if not len(extract.table):
         # Every row is later, so the headers are all there is to go by.
         headers = proposed_by_headers(extract.later or extract.table, columns, layout)
@@ -190,6 +192,7 @@ def _with_reserve_list(
     rules = with_reserves(rows, replace(amounts, columns=columns), cash, rules, given)
     reserve = read_reserves(rows, columns, rules, cash, Log())
     is_open_only = reserve is not None and balances.lists_open_claims(rows, reserve)
+    is_open_only &= layout.reserves_listed
     return replace(
         layout,
         reserve_movements=rules.reserve_movements,

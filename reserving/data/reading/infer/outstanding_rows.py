@@ -33,6 +33,8 @@ def with_outstanding_rows(layout: Layout, table: Table, given: Given) -> Layout:
             if name not in columns["status"] and "outstanding" not in stated.values():
                 continue
         elif not _lists_outstanding(table, columns, name, labels):
+            if not given.states("undated"):
+                _ask_of_undated_rows(table, columns, name, labels)
             continue
         types: dict[str, EntryKind] = {}
         for label in (label for label in labels if not stated[label]):
@@ -103,3 +105,23 @@ def _lists_outstanding(table: Table, columns: Columns, name: str, labels: list[s
             choices=({label: "outstanding"}, {label: "payment"}),
         )
     return False
+
+
+def _ask_of_undated_rows(table: Table, columns: Columns, name: str, labels: list[str]) -> None:
+    """Stop where just the rows of one label, such as "Pending", have no date of payment."""
+    dated = columns.one("transaction_date")
+    if dated is None or len(labels) != 2 or not _has_one_amount(table):
+        return
+    is_undated = table.distinct(dated)[0] < 0
+    codes = table.distinct(name)[0]
+    if is_undated.any() and (is_undated == (codes == codes[is_undated.argmax()])).all():
+        label = table.label(name, is_undated)
+        other = next(each for each in labels if each != label)
+        raise InputError(
+            f'{table.place(dated, is_undated)}: the rows where "{name}" is "{label}" have no date. '
+            f'If their amounts are case reserves, set "{label}" = "outstanding" and "{other}" = '
+            '"payment" under [transaction_types] in the config. If they are paid, set undated = '
+            '"report_date" or "export_date".',
+            setting="transaction_types",
+            choices=({label: "outstanding", other: "payment"},),
+        )

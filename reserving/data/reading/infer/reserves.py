@@ -34,7 +34,7 @@ def with_reserves(
 ) -> Layout:
     """The layout with the reading of a table's reserves. `layout` is as it holds for that table."""
     columns = amounts.columns
-    written, role = written_reserves(rows, columns, cash)
+    written, role = written_reserves(rows, columns, layout, cash)
     if np.isnan(written).all():
         return layout
     names = columns[role] or columns["paid"]
@@ -43,7 +43,7 @@ def with_reserves(
     kind: ReserveKind | None = layout.reserve_kind if given.states("reserve_kind") else None
     if role == "incurred":
         kind = "incurred"
-    elif amounts.is_incurred_explained or layout.reserves_listed or not columns["paid"]:
+    elif amounts.is_incurred_explained or _are_balances(layout, given) or not columns["paid"]:
         kind = kind or "outstanding"
     movements, kind = readings.choose(_movements(readings, amounts, role, layout, given), kind)
     layout = replace(layout, reserve_movements=movements)
@@ -189,13 +189,20 @@ class _Readings:
         )
 
 
+def _are_balances(layout: Layout, given: Given) -> bool:
+    """Lists hold balances, and so do entries whose lines were found by their ending at nil."""
+    columns = layout.paying
+    is_found = bool(columns["line"]) and not given.names(columns.section, "line")
+    return layout.reserves_listed or (is_found and layout.has_entries("reserve"))
+
+
 def _movements(
     readings: _Readings, amounts: Amounts, role: str, layout: Layout, given: Given
 ) -> bool | None:
     """Whether the amounts are movements, if the config, an identity or a header says so."""
     if given.states("reserve_movements"):
         return layout.reserve_movements
-    if layout.reserves_listed or not amounts.columns["paid"]:
+    if _are_balances(layout, given):
         return says(readings.names, "movement")
     if role in amounts.modes:
         return amounts.modes[role] == "movement"

@@ -9,6 +9,7 @@ from reserving.data.reading.headers.amounts import amount_header
 from reserving.data.reading.infer.ages import with_ages
 from reserving.data.reading.infer.outstanding_rows import with_outstanding_rows
 from reserving.data.reading.infer.periods import with_period_columns
+from reserving.data.reading.infer.reserve_dates import with_reserve_dates
 from reserving.data.reading.infer.roles import find_roles
 from reserving.data.reading.infer.sections import sort_files
 from reserving.data.reading.infer.shape import with_shape
@@ -39,6 +40,7 @@ def infer_rows(
         tables[section] = with_periods(table, layout.tables[section], layout)
     if len(tables) == 1:
         layout = with_outstanding_rows(layout, tables[layout.paying.section], given)
+    layout = with_reserve_dates(layout, tables, given)
     layout = with_shape(layout, tables, given, as_of, log)
     for section, table in tables.items():
         if layout.dating_role(section) == "age":

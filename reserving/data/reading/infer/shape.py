@@ -114,8 +114,11 @@ def _is_register(layout: Layout, tables: Mapping[str, Table]) -> bool:
     paying = layout.tables[PAYMENTS]
     if not (paying["accident_date"] and paying["claim_id"] and columns["claim_id"]):
         return False
-    amounts = [h for h in map(amount_header, table.columns) if h.is_amount]
-    held = [h.name for h in amounts if h.measure == "case_reserve"] + list(columns["case_reserve"])
+    headers = list(map(amount_header, table.columns))
+    amounts = [h for h in headers if h.is_amount]
+    held = [
+        h.name for h in headers if h.measure == "case_reserve" and table.holds_numbers(h.name)
+    ] + list(columns["case_reserve"])
     is_vague = not held and all(h.is_vague for h in amounts)
     held = [h.name for h in amounts] if is_vague else held
     if not held or _has_closed_claims(table, columns):

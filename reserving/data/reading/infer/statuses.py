@@ -67,7 +67,7 @@ def with_status_codes(layout: Layout, extract: Extract) -> Layout:
 def with_voids(rows: SortedRows, layout: Layout, given: Given, as_of: np.datetime64) -> Layout:
     """The layout with the columns that surely mark void payments, and their labels."""
     columns = layout.paying
-    if not columns["transaction_date"] or rows.is_valued:
+    if not columns["transaction_date"] or rows.is_valued or layout.accumulation:
         return layout
     paid = np.nan_to_num(rows.amounts(*columns["paid"]))
     free = free_columns(rows.table, columns, layout)

@@ -7,8 +7,9 @@ import numpy as np
 from reserving.data.reading.build.history import CENTS
 from reserving.data.reading.build.log import OtherReading
 from reserving.data.reading.build.movements import Movements
+from reserving.data.reading.build.reserves import written_reserves
 from reserving.data.reading.evidence.accounting import Account, in_words
-from reserving.data.reading.evidence.behaviour import is_cumulative, is_level
+from reserving.data.reading.evidence.behaviour import ENOUGH_STEPS, SELDOM, is_cumulative, is_level
 from reserving.data.reading.evidence.incurred import incurred_gap
 from reserving.data.reading.headers.words import quoted
 from reserving.data.reading.layout import Columns
@@ -83,7 +84,12 @@ def doubtful_accumulation(read: Movements) -> Iterator[OtherReading]:
     rows = read.rows
     names = read.columns["paid"]
     accumulation = read.layout.accumulation
-    if not names or read.columns["transaction_type"] or not isinstance(accumulation, bool):
+    if (
+        not names
+        or read.layout.whole_claim
+        or read.columns["transaction_type"]
+        or not isinstance(accumulation, bool)
+    ):
         return
     written = rows.amounts(*names)
     shown = is_cumulative(rows, written)
@@ -94,6 +100,20 @@ def doubtful_accumulation(read: Movements) -> Iterator[OtherReading]:
     if shown:
         message = f"{quoted(names)} was read as each row's own, but seldom falls within a claim."
     yield OtherReading("cumulative", message, f"cumulative = {str(shown).lower()}", paid=change)
+
+
+def doubtful_movements(read: Movements) -> Iterator[OtherReading]:
+    """Changes in a reserve are often negative, since it ends at nil. Balances never are."""
+    layout = read.layout
+    if not layout.reserve_movements or layout.reserve_kind != "outstanding" or read.reserve is None:
+        return
+    history = read.rows.history
+    written, role = written_reserves(read.rows, read.columns, layout, read.cash)
+    later = written[~history.is_first & ~np.isnan(written)]
+    if role == "case_reserve" and len(later) >= ENOUGH_STEPS and (later < 0).mean() < SELDOM:
+        change = (history.carried(written) - read.reserve)[history.is_last].sum()
+        message = "The reserves were read as changes, but are seldom negative."
+        yield OtherReading("reserves", message, "reserve_movements = false", case_reserves=change)
 
 
 def doubtful_signs(read: Movements) -> Iterator[OtherReading]:

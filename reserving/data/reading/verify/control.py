@@ -10,6 +10,7 @@ import pandas as pd
 
 from reserving.config import fill
 from reserving.data.ledger import Ledger
+from reserving.data.reading.verify.claims import check_lines
 from reserving.data.reading.verify.explanations import explain_difference
 from reserving.errors import InputError, nearest
 
@@ -139,6 +140,7 @@ def _by_segment(
             setting="control",
             choices=[{"by": name} for name in ledger.attributes],
         )
+    check_lines(ledger, by)
     rows = ledger.transactions
     codes, values = pd.factorize(rows[by][is_last], sort=True)
     names = [value if isinstance(value, str) else f"{value:.15g}" for value in values]

@@ -56,7 +56,9 @@ def verified(built: Built, given: Given) -> Ledger:
 
 
 def _doubts(read: Movements, built: Built, given: Given) -> Iterator[OtherReading]:
-    yield from amounts.failed_sums(read)
+    if not read.layout.whole_claim:
+        yield from amounts.failed_sums(read)
+    yield from amounts.doubtful_movements(read)
     if read.columns.section == built.layout.paying.section:
         yield from amounts.doubtful_accumulation(read)
         yield from amounts.doubtful_signs(read)

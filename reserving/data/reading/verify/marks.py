@@ -9,6 +9,7 @@ from reserving.data.reading.build.log import OtherReading
 from reserving.data.reading.build.movements import Movements
 from reserving.data.reading.build.voids import is_offset
 from reserving.data.reading.evidence import entry_types, void_marks
+from reserving.data.reading.evidence.claim_lines import repeating_labels
 from reserving.data.reading.evidence.proposals import free_columns
 from reserving.data.reading.headers.roles import ranked
 from reserving.data.reading.headers.words import key, quoted
@@ -22,6 +23,8 @@ def doubtful_payments(
         return
     yield from _other_columns(read, given, as_of)
     yield from _other_statuses(read, given)
+    yield from _repeating_rows(read)
+    yield from _listed_last(read)
     if not given.names(read.columns.section, "transaction_type"):
         yield from _other_types(read)
 
@@ -85,6 +88,38 @@ def _other_statuses(read: Movements, given: Given) -> Iterator[OtherReading]:
     problem = "this status does not say that the payment was made"
     remedy = f"void = [{quoted((*read.layout.void, *doubtful))}]"
     yield from _counted(read, name, is_odd, problem, remedy)
+
+
+def _repeating_rows(read: Movements) -> Iterator[OtherReading]:
+    """Rows of a claim's total beside those of its parts, or of net amounts beside the gross."""
+    rows = read.rows
+    for name in free_columns(rows.table, read.columns, read.layout):
+        if repeating := repeating_labels(rows.table, name):
+            codes, labels = rows.labels(name)
+            is_odd = np.isin(codes, [labels.index(label) for label in repeating])
+            if np.isin(rows.history.claim[is_odd], rows.history.claim[~is_odd]).mean() > 0.5:
+                remedy = f'"{name}" = [{quoted(repeating)}] under [exclude_rows]'
+                problem = "these rows may repeat their claim's others"
+                yield from _counted(read, name, is_odd, problem, remedy, "repeated_rows")
+
+
+def _listed_last(read: Movements) -> Iterator[OtherReading]:
+    """Rows of one status that all have the file's last date may list what is outstanding."""
+    rows = read.rows
+    name = read.columns.one("status")
+    if name is None or read.reserve is not None or rows.is_valued:
+        return
+    codes, labels = rows.labels(name)
+    is_last = rows.history.dates == rows.history.dates.max()
+    for code, label in enumerate(labels if len(labels) == 2 else []):
+        is_odd = codes == code
+        if is_odd.sum() > 2 and is_last[is_odd].all() and not is_last.all():
+            remedy = (
+                f'status = "" and transaction_type = "{name}" under [{read.columns.section}], and '
+                f'"{label}" = "outstanding" under [transaction_types]'
+            )
+            problem = f'every "{label}" row has the last date, as a list of case reserves would'
+            yield from _counted(read, name, is_odd, problem, remedy, "transaction_types")
 
 
 def _other_types(read: Movements) -> Iterator[OtherReading]:

@@ -1,0 +1,104 @@
+"""Whether a claim has several lines, and which of its balances are each line's own."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from reserving.data.reading.build.extracts import Extract
+from reserving.data.reading.build.set_aside import has_second_rows
+from reserving.data.reading.build.sorted_rows import SortedRows, sort_rows
+from reserving.data.reading.evidence.behaviour import (
+    NEARLY_ALL,
+    is_cumulative,
+    restart_month,
+)
+from reserving.data.reading.evidence.claim_lines import (
+    find_lines,
+    lines_in_snapshots,
+    may_name_lines,
+    repeating_labels,
+)
+from reserving.data.reading.evidence.proposals import free_columns, proposed_by_headers
+from reserving.data.reading.headers.amounts import says
+from reserving.data.reading.headers.words import quoted
+from reserving.data.reading.layout import Columns, Layout
+from reserving.data.reading.settings import Given
+
+
+def with_snapshot_lines(extract: Extract, columns: Columns, layout: Layout) -> Columns:
+    """The columns with those that tell apart a claim's rows at one valuation, if any do."""
+    table = extract.table
+    headers = proposed_by_headers(table, columns, layout)
+    own = [h for h in headers.values() if h.measure in ("paid", "case_reserve", "incurred")]
+    names = may_name_lines(table, columns)
+    lines = lines_in_snapshots(extract, names, [each.name for each in own])
+    paid = tuple(each.name for each in own if each.measure == "paid")
+    if not lines or layout.contents(columns.section) == "reserves" or says(paid, "previous"):
+        return columns.with_roles(line=lines)
+    # Several payments in one period may also be told apart, and are no balances.
+    rows = sort_rows(extract, columns.with_roles(line=lines), layout)
+    values = rows.amounts(*paid, lenient=True)
+    is_to_date = not paid or is_cumulative(rows, values) or restart_month(rows, values)
+    is_stated = layout.cumulative or says(paid, "cumulative") or says(paid, "total")
+    return columns.with_roles(line=lines) if is_to_date or is_stated else columns
+
+
+def with_transaction_lines(extract: Extract, rows: SortedRows, layout: Layout) -> Columns:
+    """The columns with those that surely name lines with balances of their own, if any do."""
+    columns = layout.paying
+    found = find_lines(rows, columns, layout)
+    if found is not None and found.is_sure:
+        return columns.with_roles(line=found.names)
+    if not (says(columns["paid"], "cumulative") or layout.cumulative) or rows.is_valued:
+        return columns
+    # Paid to date that falls from row to row of a claim may never fall along its lines.
+    if is_cumulative(rows, rows.amounts(*columns["paid"], lenient=True)) is not False:
+        return columns
+    for name in may_name_lines(rows.table, columns):
+        by_line = sort_rows(extract, columns.with_roles(line=(name,)), layout)
+        if is_cumulative(by_line, by_line.amounts(*columns["paid"], lenient=True)):
+            return columns.with_roles(line=(name,))
+    return columns
+
+
+def refuse_repeating_rows(extract: Extract, columns: Columns, layout: Layout) -> None:
+    """Stop at a loss run that has each claim's total beside its parts, or net beside gross."""
+    for name in free_columns(extract.table, columns, layout):
+        if labels := repeating_labels(extract.table, name):
+            is_odd = extract.table.text(name).isin(labels)
+            if not has_second_rows(extract.take(~is_odd)) or len(extract.table.sample(name)) > 2:
+                listed = f'"{name}" = [{quoted(labels)}]'
+                extract.table.refuse(
+                    name,
+                    is_odd,
+                    "rows marked {} may repeat the amounts of their claim's other rows. To leave "
+                    f"them out, set {listed} under [exclude_rows] in the config. If they are one "
+                    f'of its lines, set line = "{name}" under [{columns.section}].',
+                    setting="exclude_rows",
+                    choices=({name: labels},),
+                )
+
+
+def with_whole_claim_balances(extract: Extract, layout: Layout, given: Given) -> Layout:
+    """The layout with the balances that are the whole claim's, though the claim has lines.
+
+    In a snapshot, each line repeats such a balance. Among transactions, the claim's paid to date
+    never falls from one line's row to another's.
+    """
+    columns = layout.paying
+    if not columns["line"] or given.states("whole_claim"):
+        return layout
+    rows = sort_rows(extract, columns.with_roles(line=()), layout)
+    found: list[Any] = []
+    for role in ("paid", "case_reserve") if layout.accumulation is True else ("case_reserve",):
+        values = np.nan_to_num(rows.amounts(*columns[role]))
+        before = rows.history.before(values)
+        is_second = rows.history.is_same_day & ((values != 0) | (before != 0))
+        if rows.is_valued:
+            is_whole = is_second.any() and (values == before)[is_second].mean() >= NEARLY_ALL
+        else:
+            is_whole = role == "paid" and is_cumulative(rows, values)
+        if is_whole:
+            found.append(role)
+    return replace(layout, whole_claim=tuple(found))
