@@ -132,14 +132,7 @@ def _in_columns(rng, ledger):
     _write_reserves(out, reserves, parts)
     if reserves in ("incurred", "as reserve") or (reserves and out.chance(0.65)):
         _write_incurred(out, reserves, mode, parts, has_recoveries)
-    if out.chance(0.25):
-        asked = _sum(rows, "paid") * (1 + rows["Loss Date"].dt.day / 20)
-        asked = (
-            asked if mode != "movement" else asked.groupby(rows["Claim Number"]).diff().fillna(0)
-        )
-        out.add(out.pick("Billed Amount", "Total Charges", "Amount Claimed"), asked)
-    if out.chance(0.25):
-        out.add("Policy Limit", 50_000.0 * (1 + rows["Loss Date"].dt.day % 4))
+    _write_unpaid(out, mode)
 
     fixed = [*DATED, *(["Status"] if out.chance(0.7) else [])]
     shuffled = {str(name): out.columns[name] for name in rng.permutation(list(out.columns))}
@@ -150,6 +143,17 @@ def _in_columns(rng, ledger):
         table = table[rows["date"] >= "2022-06-30"]
     paid = _sum(ledger, "paid").sum() - ledger["recoveries"].sum() * has_recoveries
     return Export(table, None, paid, _held(ledger) if reserves else None, out.is_known)
+
+
+def _write_unpaid(out, mode):
+    rows = out.rows
+    if out.chance(0.25):
+        asked = _sum(rows, "paid") * (1 + rows["Loss Date"].dt.day / 20)
+        if mode == "movement":
+            asked = asked.groupby(rows["Claim Number"]).diff().fillna(0)
+        out.add(out.pick("Billed Amount", "Total Charges", "Amount Claimed"), asked)
+    if out.chance(0.25):
+        out.add("Policy Limit", 50_000.0 * (1 + rows["Loss Date"].dt.day % 4))
 
 
 def _part(rows, measure, part):

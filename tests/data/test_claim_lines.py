@@ -7,7 +7,7 @@ import pytest
 import reserving
 from reserving.errors import InputError
 from tests.data.exports import AS_OF, book, loss_run, panel
-from tests.data.readings import read, said, totals, warnings_of
+from tests.data.readings import read, refusal, said, totals, warnings_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::reserving.errors.ReservingWarning")
 
@@ -126,6 +126,43 @@ def test_lines_that_the_rows_only_suggest_are_warned_of_with_their_total():
     added = read(rows, as_of=AS_OF, config={"columns": {"line": "Coverage"}}).case_reserves
     assert added > found.case_reserves
     assert f'would be {added:,.2f} with line = "Coverage"' in said(found)
+
+
+def test_a_table_of_changes_in_reserves_may_have_lines():
+    ledger = with_lines(0)
+    claims = ledger[["claim_id", "accident_date", "report_date"]].drop_duplicates()
+    payments = ledger.loc[ledger["paid"] != 0, ["claim_id", "transaction_date", "paid"]]
+    held = ledger[["claim_id", "transaction_date", "Zone", "case_reserve"]]
+    held = held.rename(columns={"transaction_date": "Reserve Date"})
+    found = read(claims, payments=payments, reserves=held, as_of=AS_OF)
+    assert_true(found, by_claim(ledger))
+
+
+def test_paid_to_date_may_be_the_claim_s_while_reserves_are_each_line_s():
+    ledger = with_lines(0)
+    rows = ledger.assign(paid_to_date=ledger.groupby("claim_id")["paid"].cumsum())
+    assert_true(read(rows.drop(columns="paid"), as_of=AS_OF), by_claim(ledger))
+
+
+@pytest.mark.parametrize(("own", "other"), [("Gross", "Net"), ("Injury", "Total")])
+def test_rows_that_repeat_a_claim_s_others_are_no_line(own, other):
+    run = loss_run(book())
+    less = run.assign(total_paid=run["total_paid"] / 2, total_incurred=run["total_incurred"] / 2)
+    rows = pd.concat([run.assign(Basis=own), less.assign(Basis=other)])
+    error = refusal(rows, as_of=AS_OF)
+    found = read(rows, as_of=AS_OF, config={error.setting: error.choices[0]})
+    assert totals(found) == totals(read(run, as_of=AS_OF)).expected
+
+    halves = book().assign(paid=book()["paid"] / 2, Basis=other)
+    both = read(pd.concat([halves, book().assign(Basis=own)]), as_of=AS_OF)
+    assert f'would be {found.paid_to_date:,.2f} with "Basis" = ["{other}"]' in said(both)
+
+
+def test_a_total_loss_is_a_kind_of_claim_and_no_row_of_totals():
+    ledger = with_lines(0)
+    run = as_loss_run(ledger)
+    kinds = np.array(["Total", "Partial", "Glass"])[pd.factorize(run["claim_id"])[0] % 3]
+    assert_true(read(run.assign(Damage=kinds), as_of=AS_OF), by_claim(ledger))
 
 
 def test_a_line_is_a_segment_only_as_a_part_of_the_key():

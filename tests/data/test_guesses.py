@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from reserving.data.reading import read_claims
-from tests.data.exports import book, loss_run
+from tests.data.exports import AS_OF, book, loss_run
 from tests.data.readings import read, said, totals, warnings_of
 
 HEADERS = {"claim_id": "Claim No", "transaction_date": "Payment Date", "paid": "Paid Amount"}
@@ -123,6 +123,7 @@ def with_marks(header, void, other, *, is_reissued=False):
         ("Payment Status", "Scheduled", "Paid", False),
         ("Statut du paiement", "Annulé", "Encaissé", False),
         ("Status", "Stopped", "Cleared", False),
+        ("Transaction Status", "Denied", "Approved", False),
         ("Is Void", 1, 0, False),
         ("Payment Cancelled", "Y", "N", False),
         ("Void Date", "date", pd.NaT, False),
@@ -147,6 +148,10 @@ def test_a_sure_mark_takes_the_payment_out_with_a_warning(header, void, other, i
         ("Cancelled", "Y", "N"),
         ("Reversed Flag", True, False),
         ("Deleted", "X", None),
+        ("Valid", "N", "Y"),
+        ("Void Reason", "Wrong payee", None),
+        ("Annulé", "O", "N"),
+        ("Scheduled", "Y", "N"),
         ("Cancel Date", "date", pd.NaT),
         ("Outcome", "Rejected", "Fine"),
         ("Payment Status", "Pending", "Paid"),
@@ -186,6 +191,8 @@ def test_a_void_payment_is_taken_back_once_however_it_is_reversed(seed):
         ("Expected Recovery", 1300, True),
         ("Recovery Reserve", 1300, True),
         ("Vehicle Recovery", 1350, True),
+        ("Scheduled Payment", 1300, True),
+        ("Pending Payment", 1350, True),
         ("Hire", 1350, False),
     ],
 )
@@ -195,6 +202,54 @@ def test_a_type_is_deducted_only_if_it_can_mean_nothing_else(label, paid, is_war
     ledger = read(rows.assign(Claim="A", **dates))
     assert ledger.paid_to_date == paid
     assert bool(warnings_of(ledger, "transaction_types")) == is_warned
+    assert ("and would be 1," in said(ledger)) == is_warned
+
+
+def test_a_cheque_with_a_row_for_each_status_is_warned_of():
+    cheques = exports()["cheques"]
+    total = cheques["Amount"].sum()
+    issued = cheques.assign(**{"Check Status": "Issued"})
+    cleared = pd.concat([issued, cheques.assign(**{"Check Status": "Cleared"})])
+    assert f'would be {total:,.2f} with "Check Status" = ["Cleared"]' in said(read(cleared))
+    config = {"exclude_rows": {"Check Status": ["cleared"]}}
+    assert read(cleared, config=config).paid_to_date == pytest.approx(total)
+
+    void = cheques[::10].assign(**{"Check Status": "Void"})
+    taken_back = f"would be {total - void['Amount'].sum():,.2f} with these rows made negative"
+    assert taken_back in said(read(pd.concat([issued, void])))
+    assert "made negative" not in said(read(pd.concat([void, issued])))
+
+
+@pytest.mark.parametrize("is_static", [False, True])
+def test_recoveries_to_date_beside_each_row_s_payment_count_once(is_static):
+    rows = exports()["ledger"]
+    own = column("amount", rows)
+    by_claim = pd.Series(own, rows.index).groupby(rows["Claim No"])
+    rows = rows.assign(Recovery=by_claim.transform("sum") if is_static else by_claim.cumsum())
+    net = rows["Paid Amount"].sum() - own.sum()
+    if is_static:
+        assert f'would be {net:,.2f} with recoveries = "Recovery"' in said(read(rows))
+    config = {"columns": {"recoveries": "Recovery"}} if is_static else None
+    assert read(rows, config=config).paid_to_date == pytest.approx(net)
+
+
+def test_a_void_mark_takes_nothing_off_a_balance():
+    rows = exports()["ledger"]
+    to_date = rows.groupby("Claim No")["Paid Amount"].cumsum()
+    marks = np.where(np.arange(len(rows)) % 10 == 3, "Void", "Cleared")
+    balances = rows.assign(**{"Paid to Date": to_date, "Check Status": marks})
+    ledger = read(balances.drop(columns="Paid Amount"))
+    assert ledger.paid_to_date == pytest.approx(rows["Paid Amount"].sum())
+
+
+def test_a_blank_part_of_the_reserve_stands_if_parts_end_with_a_nil():
+    ledger = exports()["ledger"]
+    held = ledger["case_reserve"]
+    rows = ledger.drop(columns="case_reserve")
+    loss = rows.assign(**{"Loss Reserve": held * 0.75})
+    expense = rows.assign(**{"Expense Reserve": held * 0.25, "Paid Amount": 0.0})
+    found = read(pd.concat([loss, expense]).sort_index(kind="stable"), as_of=AS_OF)
+    assert totals(found) == totals(read(ledger, as_of=AS_OF)).expected
 
 
 def test_the_amount_on_a_reserve_s_row_is_no_payment_if_it_is_that_reserve_s_change():

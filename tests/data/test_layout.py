@@ -255,6 +255,18 @@ def test_every_choice_that_a_refusal_offers_works(setting):
     assert (str(sent), sent.setting, sent.choices) == (str(error), error.setting, error.choices)
 
 
+@pytest.mark.parametrize(
+    ("config", "setting"),
+    [
+        ({"already_net": ["paid"]}, "basis"),
+        ({"exclude": ["Paid"], "columns": {"paid": "paid"}}, "columns"),
+        ({"exclude_rows": {"Basis": ["Net"]}}, "exclude_rows"),
+    ],
+)
+def test_a_config_that_cannot_be_followed_is_refused(config, setting):
+    assert refusal(book(), config=config).setting == setting
+
+
 def test_the_manual_and_the_written_config_explain_every_key():
     manual = (Path(__file__).parents[2] / "docs" / "layout.md").read_text("utf-8")
     named = set(re.findall(r"`\[?(\w+)\]?`", manual))

@@ -142,6 +142,12 @@ def test_claims_payments_and_snapshots_give_the_ledger_s_panel(open_only, tmp_pa
         pd.testing.assert_frame_equal(panel(ledger), expected)
 
 
+def test_snapshots_under_an_unknown_header_are_not_added_up_as_a_register():
+    claims, payments, held = three_tables(open_only=True)
+    held = held.rename(columns={"valuation_date": "Struck"})
+    assert totals(read(claims, payments=payments, reserves=held, as_of=AS_OF)) == truth()
+
+
 def test_inspect_keeps_all_three_files_in_its_config(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name, table in zip("cpr", three_tables(open_only=True), strict=True):

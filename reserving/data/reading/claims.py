@@ -77,10 +77,10 @@ def read_claims(
         _release_memory()
         if not is_whole:
             layout = infer_money(extracts, layout, given, guesses)
-        ledger = verified(build_ledger(extracts, layout), given)
+        ledger = verified(build_ledger(extracts, layout), given, guesses)
         del extracts
         _release_memory()
-    return replace(ledger, digests=digests, findings=(*guesses.findings, *ledger.findings))
+    return replace(ledger, digests=digests)
 
 
 def open_sources(

@@ -199,9 +199,13 @@ def _report_latest_values(claims: Claims, layout: Layout, log: Log) -> None:
     columns = layout.tables[MAIN]
     if latest := [*latest_columns(layout), *columns["status"]]:
         message = "left out, as they are each claim's latest and would give away the future."
-        if columns["case_reserve"] and layout.shape != "settlements" and layout.listing is None:
-            message += " For IBNR at the day of the export, give this file with --reserves too."
-        log.note("leaking_column", f"{quoted(latest)}: {message}", "warning")
+        held = None
+        if columns["case_reserve"] and layout.listing is None:
+            held = float(paid_in(table, columns.with_roles(paid=columns["case_reserve"])).sum())
+            message += f" The case reserves come to {held:,.2f}."
+            if layout.shape != "settlements":
+                message += " For IBNR at the day of the export, give this file with --reserves too."
+        log.findings.append(Finding("leaking_column", f"{quoted(latest)}: {message}", amount=held))
     shown = columns["close_date"] + columns["reopen_date"]
     if shown:
         log.note("leaking_column", f"{quoted(shown)}: hidden until it happens.")

@@ -235,7 +235,11 @@ class _Accounting:
         is_material = self._effect(name, role) > (MATERIAL if is_money else MATERIAL_UNKNOWN)
         if not is_money and not is_material:
             return None
-        return Account(UNEXPLAINED, money.total(name), may_be=role, is_material=is_material)
+        total = money.total(name)
+        if role == "recoveries" and is_static(money.rows, values):
+            history = money.rows.history
+            total = float(history.carried(values)[history.is_last].sum())
+        return Account(UNEXPLAINED, total, may_be=role, is_material=is_material)
 
     def _effect(self, name: str, role: str) -> float:
         """The least share by which a column would move a total, however it is read."""

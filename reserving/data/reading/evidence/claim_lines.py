@@ -15,7 +15,6 @@ from reserving.data.reading.build.extracts import Extract
 from reserving.data.reading.build.history import CENTS, History
 from reserving.data.reading.build.sorted_rows import SortedRows
 from reserving.data.reading.evidence.behaviour import OFTEN, SELDOM, sampled
-from reserving.data.reading.files.grid import is_text
 from reserving.data.reading.files.table import Table
 from reserving.data.reading.headers.amounts import amount_header, says
 from reserving.data.reading.headers.words import key
@@ -28,13 +27,15 @@ PART_OF_CLAIM = re.compile(
 VERSION = "version|revision|correction|scenario|^run|^load|timestamp"
 # A claim has a few lines. More columns than this that vary within claims are not tried in pairs.
 MOST_PAIRED = 8
+# A column with more labels than this has no row of totals among them.
+MOST_LINES = 20
 # Fewer lines than this could end at nil by chance.
 ENOUGH_LINES = 3
 
 
 def may_name_lines(table: Table, columns: Columns) -> list[str]:
-    """The columns that have no role but perhaps the type's, and that are not plainly amounts, or
-    views of the same money."""
+    """The columns that have no role but perhaps the type's, and that are not plainly amounts or
+    versions of a row."""
     taken = columns.used - set(columns["transaction_type"])
     return [
         name
@@ -42,19 +43,21 @@ def may_name_lines(table: Table, columns: Columns) -> list[str]:
         if name not in taken
         and not re.search(VERSION, key(name))
         and not (amount_header(name).is_amount and table.holds_numbers(name))
-        and not repeating_labels(table, name)
     ]
 
 
-def repeating_labels(table: Table, name: str) -> list[str]:
-    """The labels of rows that repeat the money of others: "Total", or "Net" beside "Gross"."""
-    labels = table.sample(name)[: MOST_PAIRED + 1].to_pylist() if is_text(table.cells[name]) else []
-    spelt = {key(label): label for label in labels}
+def repeating_labels(labels: list[str]) -> list[str]:
+    """The labels of rows that may repeat the money of others: "Total", or "Net" beside "Gross"."""
+    if not 1 < len(labels) <= MOST_LINES:
+        return []
     repeating = {"total", "all", "subtotal", "claimtotal"}
-    if "gross" in spelt:
+    if "gross" in map(key, labels):
         repeating |= {"net", "ceded"}
-    is_few = 1 < len(labels) <= MOST_PAIRED
-    return [label for each, label in spelt.items() if is_few and each in repeating]
+    return [label for label in labels if key(label) in repeating]
+
+
+def repeating_labels_in(table: Table, name: str) -> list[str]:
+    return repeating_labels(table.distinct(name)[1][: MOST_LINES + 1].to_pylist())
 
 
 def lines_in_snapshots(extract: Extract, names: list[str], balances: list[str]) -> tuple[str, ...]:
@@ -78,6 +81,7 @@ def lines_in_snapshots(extract: Extract, names: list[str], balances: list[str]) 
         return ()
     labels = {name: table.distinct(name)[0][place] for name in names}
     varying = [name for name in names if (np.diff(labels[name])[is_second[1:]] != 0).any()]
+    varying = [name for name in varying if not repeating_labels_in(table, name)]
     needed = counts.groupby("claim").max().sum()
     found = {}
     for some in [*combinations(varying, 1), *combinations(varying[:MOST_PAIRED], 2)]:
@@ -183,6 +187,7 @@ def _best_lines(
     place = np.argsort(np.argsort(history.order))
     labels = {name: table.distinct(name)[0][place] for name in names}
     varying = [n for n in names if (np.diff(labels[n])[~history.is_first[1:]] != 0).any()]
+    varying = [name for name in varying if not repeating_labels_in(table, name)]
     sample = written[is_sampled].assign(claim=history.claim)
     if (sample["balance"] < 0).sum() > SELDOM * (sample["balance"].fillna(0) != 0).sum():
         return None

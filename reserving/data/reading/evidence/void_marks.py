@@ -36,6 +36,7 @@ NOT_YET = "scheduled|planned|future|expected|anticipated|forecast|projected"
 EXPECTED = f"^({NOT_YET}|pending|requested|unpaid|onhold|awaiting)"
 # A flag under one of these says that a payment stands.
 STANDS = "valid|posted|booked"
+ENDINGS = "(flag|flg|indicator|ind|yn|(?<=ed)on|(?<=ed)at)$"
 DATED = DATE_WORDS.replace(" ", "|")
 PAYMENT_STATUS = (
     f"(claim)?({PAYMENT})({STATUS})(code|cd|desc|description)?|({STATUS})({LINK})?({PAYMENT})"
@@ -67,7 +68,8 @@ class VoidMarks:
 
 def sounds_void(label: str) -> bool:
     """Whether a payment's status says that it was not made."""
-    return bool(re.match(f"({PAYMENT})?({VOID}|annul|reject|rejet|{NOT_YET}|vd?$)", key(label)))
+    refused = "annul|reject|rejet|denied|declined"
+    return bool(re.match(f"({PAYMENT})?({VOID}|{refused}|{NOT_YET}|vd?$)", key(label)))
 
 
 def void_labels(labels: list[str]) -> list[str]:
@@ -100,7 +102,7 @@ def find_void_marks(
     """Those of some columns that mark payments as void, or that could do so in a later file."""
     for name in names:
         spelt = key(name)
-        subject = re.sub(f"{PAYMENT}|pay|{DATED}|^is|(flag|flg|indicator|ind|yn|on|at)$", "", spelt)
+        subject = re.sub(f"{PAYMENT}|pay|{DATED}|^is|{ENDINGS}", "", spelt)
         is_named = bool(re.fullmatch(f"({LINK})?({VOID}|{NOT_YET})({LINK})?", subject))
         is_sure = bool(re.search(f"{SURELY_VOID}|{PAYMENT}|stoppay", spelt))
         is_sure &= not re.search(NOT_YET, spelt)

@@ -17,6 +17,7 @@ from reserving.data.periods import last_day, month_of
 from reserving.data.reading.files.dates import (
     EXCEL_EPOCH,
     TIME_OF_DAY,
+    Span,
     both_readings,
     is_plausible,
     parse_date,
@@ -356,8 +357,7 @@ class Table:
             spans = [span or parse(text, day_first=not day_first) for span, text in pairs]
         is_empty = _is_in(encoded.dictionary, (*NULLS, "NaT"))
         if placeholders:
-            is_empty |= _is_in(encoded.dictionary, ("0", "-", "0000-00-00", "00/00/0000", "N/A"))
-            is_empty |= np.array([bool(s and not 1900 < s[0].year < 2999) for s in spans], bool)
+            is_empty |= _is_placeholder(encoded.dictionary, spans)
         is_good = np.array([is_plausible(span) for span in spans], bool) & ~is_empty
         if not lenient and not (is_good | is_empty).all():
             is_bad = _spread(~is_good & ~is_empty, codes, False)
@@ -454,6 +454,12 @@ def _spread(by_value: object, codes: np.ndarray, empty: object) -> np.ndarray:
 
 def _is_in(values: pa.Array, texts: tuple[str, ...]) -> np.ndarray:
     return pc.is_in(values, pa.array(texts)).to_numpy(zero_copy_only=False)
+
+
+def _is_placeholder(texts: pa.Array, spans: list[Span | None]) -> np.ndarray:
+    """Whether each text is one that systems write for a date that has not come yet."""
+    is_extreme = np.array([bool(each and not 1900 < each[0].year < 2999) for each in spans], bool)
+    return is_extreme | _is_in(texts, ("0", "-", "0000-00-00", "00/00/0000", "N/A"))
 
 
 def _has_leading_zero(column: pa.ChunkedArray) -> bool:

@@ -73,8 +73,8 @@ def refuse_gross_columns(rows: SortedRows, columns: Columns, layout: Layout) -> 
     if net.get("paid"):
         named = "; ".join(f"{role} = [{quoted(names)}]" for role, names in net.items())
         raise InputError(
-            f'{rows.table.source}: basis = "net", but the config names {quoted(columns["paid"])} as '
-            f"paid, and nothing is ceded from it. Set {named} under [{columns.section}].",
+            f'{rows.table.source}: basis = "net", but the config names {quoted(columns["paid"])} '
+            f"as paid, and nothing is ceded from it. Set {named} under [{columns.section}].",
             setting=columns.section,
             choices=(net,),
         )

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from reserving.data.ledger import Finding
 from reserving.data.reading.build.entries import entry_kinds, kind_of, refuse_entries
 from reserving.data.reading.build.history import CENTS
-from reserving.data.reading.build.log import Log
+from reserving.data.reading.build.log import Log, OtherReading
 from reserving.data.reading.build.sorted_rows import SortedRows
 from reserving.data.reading.evidence.behaviour import NEARLY_ALL
 from reserving.data.reading.evidence.entry_types import (
@@ -144,13 +143,21 @@ class _Labels:
     def _warn(self, label: str, is_counted: np.ndarray, other_kind: str) -> None:
         """Say that the amounts of a type that may be no payment were counted as paid."""
         amount = float(self.amounts[is_counted].sum())
-        if amount:
-            message = (
-                f"{self.rows.place(self.name, is_counted)}: {amount:,.2f} on rows of the type "
-                f'"{label}" was counted as paid. If it is not, set "{label}" = "{other_kind}" '
-                "under [transaction_types] in the config."
-            )
-            self.log.findings.append(Finding("transaction_types", message, amount=amount))
+        if not amount:
+            return
+        message = (
+            f"{self.rows.place(self.name, is_counted)}: {amount:,.2f} on rows of the type "
+            f'"{label}" was counted as paid.'
+        )
+        remedy = f'"{label}" = "{other_kind}" under [transaction_types]'
+        change = -amount
+        if other_kind == "recovery":
+            # All recoveries are taken to have one sign, which is that of their sum.
+            codes = [code for code, each in enumerate(self.labels) if is_plain_recovery(each)]
+            are_negative = self.amounts[np.isin(self.codes, codes)].sum() < 0
+            change = 0.0 if are_negative else -2 * amount
+        other = OtherReading("transaction_types", message, remedy, paid=change, amount=amount)
+        self.log.other_readings.append(other)
 
     def _refuse(self, is_bad: np.ndarray, problem: str) -> None:
         refuse_entries(self.rows.table, self.name, self.rows.history.unsorted(is_bad), problem)

@@ -4,9 +4,9 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from reserving.data.reading.build.extracts import Extract
-from reserving.data.reading.build.set_aside import has_second_rows
 from reserving.data.reading.build.sorted_rows import SortedRows, sort_rows
 from reserving.data.reading.evidence.behaviour import (
     NEARLY_ALL,
@@ -17,7 +17,7 @@ from reserving.data.reading.evidence.claim_lines import (
     find_lines,
     lines_in_snapshots,
     may_name_lines,
-    repeating_labels,
+    repeating_labels_in,
 )
 from reserving.data.reading.evidence.proposals import free_columns, proposed_by_headers
 from reserving.data.reading.headers.amounts import says
@@ -44,18 +44,25 @@ def with_snapshot_lines(extract: Extract, columns: Columns, layout: Layout) -> C
     return columns.with_roles(line=lines) if is_to_date or is_stated else columns
 
 
+def sure_lines(rows: SortedRows, columns: Columns, layout: Layout) -> tuple[str, ...]:
+    """The columns whose labels surely each have a reserve of their own within a claim."""
+    found = find_lines(rows, columns, layout)
+    return found.names if found is not None and found.is_sure else ()
+
+
 def with_transaction_lines(extract: Extract, rows: SortedRows, layout: Layout) -> Columns:
     """The columns with those that surely name lines with balances of their own, if any do."""
     columns = layout.paying
-    found = find_lines(rows, columns, layout)
-    if found is not None and found.is_sure:
-        return columns.with_roles(line=found.names)
+    if names := sure_lines(rows, columns, layout):
+        return columns.with_roles(line=names)
     if not (says(columns["paid"], "cumulative") or layout.cumulative) or rows.is_valued:
         return columns
     # Paid to date that falls from row to row of a claim may never fall along its lines.
     if is_cumulative(rows, rows.amounts(*columns["paid"], lenient=True)) is not False:
         return columns
     for name in may_name_lines(rows.table, columns):
+        if repeating_labels_in(rows.table, name):
+            continue
         by_line = sort_rows(extract, columns.with_roles(line=(name,)), layout)
         if is_cumulative(by_line, by_line.amounts(*columns["paid"], lenient=True)):
             return columns.with_roles(line=(name,))
@@ -64,20 +71,24 @@ def with_transaction_lines(extract: Extract, rows: SortedRows, layout: Layout) -
 
 def refuse_repeating_rows(extract: Extract, columns: Columns, layout: Layout) -> None:
     """Stop at a loss run that has each claim's total beside its parts, or net beside gross."""
-    for name in free_columns(extract.table, columns, layout):
-        if labels := repeating_labels(extract.table, name):
-            is_odd = extract.table.text(name).isin(labels)
-            if not has_second_rows(extract.take(~is_odd)) or len(extract.table.sample(name)) > 2:
-                listed = f'"{name}" = [{quoted(labels)}]'
-                extract.table.refuse(
-                    name,
-                    is_odd,
-                    "rows marked {} may repeat the amounts of their claim's other rows. To leave "
-                    f"them out, set {listed} under [exclude_rows] in the config. If they are one "
-                    f'of its lines, set line = "{name}" under [{columns.section}].',
-                    setting="exclude_rows",
-                    choices=({name: labels},),
-                )
+    table = extract.table
+    for name in free_columns(table, columns, layout):
+        labels = repeating_labels_in(table, name)
+        if not labels:
+            continue
+        is_odd = table.text(name).isin(labels)
+        # A "Total" loss is a kind of claim, and stands on all its rows.
+        stands_beside = pd.Series(~is_odd).groupby([extract.claim_id.codes, extract.dates])
+        if stands_beside.transform("any")[is_odd].mean() > 0.5:
+            table.refuse(
+                name,
+                is_odd,
+                "rows marked {} may repeat the amounts of their claim's other rows. To leave them "
+                f'out, set "{name}" = [{quoted(labels)}] under [exclude_rows] in the config. If '
+                f'they are one of its lines, set line = "{name}" under [{columns.section}].',
+                setting="exclude_rows",
+                choices=({name: labels},),
+            )
 
 
 def with_whole_claim_balances(extract: Extract, layout: Layout, given: Given) -> Layout:

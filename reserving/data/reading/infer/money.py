@@ -137,7 +137,7 @@ def _with_amounts(
             # Sums from one row to the next hold along a line, so they are looked for again.
             by_line = layout.with_columns(columns.with_roles(line=names))
             return _with_amounts(extract, by_line, given, log)
-    log.findings += own.findings
+    log.other_readings += own.other_readings
     amounts = replace(amounts, columns=found.paying)
     refuse_rivals(amounts, found, given)
     warn_of_choices(amounts, found, given, log)
@@ -182,6 +182,10 @@ def _with_reserve_list(
     refuse_formulas(extract.table, columns, layout)
     rows = sort_rows(extract, columns, layout)
     amounts = choose_amounts(rows, columns, layout, given)
+    if not (layout.reserves_listed or columns["line"] or given.settles(columns.section, "line")):
+        columns = columns.with_roles(line=lines.sure_lines(rows, amounts.columns, layout))
+        rows = sort_rows(extract, columns, layout)
+        amounts = choose_amounts(rows, columns, layout, given)
     refuse_rivals(amounts, layout, given)
     columns = _without_restating(amounts, layout)
     if not columns["paid"]:

@@ -10,7 +10,7 @@ from reserving.data.ledger import Finding, Ledger
 from reserving.data.reading.build import Built
 from reserving.data.reading.build.claims_tables import latest_columns
 from reserving.data.reading.build.history import CENTS
-from reserving.data.reading.build.log import OtherReading
+from reserving.data.reading.build.log import Log, OtherReading
 from reserving.data.reading.build.movements import Movements
 from reserving.data.reading.evidence.accounting import Account, account_for_amounts
 from reserving.data.reading.headers.amounts import says
@@ -23,12 +23,14 @@ from reserving.data.reading.verify.columns import check_columns
 LATEST = "each claim's latest amount, so it is left out"
 
 
-def verified(built: Built, given: Given) -> Ledger:
-    """The ledger with the findings of the checks, and what became of each column of money."""
+def verified(built: Built, given: Given, guesses: Log) -> Ledger:
+    """The ledger with the findings of the guesses and the checks, and what became of each column
+    of money."""
     layout = built.layout
     ledger = built.ledger
-    findings = list(ledger.findings)
-    others = [each for each in built.other_readings if not _is_as_written(each, built)]
+    findings = [*guesses.findings, *ledger.findings]
+    others = list(guesses.other_readings)
+    others += [each for each in built.other_readings if not _is_as_written(each, built)]
     accounts: dict[str, Account] = {}
     for extract in built.extracts:
         findings += check_columns(extract.table, layout.tables[extract.section], layout, given)
@@ -63,7 +65,7 @@ def _doubts(read: Movements, built: Built, given: Given) -> Iterator[OtherReadin
         yield from amounts.doubtful_accumulation(read)
         yield from amounts.doubtful_signs(read)
         yield from marks.doubtful_payments(read, given, built.as_of)
-        yield from claims.doubtful_lines(read, given)
+    yield from claims.doubtful_lines(read, given)
 
 
 def _named_apart(first: dict[str, Account], second: dict[str, Account]) -> dict[str, Account]:

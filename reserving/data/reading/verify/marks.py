@@ -3,14 +3,18 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
+from reserving.data.reading.build.cash import written_paid
 from reserving.data.reading.build.history import CENTS
 from reserving.data.reading.build.log import OtherReading
 from reserving.data.reading.build.movements import Movements
-from reserving.data.reading.build.voids import is_offset
+from reserving.data.reading.build.voids import is_offset, marked_void
 from reserving.data.reading.evidence import entry_types, void_marks
-from reserving.data.reading.evidence.claim_lines import repeating_labels
+from reserving.data.reading.evidence.behaviour import ENOUGH_STEPS, NEARLY_ALL, OFTEN
+from reserving.data.reading.evidence.claim_lines import MOST_LINES, repeating_labels
 from reserving.data.reading.evidence.proposals import free_columns
+from reserving.data.reading.files.grid import is_text
 from reserving.data.reading.headers.roles import ranked
 from reserving.data.reading.headers.words import key, quoted
 from reserving.data.reading.settings import Given
@@ -23,6 +27,7 @@ def doubtful_payments(
         return
     yield from _other_columns(read, given, as_of)
     yield from _other_statuses(read, given)
+    yield from _status_histories(read, as_of)
     yield from _repeating_rows(read)
     yield from _listed_last(read)
     if not given.names(read.columns.section, "transaction_type"):
@@ -90,11 +95,49 @@ def _other_statuses(read: Movements, given: Given) -> Iterator[OtherReading]:
     yield from _counted(read, name, is_odd, problem, remedy)
 
 
+def _status_histories(read: Movements, as_of: np.datetime64) -> Iterator[OtherReading]:
+    """A cheque may have a row for each status that it has had, each with its whole amount.
+
+    Nearly every row of a later status then follows one of another for the same amount.
+    """
+    rows = read.rows
+    name = read.columns.one("payment_status")
+    if name is None:
+        return
+    codes, labels = rows.labels(name)
+    written = np.nan_to_num(written_paid(rows, read.columns))
+    is_paid = written > 0
+    cheques = pd.Series(codes[is_paid]).groupby([rows.history.claim[is_paid], written[is_paid]])
+    before = np.full(len(codes), np.nan)
+    before[is_paid] = cheques.shift()
+    is_void = marked_void(rows, read.columns, read.layout, as_of)
+    # A cheque that is made again follows the void one.
+    before[np.isin(before, codes[is_void])] = np.nan
+    # Equal instalments follow each other under one status.
+    if (before == codes).sum() > OFTEN * is_paid.sum():
+        return
+    for code, label in enumerate(labels[: void_marks.MOST_LABELS]):
+        is_own = is_paid & (codes == code)
+        follows = is_own & ~np.isnan(before) & (before != code)
+        if follows.sum() < max(ENOUGH_STEPS // 4, NEARLY_ALL * is_own.sum()):
+            continue
+        problem = f'nearly every "{label}" row repeats the amount of an earlier row of its claim'
+        if not is_void[follows].all():
+            remedy = f'"{name}" = ["{label}"] under [exclude_rows]'
+            yield from _counted(read, name, follows, problem, remedy, "repeated_rows")
+            continue
+        amount = written[follows].sum()
+        message = f"{rows.place(name, follows)}: {problem}, which was counted."
+        remedy = "these rows made negative in the export, if they take the earlier ones back"
+        yield OtherReading("void", message, remedy, paid=-amount, count=int(follows.sum()))
+
+
 def _repeating_rows(read: Movements) -> Iterator[OtherReading]:
     """Rows of a claim's total beside those of its parts, or of net amounts beside the gross."""
     rows = read.rows
     for name in free_columns(rows.table, read.columns, read.layout):
-        if repeating := repeating_labels(rows.table, name):
+        few = rows.few_labels(name, MOST_LINES) if is_text(rows.table.cells[name]) else None
+        if repeating := repeating_labels(few or []):
             codes, labels = rows.labels(name)
             is_odd = np.isin(codes, [labels.index(label) for label in repeating])
             if np.isin(rows.history.claim[is_odd], rows.history.claim[~is_odd]).mean() > 0.5:
