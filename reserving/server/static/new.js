@@ -132,6 +132,7 @@ export async function newScreen({ job }, settings) {
       field("Name", h("input", { id: "name", value: name(), oninput: (event) => { form.name = event.target.value || null; store(); } })),
       entries > 0 && h("p.note", `The config carries ${entries} of your judgements. `, link("Drop them", () => edit("start", () => delete form.config.judgement))),
       isReady && !form.config.control && h("p.note", "Not tied: the general ledger's totals have not been given."),
+      isReady && !isTied && h("p.note", "The close cannot start until the claims tie to the general ledger."),
       problem(errors.start ?? (isOfReading(failed) ? null : failed?.error)),
       h("div.actions",
         button("Back-test", () => start("backtest"), { disabled: !isReady, title: "Score every method on this book's history up to the valuation date" }),
