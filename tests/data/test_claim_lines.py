@@ -118,6 +118,20 @@ def test_a_balance_of_the_whole_claim_is_not_added_up(header, seed):
         assert header == "Coverage" or not warnings_of(found)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_label_that_comes_after_the_closing_names_no_line(seed):
+    ledger = book(seed, claims=30)
+    is_odd = np.random.default_rng(seed).random(len(ledger)) < 0.1
+    rows = ledger.assign(Payee=np.where(is_odd & (ledger["case_reserve"] > 0), "Expert", "Insured"))
+    fees = rows.drop_duplicates("claim_id", keep="last").assign(paid=0.01, Payee="Solicitor")
+    found = read(pd.concat([rows, fees]), as_of=AS_OF)
+    assert found.case_reserves == pytest.approx(read(ledger, as_of=AS_OF).case_reserves)
+
+    run = loss_run(ledger)
+    renamed = run.assign(Branch=np.where(run["valuation_date"] < AS_OF, "Leeds", "North"))
+    assert totals(read(renamed, as_of=AS_OF)) == totals(read(run, as_of=AS_OF)).expected
+
+
 def test_lines_that_the_rows_only_suggest_are_warned_of_with_their_total():
     ledger = with_lines(0).rename(columns={"Zone": "Coverage"})
     # The row that closes a claim is its only one with a nil balance.

@@ -233,6 +233,14 @@ def test_recoveries_to_date_beside_each_row_s_payment_count_once(is_static):
     assert read(rows, config=config).paid_to_date == pytest.approx(net)
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_a_few_cheques_beside_their_year_to_date_count_once(seed):
+    rows = book(seed, claims=12).query("paid > 0").drop(columns=["case_reserve", "status"])
+    to_date = rows.groupby(["claim_id", rows["transaction_date"].dt.year])["paid"].cumsum()
+    cheques = rows.rename(columns=HEADERS | {"paid": "Amount"}).assign(**{"Paid YTD": to_date})
+    assert read(cheques).paid_to_date == pytest.approx(rows["paid"].sum())
+
+
 def test_a_void_mark_takes_nothing_off_a_balance():
     rows = exports()["ledger"]
     to_date = rows.groupby("Claim No")["Paid Amount"].cumsum()

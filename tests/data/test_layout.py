@@ -155,10 +155,25 @@ def test_a_new_type_of_entry_is_refused_or_warned_of():
 
     cash = typed[typed["transaction_type"] != "Reserve"]
     layout = read_claims(cash[cash["transaction_type"] == "Payment"]).settings
-    (warning,) = warnings_of(read_without_guessing(cash, layout), "transaction_types")
-    assert warning.amount == pytest.approx(
-        cash["amount"][cash["transaction_type"] != "Payment"].sum()
-    )
+    assert warnings_of(read_without_guessing(cash, layout), "transaction_types")
+
+
+@pytest.mark.parametrize("header", ["Transaction Type", "Type", "Zed"])
+@pytest.mark.parametrize(
+    ("label", "kind", "paid"),
+    [("Salvage", "recovery", 1250), ("Reserve", "reserve", 1300), ("Ceded", "ignore", 1300)],
+)
+def test_a_first_entry_that_is_no_payment_is_warned_of_with_its_kind(header, label, kind, paid):
+    dates = {"Loss Date": "2023-01-01", "Report Date": "2023-02-01", "Payment Date": "2023-03-01"}
+    rows = pd.DataFrame({header: ["Payment", "Payment", label], "Amount": [900, 400, 50]})
+    rows = rows.assign(Claim=["A", "A", "B"], **dates)
+    layout = read_claims(rows[:2]).settings
+    (warning,) = warnings_of(read_without_guessing(rows, layout), "transaction_types")
+    assert f"would be {paid:,.2f} with" in warning.message
+    assert f'"{label}" = "{kind}"' in warning.message
+    layout["columns"]["transaction_type"] = header
+    layout |= {"transaction_types": {label: kind}, "reserve_movements": False}
+    assert read(rows, config=layout).paid_to_date == paid
 
 
 def spoilt(ledger, **cells):

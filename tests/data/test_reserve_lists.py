@@ -89,6 +89,18 @@ def close_of_registers(as_of, scale=1.0, **options):
     return reserving.close(claims, as_of=as_of, grain="year", options={"trees": 5}, **options)
 
 
+def test_what_is_left_over_from_an_earlier_quarter_is_named(tmp_path):
+    held, paid = registers(book(), AS_OF)
+    error = refusal(held, payments=paid, as_of=AS_OF, config={"export_date": "2018-12-31"})
+    mended = read(held, payments=paid, as_of=AS_OF, config={error.setting: error.choices[0]})
+    assert totals(mended) == truth()
+    assert not warnings_of(mended, "stale_data")
+
+    registers(book(), "2019-06-30")[1].to_csv(tmp_path / "june.csv", index=False)
+    stale = read(held, payments=tmp_path / "june.csv", as_of=AS_OF)
+    assert "june.csv: the last payment is on 2019-06" in said(stale)
+
+
 def test_a_register_gives_ibnr_and_teaches_the_model_nothing():
     close = close_of_registers("2024-12-31", quick=True)
     held = registers(simulated(), "2024-12-31")[0]

@@ -7,7 +7,7 @@ import numpy as np
 from reserving.data.reading.build.cash import is_derived
 from reserving.data.reading.build.claim_dates import before_accident, read_claim_dates, too_old
 from reserving.data.reading.build.events import Rows, history_of, with_events
-from reserving.data.reading.build.extracts import Extract
+from reserving.data.reading.build.extracts import IF_TRANSACTIONS, Extract
 from reserving.data.reading.build.lines import with_lines_added
 from reserving.data.reading.build.log import Log
 from reserving.data.reading.build.loss_runs import (
@@ -109,7 +109,7 @@ def from_one_table(extract: Extract, layout: Layout, as_of: np.datetime64, log: 
         raise InputError(
             f'{extract.table.source}, column "{extract.date_column}": there is one valuation only, '
             "which shows no development. Give the earlier loss runs too, or the payments with "
-            "--payments.",
+            f"--payments. {IF_TRANSACTIONS.format(section=extract.section)}",
             setting="payments",
         )
     extract = usable_rows(extract, columns, layout, log)
@@ -140,9 +140,8 @@ def finished_rows(rows: Rows, part: Part, log: Log) -> tuple[Rows, int | None]:
         months = snapshot_months(read.rows.history.dates[is_listed])
         if read.layout.vanished == "close":
             rows = with_closures(rows, _among(rows, part.rows, is_listed), log)
-    return with_lines_added(
-        rows, read.columns, read.layout, is_valued=read.rows.is_valued, log=log
-    ), months
+    rows = with_lines_added(rows, read.columns, read.layout, is_valued=read.rows.is_valued, log=log)
+    return rows, months
 
 
 def _among(rows: Rows, before: Rows, is_marked: np.ndarray) -> np.ndarray:

@@ -20,6 +20,7 @@ from reserving.data.reading.build.claim_numbers import (
 from reserving.data.reading.build.entries import entry_kinds
 from reserving.data.reading.build.period_columns import with_periods
 from reserving.data.reading.build.row_dates import (
+    LAST_DAY,
     NO_DATE,
     dating_columns,
     export_date,
@@ -39,6 +40,11 @@ from reserving.data.reading.files.table import Table
 from reserving.data.reading.headers.words import plain_label
 from reserving.data.reading.layout import MAIN, Layout
 from reserving.errors import InputError
+
+IF_TRANSACTIONS = (
+    'If the rows are transactions, name the column of their dates as transaction_date = "..." '
+    "under [{section}] in the config."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,6 +165,7 @@ class _Reader:
         if is_undated.any() and layout.undated == "report_date":
             dates = np.where(is_undated, first_known(table, layout.tables[section]), dates)
         elif is_undated.any() and layout.undated == "export_date":
+            self._check_export_date(section, table.take(is_undated))
             dates = np.where(is_undated, self.export_date(), dates)
         redated = _some(table, is_undated & (dates <= self.as_of))
         return replace(self._known(section, table, dates), redated=redated)
@@ -172,6 +179,7 @@ class _Reader:
         elif dating_columns(self.layout, section):
             return self.dated(section, table)
         if day is None or self.layout.export_date is not None:
+            self._check_export_date(section, table)
             day = self.export_date()
         return replace(self._known(section, table, np.full(len(table), day)), is_valued=True)
 
@@ -181,6 +189,21 @@ class _Reader:
         extract = Extract(MAIN, table, ids, np.full(len(table), NO_DATE), None, False)
         unnumbered = _some(table, ids.codes < 0)
         return replace(extract.take(ids.codes >= 0), unnumbered=unnumbered)
+
+    def _check_export_date(self, section: str, table: Table) -> None:
+        """An export cannot know of later claims. Its date may be left over from an earlier one."""
+        if self.layout.export_date is None:
+            return
+        known = first_known(table, self.layout.tables[section])
+        is_newer = (known > self.export_date()) & (known <= self.as_of)
+        if is_newer.any():
+            raise InputError(
+                f"{table.place(None, is_newer)}: claims from as late as "
+                f"{str(known[is_newer].max())[:10]}, but the config has export_date = "
+                f"{str(self.export_date())[:10]}. Set it to the day of this export.",
+                setting="export_date",
+                choices=() if self.as_of == LAST_DAY else (str(self.as_of)[:10],),
+            )
 
     def _known(self, section: str, whole: Table, dates: np.ndarray) -> Extract:
         is_later = self._is_later(section, whole, dates)
@@ -275,7 +298,10 @@ def _refuse_empty(payments: Extract, layout: Layout, as_of: np.datetime64) -> No
     if payments.later is None:
         raise InputError(f"{place}: no row has a date. Check the column.", setting=payments.section)
     dates = np.sort(row_dates(payments.later, layout, payments.section, lenient=True))
-    raise InputError(
+    message = (
         f"{place}: every row is after the valuation date {str(as_of)[:10]}; the first is on "
         f"{str(dates[0])[:10]}. Give a later date."
     )
+    if payments.is_valued and dates[0] == dates[-1]:
+        message += f" {IF_TRANSACTIONS.format(section=payments.section)}"
+    raise InputError(message)

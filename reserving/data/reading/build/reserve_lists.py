@@ -111,6 +111,12 @@ def _register(held: Rows, paid: Rows, listed: Part, log: Log) -> Rows:
         f"{str(listed.extract.dates[0])[:10]} alone. They give IBNR, but are no history to learn "
         "from, so the unpaid rests on the payments and on which claims are open."
     )
+    last_payment = paid["transaction_date"].max()
+    if month_of(last_payment) > month_of(listed.extract.dates[0]):
+        message += (
+            f" The payments go on to {str(last_payment)[:10]}, and take nothing off these "
+            "reserves. If the list is of a later day, set export_date to it in the config."
+        )
     items = len(held["paid"]) - history_of(held).is_first.sum()
     if items:
         message += (

@@ -127,6 +127,14 @@ def restart_month(
     return None
 
 
+def first_month_of_year(rows: SortedRows, values: np.ndarray) -> int:
+    """The month in which an amount that is known to be for the year to date starts again."""
+    usual = year_start(rows)
+    if not steps(rows, values, ~rows.history.is_new_year(usual)).falls:
+        return usual
+    return restart_month(rows, values, least=1) or usual
+
+
 def is_reserve(rows: SortedRows, values: np.ndarray) -> bool:
     """Whether a balance, or the sum of movements, is held on open claims and ends at nil."""
     history = rows.history

@@ -168,11 +168,23 @@ def find_lines(rows: SortedRows, columns: Columns, layout: Layout) -> Lines | No
         is_incurred = not columns["case_reserve"] and not layout.has_entries("reserve")
         types = columns["transaction_type"] if layout.has_entries("reserve") else ()
         names = [name for name in names if name in types or name not in columns.used]
+        is_history = layout.contents(columns.section) == "reserves" and not layout.reserves_listed
+        if rows.is_valued and not is_history:
+            names = [name for name in names if _differs_at_one_date(rows, name)]
         is_possible = written is not None and not layout.reserve_movements
         rows.cache[entry] = (
             _best_lines(rows, names, types, written, is_incurred) if is_possible else None
         )
     return rows.cache[entry]
+
+
+def _differs_at_one_date(rows: SortedRows, name: str) -> bool:
+    """In snapshots, lines stand side by side. An attribute, such as the adjuster, only changes."""
+    is_second = rows.history.is_same_day
+    if not is_second.any():
+        return False
+    codes = rows.table.distinct(name)[0][rows.history.order]
+    return bool((is_second & (codes != np.roll(codes, 1))).sum() >= ENOUGH_LINES)
 
 
 def _best_lines(
@@ -221,6 +233,8 @@ def _weigh(names: tuple[str, ...], rows: pd.DataFrame, is_incurred: bool) -> Lin
     if is_incurred:
         rows["held"] -= rows.groupby(["claim", "line"])["paid"].cumsum()
     rows = rows.dropna().assign(holds=lambda each: each["held"].abs() > CENTS)
+    # A label that never holds a reserve, as on a fee paid after closing, shows nothing.
+    rows = rows[rows.groupby(["claim", "line"])["holds"].transform("any")]
     by_line = rows.groupby(["claim", "line"])
     before = rows.groupby("claim")[["line", "balance"]].shift()
     own_before = by_line["balance"].shift()
@@ -237,7 +251,7 @@ def _weigh(names: tuple[str, ...], rows: pd.DataFrame, is_incurred: bool) -> Lin
     is_nearer = (rows["balance"] - own_before).abs() < step.abs()
     last = rows.groupby("claim")[["line", "holds"]].transform("last")
     is_end = by_line.cumcount(ascending=False) == 0
-    is_end &= ~last["holds"] & (last["line"] != rows["line"]) & by_line["holds"].transform("any")
+    is_end &= ~last["holds"] & (last["line"] != rows["line"])
     return Lines(
         names,
         ended=int(is_end.sum()),

@@ -1,9 +1,16 @@
-"""What the label of a transaction's type proposes that it is."""
+"""What the label of a transaction's type proposes that it is, and which columns hold types."""
 
 import re
 
-from reserving.data.reading.headers.words import LITTLE_WORDS, key, words
+import numpy as np
 
+from reserving.data.reading.build.sorted_rows import SortedRows
+from reserving.data.reading.files.grid import is_text
+from reserving.data.reading.headers.words import LITTLE_WORDS, key, words
+from reserving.data.reading.layout import Columns
+
+REMARKS = "note|comment|remark|narrative|memo"
+MOST_TYPES = 50
 KINDS = {
     "reserve": "reserve|provision|estimate|outstanding|evaluation|^res$|^rsv$|^os$|r[ie]serv|"
     "ckstellung|voorziening",
@@ -73,3 +80,25 @@ def is_ceded(label: str) -> bool:
 
 def is_undoing(label: str) -> bool:
     return bool(re.search(UNDOING, key(label))) and proposed_kind(label) != "recovery"
+
+
+def may_be_typed(columns: Columns) -> bool:
+    """Whether the payments' column could hold other entries too. One headed "Paid" cannot."""
+    return list(map(key, columns["paid"])) != ["paid"] and bool(columns["transaction_date"])
+
+
+def sets_payments_apart(rows: SortedRows, name: str) -> bool:
+    """Whether a column, under any header, tells a claim's payments from its other entries."""
+    if not is_text(rows.table.cells[name]) or re.search(REMARKS, key(name)):
+        return False
+    labels = rows.few_labels(name, MOST_TYPES) or []
+    kinds = list(map(proposed_kind, labels))
+    if "payment" not in kinds or set(kinds) <= {"payment", ""}:
+        return False
+    by_row = np.array([*kinds, ""])[rows.labels(name)[0]]
+    is_payment = by_row == "payment"
+    is_other = ~is_payment & (by_row != "")
+    claim = rows.history.claim
+    # An attribute such as a claim's type has one value for most claims.
+    is_mixed = np.isin(claim[is_other], claim[is_payment]).mean() > 0.5
+    return bool((is_payment | is_other).mean() > 0.5 and is_mixed)

@@ -13,11 +13,11 @@ from reserving.data.reading.evidence.behaviour import (
     NEARLY_ALL,
     OFTEN,
     SELDOM,
+    first_month_of_year,
     is_cumulative,
     is_reserve,
     restart_month,
     steps,
-    year_start,
 )
 from reserving.data.reading.evidence.identities import (
     Identities,
@@ -97,7 +97,7 @@ class Measures:
             if self.headers[name].measure == "case_reserve":
                 continue
             if "year to date" in self.headers[name].says:
-                found[name] = restart_month(self.rows, values, least=1) or year_start(self.rows)
+                found[name] = first_month_of_year(self.rows, values)
             elif month := restart_month(self.rows, values):
                 found[name] = month
         return found

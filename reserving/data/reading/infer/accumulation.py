@@ -9,13 +9,13 @@ from reserving.data.reading.evidence.behaviour import (
     ENOUGH_STEPS,
     NEARLY_ALL,
     SELDOM,
+    first_month_of_year,
     is_cumulative,
     is_level,
     is_static,
     repeats_when_closed,
     restart_month,
     steps,
-    year_start,
 )
 from reserving.data.reading.headers.amounts import says
 from reserving.data.reading.headers.words import key, quoted
@@ -131,10 +131,10 @@ def _first_month(
     stated = given.settings.year_to_date
     if given.states("year_to_date"):
         if stated is True:
-            return restart_month(rows, written, least=1) or year_start(rows)
+            return first_month_of_year(rows, written)
         return stated or None
     if says(columns["paid"], "year to date"):
-        month = restart_month(rows, written, least=1) or year_start(rows)
+        month = first_month_of_year(rows, written)
         _check_restarts(rows, columns, written, month)
     elif _is_standard(columns) or not (month := restart_month(rows, written) or 0):
         return None
@@ -195,7 +195,7 @@ def accumulation_beside_paid(
         return False
     values = np.abs(rows.amounts(*names))
     if proven == "year to date" or says(names, "year to date"):
-        return restart_month(rows, values, least=1) or year_start(rows)
+        return first_month_of_year(rows, values)
     if of_paid is False:
         if not rows.is_valued:
             # A row's own recovery is gone on the next row.

@@ -1,6 +1,5 @@
 """The column that says whether a row is a payment, a recovery or a reserve, and its labels."""
 
-import re
 from dataclasses import replace
 from typing import Any
 
@@ -12,11 +11,14 @@ from reserving.data.reading.build.log import Log, OtherReading
 from reserving.data.reading.build.sorted_rows import SortedRows
 from reserving.data.reading.evidence.behaviour import NEARLY_ALL
 from reserving.data.reading.evidence.entry_types import (
+    MOST_TYPES,
     is_ceded,
     is_plain_recovery,
     is_under_way,
     is_undoing,
+    may_be_typed,
     proposed_kind,
+    sets_payments_apart,
 )
 from reserving.data.reading.evidence.proposals import free_columns
 from reserving.data.reading.files.grid import is_text
@@ -26,8 +28,6 @@ from reserving.data.reading.layout import Columns, Layout
 from reserving.data.reading.settings import Given
 
 DEBIT_OR_CREDIT = ("drcr", "crdr", "debitcredit", "creditdebit")
-REMARKS = "note|comment|remark|narrative|memo"
-MOST_TYPES = 50
 
 
 def with_entry_types(rows: SortedRows, layout: Layout, given: Given, log: Log) -> Layout:
@@ -173,24 +173,10 @@ def _by_content(
         is_worded = is_text(table.cells[name]) and not table.holds_numbers(name)
         if is_worded and any(kind_of(x, layout.transaction_types) for x in rows.labels(name)[1]):
             return name
-    if list(map(key, columns["paid"])) == ["paid"] or not columns["transaction_date"]:
+    if not may_be_typed(columns):
         return None
     for name in (name for name in names if is_text(table.cells[name])):
         is_sign = key(name) in DEBIT_OR_CREDIT and (amounts >= 0).all()
-        if is_sign or (not re.search(REMARKS, key(name)) and _sets_payments_apart(rows, name)):
+        if is_sign or sets_payments_apart(rows, name):
             return name
     return None
-
-
-def _sets_payments_apart(rows: SortedRows, name: str) -> bool:
-    labels = rows.few_labels(name, MOST_TYPES) or []
-    kinds = list(map(proposed_kind, labels))
-    if "payment" not in kinds or set(kinds) <= {"payment", ""}:
-        return False
-    by_row = np.array([*kinds, ""])[rows.labels(name)[0]]
-    is_payment = by_row == "payment"
-    is_other = ~is_payment & (by_row != "")
-    claim = rows.history.claim
-    # An attribute such as a claim's type has one value for most claims.
-    is_mixed = np.isin(claim[is_other], claim[is_payment]).mean() > 0.5
-    return bool((is_payment | is_other).mean() > 0.5 and is_mixed)

@@ -3,8 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from reserving.data.ledger import Finding, Ledger
+from reserving.data.periods import month_of
+from reserving.data.reading.build import Built
 from reserving.data.reading.build.extracts import Extract
 from reserving.data.reading.build.history import CENTS
 from reserving.data.reading.build.log import OtherReading
@@ -20,6 +23,8 @@ from reserving.errors import InputError
 
 # A file runs backwards if so many steps, and all of them, do.
 ENOUGH_STEPS = 5
+# The longest usual pause in payments is judged on so many of their latest days.
+RECENT_DAYS = 50
 
 
 def doubtful_lines(read: Movements, given: Given) -> Iterator[OtherReading]:
@@ -89,6 +94,23 @@ def newest_first(read: Movements) -> Iterator[Finding]:
             "stand. Sort it oldest first."
         )
         yield Finding("row_order", message, count=int(differs.sum()))
+
+
+def payments_end_early(built: Built) -> Iterator[Finding]:
+    """A file of payments that stops before the other tables do may be an earlier quarter's."""
+    payments = built.parts[0].extract
+    if len(built.extracts) == 1 or payments.later is not None:
+        return
+    days = np.sort(pd.unique(payments.dates))[-RECENT_DAYS:]
+    end = built.ledger.transactions["transaction_date"].max().to_datetime64()
+    if len(days) < ENOUGH_STEPS or month_of(end) <= month_of(days[-1]):
+        return
+    if end - days[-1] > 2 * np.diff(days).max():
+        message = (
+            f"{payments.table.source}: the last payment is on {str(days[-1])[:10]}, but the other "
+            f"tables go on to {str(end)[:10]}. If it is an earlier file, give the latest."
+        )
+        yield Finding("stale_data", message)
 
 
 def check_lines(ledger: Ledger, by: str | None) -> None:

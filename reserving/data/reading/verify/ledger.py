@@ -35,6 +35,7 @@ def verified(built: Built, given: Given, guesses: Log) -> Ledger:
     for extract in built.extracts:
         findings += check_columns(extract.table, layout.tables[extract.section], layout, given)
         findings += claims.doubtful_numbers(extract, layout, ledger, given)
+    findings += claims.payments_end_early(built)
     # A table that lists what is outstanding among its payments is checked once.
     for read in {each.extract.section: each.read for each in reversed(built.parts)}.values():
         read = replace(read, columns=layout.tables[read.columns.section])

@@ -169,27 +169,51 @@ def _other_types(read: Movements) -> Iterator[OtherReading]:
     """Types that are no payments, in a column of types that had only payments before."""
     rows = read.rows
     columns = read.columns
-    has_reserves = bool(columns["case_reserve"] or columns["incurred"])
-    for name in ranked("transaction_type", free_columns(rows.table, columns, read.layout)):
+    free = free_columns(rows.table, columns, read.layout)
+    names = ranked("transaction_type", free)
+    if entry_types.may_be_typed(columns):
+        names += [n for n in free if n not in names and _may_hold_types(read, n)]
+    for name in names:
         codes, labels = rows.labels(name)
-        usual = ("", "payment", "recovery", *(["reserve"] if has_reserves else []))
-        doubtful = [
-            code
-            for code, label in enumerate(labels)
-            if entry_types.proposed_kind(label) not in usual
-            or entry_types.is_ceded(label)
-            or entry_types.is_plain_recovery(label)
-        ]
-        doubtful += [
-            code
-            for code, label in enumerate(labels)
-            if entry_types.is_undoing(label) and not (read.paid[codes == code] < 0).any()
-        ]
-        is_odd = np.isin(codes, doubtful) & (read.paid > 0)
-        remedy = (
-            f'transaction_type = "{name}" under [{columns.section}] and that type set to "ignore" '
-            "under [transaction_types]"
+        kinds = {
+            label: _other_kind(read, label, codes == code)
+            for code, label in enumerate(labels[: entry_types.MOST_TYPES])
+        }
+        # A recovery turns from a payment to a deduction, and so moves the total twice.
+        weights = [{"": 0, "recovery": 2}.get(kinds.get(label, ""), 1) for label in labels]
+        moved = np.append(weights, 0)[codes] * read.paid
+        if not (moved > 0).any():
+            continue
+        types = ", ".join(f'"{label}" = "{kind}"' for label, kind in kinds.items() if kind)
+        yield OtherReading(
+            "transaction_types",
+            f"{rows.place(name, moved != 0)}: this type is no payment, and "
+            f"{read.paid[moved != 0].sum():,.2f} was counted.",
+            f'transaction_type = "{name}" under [{columns.section}], and {types} under '
+            "[transaction_types]",
+            paid=-moved.sum(),
+            count=int(np.count_nonzero(moved)),
         )
-        yield from _counted(
-            read, name, is_odd, "this type is no payment", remedy, "transaction_types"
-        )
+
+
+def _may_hold_types(read: Movements, name: str) -> bool:
+    """Whether a column under an unknown header says "Payment", or tells payments from others."""
+    rows = read.rows
+    labels = (
+        rows.few_labels(name, entry_types.MOST_TYPES) if is_text(rows.table.cells[name]) else []
+    )
+    says_payment = "payment" in map(key, labels or [])
+    return says_payment or entry_types.sets_payments_apart(rows, name)
+
+
+def _other_kind(read: Movements, label: str, is_own: np.ndarray) -> str:
+    """What a type whose amounts were counted as payments probably is; nothing if they are so."""
+    kind = entry_types.proposed_kind(label)
+    amounts = read.paid[is_own]
+    if kind == "ignore" or entry_types.is_ceded(label):
+        return "ignore"
+    if kind == "reserve":
+        return "" if read.columns["case_reserve"] or read.columns["incurred"] else "reserve"
+    if entry_types.is_plain_recovery(label):
+        return "recovery" if amounts.sum() > 0 else ""
+    return "ignore" if entry_types.is_undoing(label) and not (amounts < 0).any() else ""
