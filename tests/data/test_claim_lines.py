@@ -132,6 +132,14 @@ def test_a_label_that_comes_after_the_closing_names_no_line(seed):
     assert totals(read(renamed, as_of=AS_OF)) == totals(read(run, as_of=AS_OF)).expected
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_the_lines_of_a_few_claims_are_added_up_or_warned_of(seed):
+    ledger = with_lines(seed, claims=8)
+    found = read(ledger, as_of=AS_OF)
+    held = by_claim(ledger)["case_reserve"].sum()
+    assert found.case_reserves == pytest.approx(held) or f"would be {held:,.2f}" in said(found)
+
+
 def test_lines_that_the_rows_only_suggest_are_warned_of_with_their_total():
     ledger = with_lines(0).rename(columns={"Zone": "Coverage"})
     # The row that closes a claim is its only one with a nil balance.

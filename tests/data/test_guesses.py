@@ -67,6 +67,7 @@ def column(kind, rows):
         ("Fraud Check Status", ("by claim", "Cleared", "Failed")),
         ("Premium Payment Status", ("by claim", "Paid", "Cancelled")),
         ("Transit Status", ("by claim", "Completed", "Cancelled")),
+        ("Dr/Cr", ("by row", "DR")),
         ("Payee", ("by row", "Stop Leak Plumbing", "Hill Clinic")),
         ("Benefit", ("by row", "Void period rent", "Repair")),
         ("Notes", ("by row", "Paid in full", "Reserve reviewed", "Recovery pending")),

@@ -31,6 +31,8 @@ MOST_PAIRED = 8
 MOST_LINES = 20
 # Fewer lines than this could end at nil by chance.
 ENOUGH_LINES = 3
+# If so many lines end at nil, and none otherwise, no other sign is needed.
+MANY_LINES = 10
 
 
 def may_name_lines(table: Table, columns: Columns) -> list[str]:
@@ -129,6 +131,8 @@ class Lines:
     def is_sure(self) -> bool:
         end_at_nil = self.ended >= ENOUGH_LINES and self.share_at_nil >= 1 - OFTEN
         is_chance = self.nearer >= self.returns / 2 - np.sqrt(self.returns) / 2
+        if self.ended >= MANY_LINES and self.at_nil == self.ended:
+            return True
         return (end_at_nil and is_chance) or (self.follow_their_own and self.share_at_nil >= 0.5)
 
     def refines(self, other: "Lines") -> bool:
@@ -140,7 +144,8 @@ class Lines:
     def is_likely(self) -> bool:
         is_named = all(PART_OF_CLAIM.fullmatch(key(name)) for name in self.names)
         is_possible = self.returns >= ENOUGH_LINES and self.nearer >= self.returns / 2
-        return self.is_sure or self.follow_their_own or (is_named and is_possible)
+        often_at_nil = self.at_nil > self.ended / 2
+        return self.is_sure or self.follow_their_own or often_at_nil or (is_named and is_possible)
 
 
 def written_balances(rows: SortedRows, columns: Columns, layout: Layout) -> pd.DataFrame | None:
@@ -244,14 +249,16 @@ def _weigh(names: tuple[str, ...], rows: pd.DataFrame, is_incurred: bool) -> Lin
     step = rows["balance"] - before["balance"]
     goes_on = (step.abs() <= CENTS) | ((step + rows["paid"]).abs() <= CENTS)
     turned = rows["holds"].astype(int) - by_line["holds"].shift(fill_value=False).astype(int)
-    overlap = (turned.groupby(rows["claim"]).cumsum() > 1).any()
-    if not overlap or goes_on[is_switch].mean() > OFTEN:
+    overlaps = turned.groupby(rows["claim"]).cumsum() > 1
+    if not overlaps.any() or goes_on[is_switch].mean() > OFTEN:
         return None
     is_return = is_switch & (own_before > 0)
     is_nearer = (rows["balance"] - own_before).abs() < step.abs()
     last = rows.groupby("claim")[["line", "holds"]].transform("last")
     is_end = by_line.cumcount(ascending=False) == 0
     is_end &= ~last["holds"] & (last["line"] != rows["line"])
+    # A claim that closes and reopens under another label also ends each at nil, but in turn.
+    is_end &= overlaps.groupby(rows["claim"]).transform("any")
     return Lines(
         names,
         ended=int(is_end.sum()),

@@ -10,6 +10,7 @@ from reserving.data.reading.headers.words import LITTLE_WORDS, key, words
 from reserving.data.reading.layout import Columns
 
 REMARKS = "note|comment|remark|narrative|memo"
+DEBIT_OR_CREDIT = ("drcr", "crdr", "debitcredit", "creditdebit")
 MOST_TYPES = 50
 KINDS = {
     "reserve": "reserve|provision|estimate|outstanding|evaluation|^res$|^rsv$|^os$|r[ie]serv|"

@@ -11,6 +11,7 @@ from reserving.data.reading.build.log import Log, OtherReading
 from reserving.data.reading.build.sorted_rows import SortedRows
 from reserving.data.reading.evidence.behaviour import NEARLY_ALL
 from reserving.data.reading.evidence.entry_types import (
+    DEBIT_OR_CREDIT,
     MOST_TYPES,
     is_ceded,
     is_plain_recovery,
@@ -26,8 +27,6 @@ from reserving.data.reading.headers.amounts import says
 from reserving.data.reading.headers.words import key
 from reserving.data.reading.layout import Columns, Layout
 from reserving.data.reading.settings import Given
-
-DEBIT_OR_CREDIT = ("drcr", "crdr", "debitcredit", "creditdebit")
 
 
 def with_entry_types(rows: SortedRows, layout: Layout, given: Given, log: Log) -> Layout:
@@ -177,6 +176,7 @@ def _by_content(
         return None
     for name in (name for name in names if is_text(table.cells[name])):
         is_sign = key(name) in DEBIT_OR_CREDIT and (amounts >= 0).all()
+        is_sign = is_sign and len(rows.labels(name)[1]) > 1
         if is_sign or sets_payments_apart(rows, name):
             return name
     return None

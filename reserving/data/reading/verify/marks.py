@@ -197,12 +197,16 @@ def _other_types(read: Movements) -> Iterator[OtherReading]:
 
 
 def _may_hold_types(read: Movements, name: str) -> bool:
-    """Whether a column under an unknown header says "Payment", or tells payments from others."""
+    """Whether a column under an unknown header says "Payment", or tells payments from others.
+
+    One of debits and credits does, once it has both.
+    """
     rows = read.rows
-    labels = (
-        rows.few_labels(name, entry_types.MOST_TYPES) if is_text(rows.table.cells[name]) else []
-    )
-    says_payment = "payment" in map(key, labels or [])
+    if not is_text(rows.table.cells[name]):
+        return False
+    if key(name) in entry_types.DEBIT_OR_CREDIT:
+        return True
+    says_payment = "payment" in map(key, rows.few_labels(name, entry_types.MOST_TYPES) or [])
     return says_payment or entry_types.sets_payments_apart(rows, name)
 
 
@@ -214,6 +218,6 @@ def _other_kind(read: Movements, label: str, is_own: np.ndarray) -> str:
         return "ignore"
     if kind == "reserve":
         return "" if read.columns["case_reserve"] or read.columns["incurred"] else "reserve"
-    if entry_types.is_plain_recovery(label):
+    if entry_types.is_plain_recovery(label) or key(label) in ("cr", "credit"):
         return "recovery" if amounts.sum() > 0 else ""
     return "ignore" if entry_types.is_undoing(label) and not (amounts < 0).any() else ""
