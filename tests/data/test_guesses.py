@@ -106,6 +106,13 @@ def test_money_that_may_not_count_stays_out_with_a_warning(header, kind, shape):
     assert not warnings_of(read(wider, config={"exclude": [header]}), "unread_amounts")
 
 
+@pytest.mark.parametrize("header", ["Payments", "Case"])
+def test_whole_numbers_under_one_word_for_money_stop_nothing(header):
+    rows = exports()["standard"]
+    wider = rows.assign(**{header: column("serial", rows)})
+    assert totals(read(wider, as_of=AS_OF)) == totals(read(rows, as_of=AS_OF)).expected
+
+
 def with_marks(header, void, other, *, is_reissued=False):
     """Cheques of which every tenth is marked, and the total of those."""
     rows = exports()["cheques"]

@@ -13,7 +13,7 @@ from reserving.data.reading.evidence.net_and_gross import MATERIAL
 from reserving.data.reading.evidence.proposals import free_columns
 from reserving.data.reading.files.table import Table
 from reserving.data.reading.headers.amounts import amount_header, is_aside, says
-from reserving.data.reading.headers.words import quoted
+from reserving.data.reading.headers.words import quoted, words
 from reserving.data.reading.infer.amounts import Amounts
 from reserving.data.reading.layout import AMOUNT_ROLES, Columns, Layout
 from reserving.data.reading.settings import Given
@@ -63,11 +63,18 @@ def _is_rival(money: Measures, columns: Columns, name: str, role: str) -> bool:
     if not columns[role] or role not in ("paid", "case_reserve") or (is_single and role != "paid"):
         return False
     is_other_view = "net" in header.says or ("previous" in header.says and role == "case_reserve")
-    if is_other_view or is_aside(name) or header.may_be_code:
+    if is_other_view or is_aside(name) or header.may_be_code or _counts(money, name):
         return False
     if not header.measure:
         return money.is_in_total(name) and not is_single
     return _is_rival_by_header(money, columns, name, role)
+
+
+def _counts(money: Measures, name: str) -> bool:
+    """Whether whole numbers stand on every row under one word, such as "Payments" or "Case"."""
+    values = np.nan_to_num(money.values[name])
+    is_whole = values.all() and not (values % 1).any()
+    return bool(is_whole) and len(words(name)) == 1 and not money.is_in_total(name)
 
 
 def _is_rival_by_header(money: Measures, columns: Columns, name: str, role: str) -> bool:
