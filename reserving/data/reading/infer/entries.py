@@ -175,7 +175,7 @@ def _by_content(
     if not may_be_typed(columns):
         return None
     for name in (name for name in names if is_text(table.cells[name])):
-        is_sign = key(name) in DEBIT_OR_CREDIT and (amounts >= 0).all()
+        is_sign = key(name) in DEBIT_OR_CREDIT and bool((amounts >= 0).all())
         is_sign = is_sign and len(rows.labels(name)[1]) > 1
         if is_sign or sets_payments_apart(rows, name):
             return name
