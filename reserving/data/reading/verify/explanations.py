@@ -37,11 +37,12 @@ def explain_difference(
     if total == "case_reserves" and not ledger.has_case_reserves:
         return "The claims were read without case reserves. Name their column under [columns]."
     margin = max(min(tolerance, NEAR * abs(wanted)), min(ROUNDING, NEAR * abs(wanted)))
-    columns = dict(_attributes(ledger, is_own))
     readings: dict[str, float] = {}
+    money: dict[str, float] = {}
     if is_own.all():
         readings = dict(_readings(ledger, total))
-        columns |= {text: amount for own, text, amount in ledger.other_totals if not own}
+        money = {text: amount for own, text, amount in ledger.other_totals if not own}
+    columns = dict(_attributes(ledger, is_own)) | money
     single = [*readings.items(), *_signed(columns), *_labels(ledger, amounts, is_own)]
     found = [text for text, change in single if abs(change - wanted) <= margin]
     found = found or list(_pairs(columns, readings, wanted, margin))
@@ -51,9 +52,9 @@ def explain_difference(
     for factor in (1e3, 1e6):
         if abs(own / factor - (own + wanted)) <= ROUNDING < abs(own + wanted):
             return f"The general ledger's total looks to be in units of {factor:,.0f}."
-    nearest = sorted(
-        [*readings.items(), *columns.items()], key=lambda x: abs(abs(x[1]) - abs(wanted))
-    )
+    # An attribute, such as a year or an age, is named only where it matches.
+    nearest = sorted((readings | money).items(), key=lambda x: abs(abs(x[1]) - abs(wanted)))
+    nearest = [(text, change) for text, change in nearest if 0.5 <= abs(change / wanted) <= 2]
     listed = "; ".join(f"{text}, {abs(change):,.2f}" for text, change in nearest[:2])
     sentence = "No column explains it, so check that both are of the same date and the same claims."
     return f"{sentence} The nearest amounts are {listed}." if listed else sentence
