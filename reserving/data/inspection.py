@@ -10,7 +10,14 @@ from reserving.data.grain import choose_grain
 from reserving.data.ledger import Finding, Ledger
 from reserving.data.periods import DateLike, month_end
 from reserving.data.quality import check_quality, reconcile
-from reserving.data.reading.layout import MAIN, OTHER_COLUMNS, PAYMENTS, RESERVES, SECTIONS
+from reserving.data.reading.layout import (
+    MAIN,
+    OTHER_COLUMNS,
+    PAYMENTS,
+    RESERVES,
+    SECTIONS,
+    headers_in,
+)
 from reserving.data.reading.verify import Tie, read_control, tie
 from reserving.data.screening import screen_attributes
 
@@ -35,7 +42,8 @@ def inspect_claims(
     """Inspect a ledger at a valuation date: by default, the end of its last month."""
     last = ledger.transactions["transaction_date"].max()
     date = month_end(as_of or last + pd.offsets.MonthEnd(0))
-    known = screen_attributes(ledger.cut(date))
+    unscreened = ledger.cut(date)
+    known = screen_attributes(unscreened)
     rows, (grain, said) = known.transactions, choose_grain(known, date)
     latest = rows[~rows["claim_id"].cat.codes.duplicated(keep="last")]
 
@@ -56,7 +64,7 @@ def inspect_claims(
         if known.has_case_reserves
         else "none",
     }
-    tied = _tie(ledger.cut(date), date, config or {})
+    tied = _tie(unscreened, date, config or {})
     facts["General ledger"] = "not tied" if tied is None else "missed" if tied.problem else "tied"
     findings = (*known.findings, *said, *check_quality(known, date))
     return Inspection(facts, _uses(ledger, rows), reconcile(known, date), findings, tied)
@@ -75,7 +83,7 @@ def _uses(ledger: Ledger, screened: pd.DataFrame) -> pd.DataFrame:
         (name, role + TABLES[section])
         for section in SECTIONS
         for role, names in ledger.settings.get(section, {}).items()
-        for name in ([names] if isinstance(names, str) else names)
+        for name in headers_in(names)
         if name not in ledger.attributes or role in ("claim_id", "line")
     ]
     money = dict(ledger.money_columns)

@@ -14,6 +14,8 @@ DATES = ("accident_date", "report_date", "transaction_date")
 CONTRACT = ("claim_id", *DATES, "paid", "case_reserve", "status")
 # An amount under this is rounding error.
 HALF_CENT = 0.005
+# The segment of a claim that has no value in the column of segments.
+MISSING = "(missing)"
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,12 @@ class Ledger:
         return "case_reserve" in self.transactions
 
     @property
+    def is_last(self) -> np.ndarray:
+        """By row: whether it is its claim's last."""
+        claim = self.transactions["claim_id"].cat.codes.to_numpy()
+        return np.append(claim[1:] != claim[:-1], True)
+
+    @property
     def paid_to_date(self) -> float:
         return float(self.transactions["paid"].sum())
 
@@ -94,9 +102,7 @@ class Ledger:
         """The sum of the claims' last balances, if there are any."""
         if not self.has_case_reserves:
             return None
-        claim = self.transactions["claim_id"].cat.codes.to_numpy()
-        is_last = np.append(claim[1:] != claim[:-1], True)
-        return float(self.transactions["case_reserve"].to_numpy()[is_last].sum())
+        return float(self.transactions["case_reserve"].to_numpy()[self.is_last].sum())
 
     def cut(self, as_of: pd.Timestamp) -> "Ledger":
         """What was known on a date. Later rows leave no trace, not even as a category."""
@@ -117,6 +123,15 @@ class Ledger:
         if is_register and not known["case_reserve"].any():
             known = known.drop(columns="case_reserve")
         return replace(self, transactions=known, bridge=bridge, other_totals=())
+
+
+def segment_names(values: Iterable[Any]) -> list[str]:
+    """What the segments with these values of an attribute are called.
+
+    >>> segment_names(["Motor", 12.0, 0.5])
+    ['Motor', '12', '0.5']
+    """
+    return [value if isinstance(value, str) else f"{value:.15g}" for value in values]
 
 
 def warn_of(findings: Iterable[Finding]) -> None:

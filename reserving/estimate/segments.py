@@ -10,7 +10,7 @@ from reserving.cascade.projection import Projection
 from reserving.cascade.trend import Trend
 from reserving.cascade.unreported import CREDIBLE_CLAIMS
 from reserving.data.exposure import Exposure
-from reserving.data.ledger import Finding
+from reserving.data.ledger import MISSING, Finding, segment_names
 from reserving.data.panel import Panel
 from reserving.errors import InputError, nearest
 from reserving.estimate.cash_check import check_next_year
@@ -23,7 +23,6 @@ from reserving.settings import Settings
 from reserving.triangles import Aggregate, run_methods
 
 WHOLE_BOOK = "all"
-MISSING = "(missing)"
 MOST_SEGMENTS = 500
 # A segment with fewer claims is better told by the whole book, in which it is an attribute.
 OWN_MODEL_CLAIMS = 1_000
@@ -77,7 +76,7 @@ def segment_labels(panel: Panel, by: str | None, source: str) -> pd.Categorical:
             f'{source}, column "{by}": {len(values):,} values are too many segments; the most is '
             f"{MOST_SEGMENTS}. Group them, or segment by another column."
         )
-    names = [value if isinstance(value, str) else f"{value:.15g}" for value in values]
+    names = segment_names(values)
     labels = pd.Categorical([*names, MISSING], categories=list(dict.fromkeys([*names, MISSING])))
     return labels[codes].remove_unused_categories()
 

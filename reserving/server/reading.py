@@ -13,7 +13,7 @@ import pandas as pd
 
 from reserving.config import SECTIONS, fill, reading_keys
 from reserving.data.inspection import inspect_claims
-from reserving.data.ledger import Ledger
+from reserving.data.ledger import Ledger, segment_names
 from reserving.data.periods import first_day
 from reserving.data.reading import Table, layout, read_claims, read_exposure, read_table
 from reserving.data.reading.claims import open_sources
@@ -40,7 +40,6 @@ NOT_OFFERED = (
 )
 # The page has room for control totals of this many segments.
 MOST_SEGMENTS = 30
-FURTHER_FILES = ("payments", "reserves")
 
 
 def describe_settings() -> dict[str, Any]:
@@ -61,7 +60,8 @@ def inspect_files(
     paths = [str(folder.file(each)) for each in claims]
     exposure_path = exposure and str(folder.file(exposure))
     keys = reading_keys(config)
-    further = {name: str(folder.file(keys[name])) for name in FURTHER_FILES if keys.get(name)}
+    given = [name for name in layout.FURTHER_TABLES.values() if keys.get(name)]
+    further = {name: str(folder.file(keys[name])) for name in given}
     keys |= further | {"control": config.get("control")}
     model = config.get("model")
     if isinstance(model, Mapping):
@@ -156,8 +156,8 @@ def _segments(ledger: Ledger, config: Mapping) -> list[str]:
     by = config.get("model", {}).get("by")
     if by not in ledger.attributes:
         return []
-    latest = ledger.transactions.drop_duplicates("claim_id", keep="last")[by].dropna()
-    names = sorted(x if isinstance(x, str) else f"{x:.15g}" for x in latest.unique())
+    latest = ledger.transactions[by][ledger.is_last].dropna()
+    names = sorted(segment_names(latest.unique()))
     return names if len(names) <= MOST_SEGMENTS else []
 
 

@@ -17,14 +17,11 @@ from reserving.data.reading.build.tables import Sources
 from reserving.data.reading.files.sources import expand, read_table
 from reserving.data.reading.files.spelling import spelling_of
 from reserving.data.reading.infer import infer_money, infer_rows
-from reserving.data.reading.layout import MAIN, PAYMENTS, RESERVES
+from reserving.data.reading.layout import FURTHER_TABLES, MAIN, PAYMENTS, RESERVES
 from reserving.data.reading.settings import ClaimSettings, beside, claim_settings
 from reserving.data.reading.verify import verified
 from reserving.errors import InputError
 from reserving.progress import stage
-
-# What the config and the messages call each of the further tables.
-NAMES = {PAYMENTS: "payments", RESERVES: "reserves"}
 
 
 def read_claims(
@@ -90,8 +87,8 @@ def open_sources(
     sources = {}
     for section, origin in origins.items():
         spelling = spelling_of(settings)
-        name = NAMES.get(section, "DataFrame")
-        if section in NAMES:
+        name = FURTHER_TABLES.get(section, "DataFrame")
+        if section in FURTHER_TABLES:
             path, sheet, query = (getattr(settings, name + end) for end in ("", "_sheet", "_query"))
             spelling = replace(spelling, sheet=sheet, query=query)
             if origin is None and path:
@@ -121,7 +118,7 @@ def _digests(sources: Sources) -> dict[str, str]:
         for table in tables:
             name = table.source
             if name in digests:
-                name += f" ({NAMES.get(section, len(digests) + 1)})"
+                name += f" ({FURTHER_TABLES.get(section, len(digests) + 1)})"
             digests[name] = table.digest
     return digests
 

@@ -4,7 +4,7 @@ Its fields are the config's keys, and docs/layout.md describes each.
 """
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from types import MappingProxyType
 from typing import Any, Literal
@@ -15,6 +15,8 @@ from reserving.data.reading.headers.words import unit_of
 # The config's tables of roles: for the ledger's own file, the payments and the case reserves.
 MAIN, PAYMENTS, RESERVES = "columns", "payments_columns", "reserves_columns"
 SECTIONS = (MAIN, PAYMENTS, RESERVES)
+# What the config, the flags and the messages call the tables after the first.
+FURTHER_TABLES = {PAYMENTS: "payments", RESERVES: "reserves"}
 OTHER_COLUMNS = {section: section.replace("columns", "other_columns") for section in SECTIONS}
 
 DATE_ROLES = ("accident_date", "report_date", "transaction_date", "valuation_date")
@@ -257,6 +259,11 @@ class Layout(Rules):
             }
             settings[OTHER_COLUMNS[section]] = dict(columns.others)
         return settings
+
+
+def headers_in(names: str | Sequence[str]) -> tuple[str, ...]:
+    """The headers that a config gives a role: one, a list of them, or "" for none."""
+    return tuple(filter(None, (names,) if isinstance(names, str) else names))
 
 
 def _plain(value: Any) -> Any:

@@ -21,6 +21,7 @@ from reserving.data.reading.layout import (
     Layout,
     Rules,
     Use,
+    headers_in,
 )
 from reserving.errors import InputError, nearest
 
@@ -66,10 +67,8 @@ class Given:
         return self.states(OTHER_COLUMNS[section]) and role not in self._roles_wanted()
 
     def columns(self, section: str) -> Columns:
-        roles = {
-            role: tuple(filter(None, (names,) if isinstance(names, str) else names))
-            for role, names in getattr(self.settings, section).items()
-        }
+        given = getattr(self.settings, section)
+        roles = {role: headers_in(names) for role, names in given.items()}
         return Columns(section, roles, getattr(self.settings, OTHER_COLUMNS[section]))
 
     def layout(self, sections: tuple[str, ...]) -> Layout:
@@ -131,7 +130,8 @@ def _check_contradictions(settings: ClaimSettings, where: str) -> None:
         )
     excluded = set(map(key, settings.exclude))
     for section in SECTIONS:
-        for role, names in Given(settings, frozenset()).columns(section).roles.items():
+        for role, written in getattr(settings, section).items():
+            names = headers_in(written)
             for name in (name for name in names if key(name) in excluded):
                 raise InputError(
                     f'{where}: "{name}" is in exclude, and is also the {role} under [{section}]. '

@@ -18,7 +18,7 @@ from reserving.data.reading.build.history import CENTS
 from reserving.data.reading.build.log import Log
 from reserving.data.reading.build.movements import attributes
 from reserving.data.reading.build.row_dates import NO_DATE, first_known, row_dates
-from reserving.data.reading.build.set_aside import DROP_REMEDY, paid_in, without_claims
+from reserving.data.reading.build.set_aside import DROP_REMEDY, paid_in, sum_of, without_claims
 from reserving.data.reading.build.statuses import (
     CLOSED,
     NO_STATUS,
@@ -201,7 +201,7 @@ def _report_latest_values(claims: Claims, layout: Layout, log: Log) -> None:
         message = "left out, as they are each claim's latest and would give away the future."
         held = None
         if columns["case_reserve"] and layout.listing is None:
-            held = float(paid_in(table, columns.with_roles(paid=columns["case_reserve"])).sum())
+            held = float(sum_of(table, columns["case_reserve"]).sum())
             message += f" The case reserves come to {held:,.2f}."
             if layout.shape != "settlements":
                 message += " For IBNR at the day of the export, give this file with --reserves too."

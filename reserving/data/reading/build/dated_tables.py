@@ -8,6 +8,7 @@ from reserving.data.reading.build.cash import is_derived
 from reserving.data.reading.build.claim_dates import before_accident, read_claim_dates, too_old
 from reserving.data.reading.build.events import Rows, history_of, with_events
 from reserving.data.reading.build.extracts import IF_TRANSACTIONS, Extract
+from reserving.data.reading.build.history import claim_days
 from reserving.data.reading.build.lines import with_lines_added
 from reserving.data.reading.build.log import Log
 from reserving.data.reading.build.loss_runs import (
@@ -146,12 +147,9 @@ def finished_rows(rows: Rows, part: Part, log: Log) -> tuple[Rows, int | None]:
 
 def _among(rows: Rows, before: Rows, is_marked: np.ndarray) -> np.ndarray:
     """By row: whether its claim and date are those of a marked row from before rows were added."""
-
-    def pairs(each: Rows) -> np.ndarray:
-        days = each["transaction_date"].astype("datetime64[D]").view(np.int64)
-        return (each["claim_id"].codes.astype(np.int64) << 20) + days
-
-    return np.isin(pairs(rows), pairs(before)[is_marked])
+    own = claim_days(rows["claim_id"].codes, rows["transaction_date"])
+    earlier = claim_days(before["claim_id"].codes, before["transaction_date"])
+    return np.isin(own, earlier[is_marked])
 
 
 def _with_closing_dates(part: Part, as_of: np.datetime64, is_loss_run: bool, log: Log) -> Rows:

@@ -23,8 +23,7 @@ class History:
     @classmethod
     def of(cls, claim: np.ndarray, dates: np.ndarray) -> "History":
         """Rows of one claim on one date keep their order."""
-        days = dates.astype("datetime64[D]").view(np.int64)
-        order = np.argsort((claim.astype(np.int64) << 20) + days - days.min(), kind="stable")
+        order = np.argsort(claim_days(claim, dates), kind="stable")
         return cls(order, claim[order], dates[order])
 
     @cached_property
@@ -100,6 +99,11 @@ class History:
             return np.nan_to_num(written)
         runs = self if accumulation is True else self.restarted(self.is_new_year(accumulation))
         return runs.changes(runs.carried(written))
+
+
+def claim_days(claim: np.ndarray, dates: np.ndarray) -> np.ndarray:
+    """One number for each claim and day, which sorts by claim and then by day."""
+    return (claim.astype(np.int64) << 20) + dates.astype("datetime64[D]").view(np.int64)
 
 
 def tidy(amounts: np.ndarray) -> np.ndarray:

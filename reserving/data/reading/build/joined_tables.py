@@ -21,7 +21,7 @@ from reserving.data.reading.build.reserve_lists import (
     read_listed,
     with_listed_reserves,
 )
-from reserving.data.reading.build.set_aside import DROP_REMEDY, paid_in, without_claims
+from reserving.data.reading.build.set_aside import DROP_REMEDY, paid_in, sum_of, without_claims
 from reserving.data.reading.layout import Columns, Layout
 
 
@@ -90,8 +90,7 @@ def _warn_of_later_reserves(
     )
     amount = None
     if extract.later is not None and not (columns["valuation_date"] or columns["age"]):
-        held = paid_in(extract.later, columns.with_roles(paid=columns["case_reserve"]))
-        amount = float(held.sum())
+        amount = float(sum_of(extract.later, columns["case_reserve"]).sum())
         message += (
             f" They come to {amount:,.2f}. If they are those of the valuation date, set "
             f"export_date = {str(as_of)[:10]} in the config."

@@ -6,7 +6,7 @@ import pandas as pd
 from reserving.data.ledger import Finding
 from reserving.data.reading.build.cash import is_derived
 from reserving.data.reading.build.extracts import Extract
-from reserving.data.reading.build.history import CENTS
+from reserving.data.reading.build.history import CENTS, claim_days
 from reserving.data.reading.build.log import Log
 from reserving.data.reading.files.table import Table
 from reserving.data.reading.layout import AMOUNT_ROLES, Columns, Layout
@@ -18,11 +18,12 @@ DROP_REMEDY = 'Correct it, or set bad_claims = "drop" in the config to leave suc
 def paid_in(table: Table, columns: Columns) -> np.ndarray:
     """By row: the amount that is written as paid, as far as it can be read."""
     if is_derived(columns):
-        return _sum(table, columns["incurred"]) - _sum(table, columns["case_reserve"])
-    return _sum(table, columns["paid"])
+        return sum_of(table, columns["incurred"]) - sum_of(table, columns["case_reserve"])
+    return sum_of(table, columns["paid"])
 
 
-def _sum(table: Table, names: tuple[str, ...]) -> np.ndarray:
+def sum_of(table: Table, names: tuple[str, ...]) -> np.ndarray:
+    """By row: some columns added up, as far as they can be read."""
     amounts = (np.nan_to_num(table.amounts(name, lenient=True)) for name in names)
     return sum(amounts, np.zeros(len(table)))
 
@@ -52,7 +53,7 @@ def account_for_other_rows(extract: Extract, columns: Columns, layout: Layout, l
 def _whole_total(extract: Extract, names: tuple[str, ...]) -> float:
     """What columns add up to on all rows that name a claim."""
     parts = (extract.table, extract.later, extract.undated, extract.outstanding, extract.excluded)
-    return sum(float(_sum(each, names).sum()) for each in parts if each is not None)
+    return sum(float(sum_of(each, names).sum()) for each in parts if each is not None)
 
 
 def _total_rows(extract: Extract, columns: Columns, log: Log) -> None:
@@ -74,7 +75,7 @@ def _unnumbered(extract: Extract, table: Table, columns: Columns, layout: Layout
     """A row that names no claim may hold no money, unless it is the total of the others."""
     name = columns["claim_id"][0]
     money = [each for role in AMOUNT_ROLES for each in columns[role]]
-    amounts = {each: _sum(table, (each,)) for each in money}
+    amounts = {each: sum_of(table, (each,)) for each in money}
     is_held = np.any([np.zeros(len(table)), *amounts.values()], axis=0)
     is_total = is_held.sum() == 1 and any(
         own.any() and abs(own.sum() - _whole_total(extract, (each,))) <= CENTS
@@ -142,8 +143,7 @@ def _redated(extract: Extract, table: Table, columns: Columns, layout: Layout, l
 
 def has_second_rows(extract: Extract) -> bool:
     """Whether a claim has more than one row on a date."""
-    days = extract.dates.astype("datetime64[D]").view(np.int64)
-    pairs = (extract.claim_id.codes.astype(np.int64) << 20) + days - days.min()
+    pairs = claim_days(extract.claim_id.codes, extract.dates)
     return len(pd.unique(pairs)) < len(pairs)
 
 
@@ -168,7 +168,7 @@ def without_claims(extract: Extract, is_bad: np.ndarray, columns: Columns, log: 
         raise InputError(f"{extract.table.source}: every claim has a bad row. Check the columns.")
     dropped = extract.claim_id[~is_kept].unique()
     table = extract.table.take(~is_kept)
-    amount = float(_sum(table, columns["paid"] or columns["case_reserve"]).sum())
+    amount = float(sum_of(table, columns["paid"] or columns["case_reserve"]).sum())
     message = (
         f"Claims left out of {table.source} for impossible dates, or as unknown to the other "
         f"table: {len(dropped):,}, with rows of {amount:,.2f}."

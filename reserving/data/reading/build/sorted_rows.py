@@ -9,6 +9,7 @@ import pandas as pd
 from reserving.data.reading.build.extracts import Extract
 from reserving.data.reading.build.history import History, tidy
 from reserving.data.reading.build.statuses import CLOSED, read_status
+from reserving.data.reading.files.grid import is_text
 from reserving.data.reading.files.table import Table
 from reserving.data.reading.layout import Columns, Layout
 from reserving.errors import InputError
@@ -56,6 +57,17 @@ class SortedRows:
             labels = self.table.distinct(name)[1][: most + 1].to_pylist() if is_few else None
             self.cache["labels", name, most] = labels if len(labels or ()) <= most else None
         return self.cache["labels", name, most]
+
+    def text_labels(self, name: str, most: int) -> list[str]:
+        """As `few_labels`, but empty for a column that has more, or whose cells are not text."""
+        if not is_text(self.table.cells[name]):
+            return []
+        return self.few_labels(name, most) or []
+
+    def has_label(self, name: str, wanted: list[str]) -> np.ndarray:
+        """By row: whether a column has one of these texts."""
+        codes, labels = self.labels(name)
+        return np.isin(codes, [code for code, label in enumerate(labels) if label in wanted])
 
     def labels(self, name: str) -> tuple[np.ndarray, list[str]]:
         """Each row's position among a column's texts (-1 if empty), and those texts."""

@@ -13,7 +13,7 @@ from reserving.data.periods import last_day, month_of
 from reserving.data.reading.files.dates import is_plausible, parse_date
 from reserving.data.reading.files.sources import stack
 from reserving.data.reading.files.table import Table
-from reserving.data.reading.layout import MAIN, PAYMENTS, RESERVES, Columns, Layout
+from reserving.data.reading.layout import FURTHER_TABLES, MAIN, Columns, Layout
 from reserving.errors import InputError, nearest
 
 # The files of each section, as they were opened.
@@ -25,7 +25,6 @@ DATE_IN_TEXT = (
     r"|[A-Za-z]{3,9} \d\d?, \d{4}|\d{4}-?[QTHS]\d|[QTHS]\d-?\d{4}|\d{4}-?\d\d|\d{4}"
 )
 VALUED = r"(?i)as (?:of|at)|valu\w+|evaluat\w+|arr[eê]t[eé]\w*|situation|\bau\b"
-FLAGS = {PAYMENTS: "payments", RESERVES: "reserves"}
 
 
 def by_section(sources: Sources, layout: Layout) -> Sources:
@@ -46,7 +45,7 @@ def by_section(sources: Sources, layout: Layout) -> Sources:
         found[min(found, key=lambda section: _misfit(table, layout.tables[section]))].append(table)
     for section in found:
         if not found[section]:
-            flag = FLAGS.get(section)
+            flag = FURTHER_TABLES.get(section)
             remedy = f"give the {flag} too, with --{flag}" if flag else "give the claims too"
             raise InputError(f"{sources[MAIN][0].source}: {remedy}.", setting=flag)
     return {**sources, **found}

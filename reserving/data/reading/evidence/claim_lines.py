@@ -71,19 +71,17 @@ def lines_in_snapshots(extract: Extract, names: list[str], balances: list[str]) 
     """
     history, _ = sampled(History.of(extract.claim_id.codes, extract.dates))
     table = _sampled_table(extract.table, history)
-    place = np.argsort(np.argsort(history.order))
     rows = pd.DataFrame({"claim": history.claim, "date": history.dates})
     counts = rows.groupby(["claim", "date"]).size()
     following = counts.groupby("claim").shift(-1)[counts > 1].dropna()
-    amounts = pd.DataFrame({name: table.distinct(name)[0][place] for name in balances})
+    amounts = pd.DataFrame(_codes(table, history, balances))
     is_repeated = pd.concat([rows, amounts], axis=1).duplicated()
     is_second = rows.duplicated()
     # A correction comes once, and a balance of the whole claim is the same on each of its rows.
     if not is_second.any() or (following > 1).mean() < 0.5 or is_repeated[is_second].mean() > 0.9:
         return ()
-    labels = {name: table.distinct(name)[0][place] for name in names}
-    varying = [name for name in names if (np.diff(labels[name])[is_second[1:]] != 0).any()]
-    varying = [name for name in varying if not repeating_labels_in(table, name)]
+    labels = _codes(table, history, names)
+    varying = _varying(table, labels, is_second.to_numpy())
     needed = counts.groupby("claim").max().sum()
     found = {}
     for some in [*combinations(varying, 1), *combinations(varying[:MOST_PAIRED], 2)]:
@@ -98,6 +96,18 @@ def _sampled_table(table: Table, history: History) -> Table:
     is_sampled = np.zeros(len(table), bool)
     is_sampled[history.order] = True
     return table.take(is_sampled)
+
+
+def _codes(sample: Table, history: History, names: list[str]) -> dict[str, np.ndarray]:
+    """By column of a sampled table: a code for each row's label, in the order of `history`."""
+    place = np.argsort(np.argsort(history.order))
+    return {name: sample.distinct(name)[0][place] for name in names}
+
+
+def _varying(sample: Table, labels: dict[str, np.ndarray], is_step: np.ndarray) -> list[str]:
+    """The columns whose label changes at any of these rows, and that mark no rows of totals."""
+    changing = [name for name, codes in labels.items() if np.diff(codes)[is_step[1:]].any()]
+    return [name for name in changing if not repeating_labels_in(sample, name)]
 
 
 @dataclass(frozen=True)
@@ -201,10 +211,8 @@ def _best_lines(
 ) -> Lines | None:
     history, is_sampled = sampled(rows.history)
     table = _sampled_table(rows.table.without(set(rows.table.columns) - set(names)), history)
-    place = np.argsort(np.argsort(history.order))
-    labels = {name: table.distinct(name)[0][place] for name in names}
-    varying = [n for n in names if (np.diff(labels[n])[~history.is_first[1:]] != 0).any()]
-    varying = [name for name in varying if not repeating_labels_in(table, name)]
+    labels = _codes(table, history, names)
+    varying = _varying(table, labels, ~history.is_first)
     sample = written[is_sampled].assign(claim=history.claim)
     if (sample["balance"] < 0).sum() > SELDOM * (sample["balance"].fillna(0) != 0).sum():
         return None

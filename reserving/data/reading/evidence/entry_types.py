@@ -5,7 +5,6 @@ import re
 import numpy as np
 
 from reserving.data.reading.build.sorted_rows import SortedRows
-from reserving.data.reading.files.grid import is_text
 from reserving.data.reading.headers.words import LITTLE_WORDS, key, words
 from reserving.data.reading.layout import Columns
 
@@ -90,9 +89,9 @@ def may_be_typed(columns: Columns) -> bool:
 
 def sets_payments_apart(rows: SortedRows, name: str) -> bool:
     """Whether a column, under any header, tells a claim's payments from its other entries."""
-    if not is_text(rows.table.cells[name]) or re.search(REMARKS, key(name)):
+    if re.search(REMARKS, key(name)):
         return False
-    labels = rows.few_labels(name, MOST_TYPES) or []
+    labels = rows.text_labels(name, MOST_TYPES)
     kinds = list(map(proposed_kind, labels))
     if "payment" not in kinds or set(kinds) <= {"payment", ""}:
         return False

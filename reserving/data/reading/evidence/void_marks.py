@@ -142,13 +142,13 @@ def _by_date(
 
 
 def _by_flag(rows: SortedRows, name: str, paid: np.ndarray, is_sure: bool) -> VoidMarks | None:
-    codes, labels = rows.labels(name)
+    labels = rows.labels(name)[1]
     if len(labels) > MOST_LABELS:
         return None
     void = void_labels(labels)
     if not void and not is_flag(labels):
         return None
-    is_marked = np.isin(codes, [labels.index(label) for label in void])
+    is_marked = rows.has_label(name, void)
     is_sure = is_sure and not _marks_whole_claims(rows, is_marked)
     is_sure = is_sure or _are_reissued(rows, paid, is_marked)
     usual = [mark for mark in ("Y", "Yes", "1", "True") if key(mark) not in map(key, void)]
@@ -180,7 +180,7 @@ def _by_status(rows: SortedRows, name: str, paid: np.ndarray) -> VoidMarks | Non
     void = [x for x in labels if (sounds_void(x) if is_own else re.fullmatch(whole, key(x)))]
     if not (void or is_payment_status(name)):
         return None
-    is_marked = np.isin(rows.labels(name)[0], [labels.index(label) for label in void])
+    is_marked = rows.has_label(name, void)
     if is_own:
         usual = [mark for mark in ("Void", "Stopped") if key(mark) not in map(key, void)]
         is_sure = not _marks_whole_claims(rows, is_marked)

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from reserving.data.ledger import Finding
 from reserving.data.periods import GRAIN_MONTHS, month_of
-from reserving.data.reading.build.period_columns import number_in_year
+from reserving.data.reading.build.period_columns import LETTERS, number_in_year
 from reserving.data.reading.exposure.earning import USUAL_CHANGE
 from reserving.data.reading.exposure.origins import as_periods, origins, splitting
 from reserving.data.reading.files.table import Table
@@ -20,7 +20,7 @@ from reserving.data.reading.headers.words import key, unit_of
 from reserving.data.reading.infer.ages import holds_ages
 from reserving.errors import InputError
 
-LETTERS = {1: "M", 3: "Q", 6: "H"}
+LETTER_BY_MONTHS = {GRAIN_MONTHS[unit]: letter for unit, letter in LETTERS.items()}
 
 
 def once_each(
@@ -165,13 +165,13 @@ def _as_parts(rows: _Rows, name: str) -> tuple[np.ndarray, int] | None:
 def _added_up(rows: _Rows, names: list[str], parts: tuple[np.ndarray, int] | None) -> Table:
     """The table with each row's own period as its origin, or else with the rows told apart."""
     table = rows.table
-    if parts is not None and parts[1] in LETTERS:
+    if parts is not None and parts[1] in LETTER_BY_MONTHS:
         last, step = parts
         periods = last // step
         is_calendar = (origins(table, rows.origin)[0] % step == 0).all()
         if is_calendar and not pd.DataFrame({0: rows.group, 1: periods}).duplicated().any():
             labels = [
-                f"{1970 + period * step // 12}{LETTERS[step]}{period % (12 // step) + 1}"
+                f"{1970 + period * step // 12}{LETTER_BY_MONTHS[step]}{period % (12 // step) + 1}"
                 for period in periods.tolist()
             ]
             return table.with_column(rows.origin, pa.array(labels)).without(names)

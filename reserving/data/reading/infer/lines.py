@@ -50,23 +50,23 @@ def sure_lines(rows: SortedRows, columns: Columns, layout: Layout) -> tuple[str,
     return found.names if found is not None and found.is_sure else ()
 
 
-def with_transaction_lines(extract: Extract, rows: SortedRows, layout: Layout) -> Columns:
-    """The columns with those that surely name lines with balances of their own, if any do."""
+def lines_in_transactions(extract: Extract, rows: SortedRows, layout: Layout) -> tuple[str, ...]:
+    """The columns that surely name lines with balances of their own, if any do."""
     columns = layout.paying
     if names := sure_lines(rows, columns, layout):
-        return columns.with_roles(line=names)
+        return names
     if not (says(columns["paid"], "cumulative") or layout.cumulative) or rows.is_valued:
-        return columns
+        return ()
     # Paid to date that falls from row to row of a claim may never fall along its lines.
     if is_cumulative(rows, rows.amounts(*columns["paid"], lenient=True)) is not False:
-        return columns
+        return ()
     for name in may_name_lines(rows.table, columns):
         if repeating_labels_in(rows.table, name):
             continue
         by_line = sort_rows(extract, columns.with_roles(line=(name,)), layout)
         if is_cumulative(by_line, by_line.amounts(*columns["paid"], lenient=True)):
-            return columns.with_roles(line=(name,))
-    return columns
+            return (name,)
+    return ()
 
 
 def refuse_repeating_rows(extract: Extract, columns: Columns, layout: Layout) -> None:

@@ -132,7 +132,7 @@ def _with_amounts(
     found = with_entry_types(rows, found, given, own)
     is_settled = columns["line"] or given.settles(columns.section, "line")
     if not is_settled and layout.duplicates != "last":
-        names = lines.with_transaction_lines(extract, rows, found)["line"]
+        names = lines.lines_in_transactions(extract, rows, found)
         if names:
             # Sums from one row to the next hold along a line, so they are looked for again.
             by_line = layout.with_columns(columns.with_roles(line=names))
@@ -182,8 +182,9 @@ def _with_reserve_list(
     refuse_formulas(extract.table, columns, layout)
     rows = sort_rows(extract, columns, layout)
     amounts = choose_amounts(rows, columns, layout, given)
-    if not (layout.reserves_listed or columns["line"] or given.settles(columns.section, "line")):
-        columns = columns.with_roles(line=lines.sure_lines(rows, amounts.columns, layout))
+    is_settled = layout.reserves_listed or columns["line"] or given.settles(columns.section, "line")
+    if not is_settled and (names := lines.sure_lines(rows, amounts.columns, layout)):
+        columns = columns.with_roles(line=names)
         rows = sort_rows(extract, columns, layout)
         amounts = choose_amounts(rows, columns, layout, given)
     refuse_rivals(amounts, layout, given)

@@ -16,7 +16,7 @@ from reserving.data.reading.evidence.claim_lines import find_lines, written_bala
 from reserving.data.reading.evidence.proposals import free_columns
 from reserving.data.reading.evidence.renumbered import find_old_numbers
 from reserving.data.reading.headers.words import key, quoted
-from reserving.data.reading.layout import SECTIONS, Layout
+from reserving.data.reading.layout import SECTIONS, Layout, headers_in
 from reserving.data.reading.settings import Given
 from reserving.data.reading.verify.amounts import as_listed_in_config
 from reserving.errors import InputError
@@ -117,7 +117,7 @@ def check_lines(ledger: Ledger, by: str | None) -> None:
     """Refuse to segment by a column of lines that were added up, since a claim has one segment."""
     for section in SECTIONS if by else ():
         roles = ledger.settings.get(section, {})
-        lines, claim = (_listed(roles.get(role, [])) for role in ("line", "claim_id"))
+        lines, claim = (headers_in(roles.get(role, [])) for role in ("line", "claim_id"))
         for name in (name for name in lines if key(name) == key(by or "") and name not in claim):
             raise InputError(
                 f'{ledger.source}: a claim has several lines by "{name}", so it would lie in '
@@ -126,7 +126,3 @@ def check_lines(ledger: Ledger, by: str | None) -> None:
                 setting=section,
                 choices=({"claim_id": [*claim, name]},),
             )
-
-
-def _listed(names: str | list[str]) -> list[str]:
-    return [names] if isinstance(names, str) else names

@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 
 from reserving.config import fill
-from reserving.data.ledger import Ledger
+from reserving.data.ledger import MISSING, Ledger, segment_names
 from reserving.data.reading.verify.claims import check_lines
 from reserving.data.reading.verify.explanations import explain_difference
 from reserving.errors import InputError, nearest
 
 TOTALS = {"paid_to_date": "Paid to date", "case_reserves": "Case reserves"}
 COLUMNS = ["total", "segment", "general_ledger", "claims", "difference", "tolerance", "is_tied"]
-MISSING = "(missing)"
 
 
 @dataclass(frozen=True)
@@ -74,9 +73,9 @@ class Tie:
 def tie(ledger: Ledger, control: Control, as_of: pd.Timestamp, by: str | None = None) -> Tie:
     """Hold a ledger, cut at the valuation date, against the control totals."""
     rows = ledger.transactions
-    claim = rows["claim_id"].cat.codes.to_numpy()
-    is_last = np.append(claim[1:] != claim[:-1], True)
-    held = rows["case_reserve"].to_numpy() * is_last if ledger.has_case_reserves else 0 * claim
+    held = np.zeros(len(rows))
+    if ledger.has_case_reserves:
+        held = rows["case_reserve"].to_numpy() * ledger.is_last
     amounts = {"paid_to_date": rows["paid"].to_numpy(), "case_reserves": held}
     lines = []
     sentences = []
@@ -86,7 +85,7 @@ def tie(ledger: Ledger, control: Control, as_of: pd.Timestamp, by: str | None = 
             continue
         parts = {"": (stated, np.ones(len(rows), bool))}
         if isinstance(stated, dict):
-            parts = _by_segment(ledger, stated, control.by or by, is_last)
+            parts = _by_segment(ledger, stated, control.by or by)
         for segment, (total, is_own) in parts.items():
             found = float(amounts[name][is_own].sum())
             difference = round(found - total, 2) + 0.0
@@ -127,7 +126,7 @@ def describe_tie(table: pd.DataFrame | None) -> str:
 
 
 def _by_segment(
-    ledger: Ledger, stated: Mapping[str, float], by: str | None, is_last: np.ndarray
+    ledger: Ledger, stated: Mapping[str, float], by: str | None
 ) -> dict[str, tuple[float, np.ndarray]]:
     """Each segment's total and rows. A claim is in the segment that it was last recorded in, and a
     segment that the config leaves out is held against nil."""
@@ -142,8 +141,8 @@ def _by_segment(
         )
     check_lines(ledger, by)
     rows = ledger.transactions
-    codes, values = pd.factorize(rows[by][is_last], sort=True)
-    names = [value if isinstance(value, str) else f"{value:.15g}" for value in values]
+    codes, values = pd.factorize(rows[by][ledger.is_last], sort=True)
+    names = segment_names(values)
     code_of = {name: code for code, name in enumerate(names)}
     if (codes < 0).any():
         code_of[MISSING] = -1

@@ -62,7 +62,8 @@ def _other_columns(read: Movements, given: Given, as_of: np.datetime64) -> Itera
             continue
         remedy = f'{marks.role} = "{marks.name}" under [{columns.section}]'
         if marks.labels:
-            seen = [label for label in marks.labels if label in rows.labels(marks.name)[1]]
+            labels = rows.labels(marks.name)[1]
+            seen = [label for label in marks.labels if label in labels]
             remedy += f" and void = [{quoted(seen)}]"
         problem = "this may mark payments that were never made"
         yield from _counted(read, marks.name, _standing(read, marks.is_marked), problem, remedy)
@@ -76,7 +77,7 @@ def _other_statuses(read: Movements, given: Given) -> Iterator[OtherReading]:
     name = read.columns.one("payment_status")
     if name is None:
         return
-    codes, labels = read.rows.labels(name)
+    labels = read.rows.labels(name)[1]
     listed = set(map(key, read.layout.void))
     void = void_marks.void_labels(labels)
     # Beside "Cleared", an outstanding cheque has been written. Beside "Paid", it may not have.
@@ -89,7 +90,7 @@ def _other_statuses(read: Movements, given: Given) -> Iterator[OtherReading]:
         is_unclear = is_status and not void_marks.sounds_made(label)
         if label in void or is_unpaid or (is_unclear and not given.states("void")):
             doubtful.append(label)
-    is_odd = _standing(read, np.isin(codes, [labels.index(label) for label in doubtful]))
+    is_odd = _standing(read, read.rows.has_label(name, doubtful))
     problem = "this status does not say that the payment was made"
     remedy = f"void = [{quoted((*read.layout.void, *doubtful))}]"
     yield from _counted(read, name, is_odd, problem, remedy)
@@ -136,10 +137,8 @@ def _repeating_rows(read: Movements) -> Iterator[OtherReading]:
     """Rows of a claim's total beside those of its parts, or of net amounts beside the gross."""
     rows = read.rows
     for name in free_columns(rows.table, read.columns, read.layout):
-        few = rows.few_labels(name, MOST_LINES) if is_text(rows.table.cells[name]) else None
-        if repeating := repeating_labels(few or []):
-            codes, labels = rows.labels(name)
-            is_odd = np.isin(codes, [labels.index(label) for label in repeating])
+        if repeating := repeating_labels(rows.text_labels(name, MOST_LINES)):
+            is_odd = rows.has_label(name, repeating)
             if np.isin(rows.history.claim[is_odd], rows.history.claim[~is_odd]).mean() > 0.5:
                 remedy = f'"{name}" = [{quoted(repeating)}] under [exclude_rows]'
                 problem = "these rows may repeat their claim's others"
@@ -179,12 +178,15 @@ def _other_types(read: Movements) -> Iterator[OtherReading]:
             label: _other_kind(read, label, codes == code)
             for code, label in enumerate(labels[: entry_types.MOST_TYPES])
         }
+        others = [label for label, kind in kinds.items() if kind]
+        if not others:
+            continue
+        moved = read.paid * rows.has_label(name, others)
         # A recovery turns from a payment to a deduction, and so moves the total twice.
-        weights = [{"": 0, "recovery": 2}.get(kinds.get(label, ""), 1) for label in labels]
-        moved = np.append(weights, 0)[codes] * read.paid
+        moved[rows.has_label(name, [each for each in others if kinds[each] == "recovery"])] *= 2
         if not (moved > 0).any():
             continue
-        types = ", ".join(f'"{label}" = "{kind}"' for label, kind in kinds.items() if kind)
+        types = ", ".join(f'"{label}" = "{kinds[label]}"' for label in others)
         yield OtherReading(
             "transaction_types",
             f"{rows.place(name, moved != 0)}: this type is no payment, and "
@@ -206,7 +208,7 @@ def _may_hold_types(read: Movements, name: str) -> bool:
         return False
     if key(name) in entry_types.DEBIT_OR_CREDIT:
         return True
-    says_payment = "payment" in map(key, rows.few_labels(name, entry_types.MOST_TYPES) or [])
+    says_payment = "payment" in map(key, rows.text_labels(name, entry_types.MOST_TYPES))
     return says_payment or entry_types.sets_payments_apart(rows, name)
 
 
