@@ -4,7 +4,8 @@ A back-test's verdict and a close's advice both come from here, and both say so 
 accident year puts another method first.
 """
 
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
 from math import comb
 from typing import Any
 
@@ -54,6 +55,13 @@ class Verdict:
         """Its fields as JSON can hold them."""
         margin = self.margin if np.isfinite(self.margin) else None
         return asdict(self) | {"margin": margin, "is_conclusive": self.is_conclusive}
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> "Verdict":
+        known = {each.name: stored[each.name] for each in fields(cls) if each.name in stored}
+        if known["margin"] is None:
+            known["margin"] = np.nan
+        return cls(**known)
 
     def __str__(self) -> str:
         return self.text

@@ -36,7 +36,6 @@ def register(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from reserving.closing import close
-    from reserving.closing.attention import compute_attention
     from reserving.data.periods import month_end
     from reserving.output import load, save
     from reserving.output.close import check_folder
@@ -56,7 +55,7 @@ def run(options: argparse.Namespace) -> None:
         )
     folder = save(result, options.out, overwrite=options.overwrite, csv_bom=options.csv_bom)
     show(result)
-    print_findings(compute_attention(result))
+    print_findings(result.findings)
     note_accents(folder)
     say_where(result, folder)
 
@@ -64,9 +63,9 @@ def run(options: argparse.Namespace) -> None:
 def show(result: "Close") -> None:
     import pandas as pd
 
-    from reserving.closing.attention import leading
+    from reserving.closing.display import headlines, overview
+    from reserving.closing.findings.ranking import leading
     from reserving.closing.movement.development import CAUSES
-    from reserving.closing.tables.display import headlines, overview
     from reserving.data.reading.verify import describe_tie
 
     for finding in leading(result.findings):
@@ -88,9 +87,10 @@ def show(result: "Close") -> None:
         print_table(largest[list(columns)].rename(columns=columns), title)
     if len(result.overrides):
         columns = {"kind": "Entry", "scope": "Applies to", "value": "Value", "effect": "Effect"}
-        columns |= {"ulae": "ULAE"} if result.totals["booked"].get("ulae") else {}
+        columns |= {"ulae": "ULAE"} if result.booking.totals.ulae else {}
         print_table(result.overrides[list(columns)].rename(columns=columns), "Judgement", left=3)
-    if development := result.totals.get("development"):
+    if result.development is not None:
+        development = result.development.sum(numeric_only=True)
         rows = [(name, development[key]) for key, name in CAUSES.items() if round(development[key])]
         table = pd.DataFrame([*rows, ("Total", development["change"])], columns=["Cause", "Change"])
         print_table(table, "Change in booked ultimate on earlier accidents")

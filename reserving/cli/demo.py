@@ -31,7 +31,7 @@ def run(options: argparse.Namespace) -> None:
     import pandas as pd
 
     from reserving.closing import close
-    from reserving.closing.tables.display import headlines
+    from reserving.closing.display import headlines
     from reserving.data.simulator import simulate
     from reserving.output import save
     from reserving.output.close import check_folder
@@ -50,7 +50,7 @@ def run(options: argparse.Namespace) -> None:
     show(second)
 
     truth = book.truth(DATES[1])["amount"].sum()
-    table = pd.DataFrame(second.totals["methods"].items(), columns=["Method", "Unpaid"])
+    table = pd.DataFrame(second.booking.methods.items(), columns=["Method", "Unpaid"])
     table["Error"] = (table["Unpaid"] / truth - 1).map("{:+.1%}".format)
     print_table(table, f"The simulator knows the future: {truth:,.0f} will really be paid")
     print_findings(second.findings)

@@ -54,7 +54,7 @@ def register(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from reserving.closing.tables.display import describe_booked_claim, describe_booking
+    from reserving.closing.display import describe_booked_claim, describe_booking
     from reserving.errors import InputError
     from reserving.output import load
 
@@ -124,7 +124,7 @@ def show_portfolio(explanation: "Explanation", booked: str = "") -> None:
 
 
 def show_claim(claim: "Claim", booked: str = "") -> None:
-    from reserving.closing.tables.display import money
+    from reserving.closing.display import money
 
     figures = {
         "Paid": claim.paid_to_date,

@@ -33,7 +33,6 @@ def register(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from reserving.closing.attention import compute_attention
     from reserving.output import load, save
     from reserving.output.close import check_folder
 
@@ -47,13 +46,13 @@ def run(options: argparse.Namespace) -> None:
     folder = save(result, options.out, overwrite=options.overwrite, csv_bom=options.csv_bom)
     show(result)
     _show_difference(result)
-    print_findings(compute_attention(result))
+    print_findings(result.findings)
     note_accents(folder)
     say_where(result, folder)
 
 
 def _show_difference(result: "Close") -> None:
-    from reserving.closing.tables.exhibits import compute_rebooked
+    from reserving.closing.exhibits import compute_rebooked
 
     changed = compute_rebooked(result)
     if changed.empty:

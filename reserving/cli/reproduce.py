@@ -19,8 +19,9 @@ def register(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
+    from reserving.closing.findings.ranking import ALTERED_FILE
+    from reserving.closing.provenance import versions
     from reserving.closing.reproduce import is_of_another_version
-    from reserving.closing.tables.provenance import versions
     from reserving.data.ledger import counted
     from reserving.output import load
 
@@ -28,9 +29,10 @@ def run(options: argparse.Namespace) -> None:
     table = close.reproduce()
     amounts = table[["stored", "recomputed", "difference"]].map("{:z,.2f}".format)
     print_table(table[["figure"]].join(amounts).rename(columns=str.capitalize))
-    print_findings(each for each in close.findings if each.check == "altered_file")
+    print_findings(each for each in close.findings if each.check == ALTERED_FILE)
     if not table["agrees"].all():
-        then, now = close.provenance["versions"], versions()
+        then = close.valued.provenance.versions
+        now = versions()
         others = [f"{name} {then[name]}" for name in then if now.get(name) != then[name]]
         remedy = f"It was made with {', '.join(others)}; install those and try again."
         differing = counted(int((~table["agrees"]).sum()), "figure")
@@ -42,6 +44,6 @@ def run(options: argparse.Namespace) -> None:
     if is_of_another_version(close):
         print(
             f"They come from the run's stored models, which reserving "
-            f"{close.provenance['versions']['reserving']} fitted. A refit with {__version__} would "
+            f"{close.valued.provenance.version} fitted. A refit with {__version__} would "
             "differ."
         )

@@ -54,7 +54,7 @@ def print_table(table: "pd.DataFrame", title: str | None = None, *, left: int = 
 
     Floats are shown as whole amounts; format any other kind as text first.
     """
-    from reserving.closing.tables.display import money
+    from reserving.closing.display import money
 
     columns = []
     for place, name in enumerate(table.columns):

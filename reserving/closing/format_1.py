@@ -5,13 +5,12 @@ segment and accident year. docs/rebook.md says what follows from that.
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from reserving.closing.judgement.inputs import compute_input_tables
-from reserving.closing.tables.schema import CloseTables
+from reserving.closing.judgement.inputs import compute_booking_tables
+from reserving.closing.parts import Parts
 from reserving.closing.tables.summaries import KEYS
 
 # The checks that depend on judgement or finance in format 1. The aggregate methods' own also
@@ -32,29 +31,32 @@ BOOKING_CHECKS = (
 )
 
 
-def with_booking_tables(close: CloseTables) -> CloseTables:
+def has_every_table(close: Parts) -> bool:
+    """A run of format 1 lacks each method's ultimates, among others, until it is rebooked."""
+    return close.booking.indications is not None
+
+
+def with_booking_tables(close: Parts) -> Parts:
     """The run's estimate is rebuilt for this, but not refitted."""
+    if close.valued.booking_tables is not None:
+        return close
     estimate = close.estimate
-    rows = [
-        (each.check, each.level, each.message)
-        for each in close.findings
-        if each.check in BOOKING_CHECKS and each not in estimate.findings
-    ]
     exposure = estimate.exposure.digests if estimate.exposure else {}
     fitted_on = {*estimate.ledger.digests.values(), *exposure.values()}
-    curve = [name for name, digest in close.provenance["inputs"].items() if digest not in fitted_on]
-    tables: dict[str, Any] = compute_input_tables(estimate)
-    if close.movement_detail is not None:
-        tables |= _earlier_judgement(close.movement_detail)
-    return replace(
-        close,
-        **tables,
-        booking_findings=pd.DataFrame(rows, columns=["check", "level", "message"]),
-        provenance=close.provenance | {"booking_inputs": curve},
+    # The run lists a discount curve's hash among those of the claims and the exposure.
+    listed = close.valued.provenance.inputs
+    inputs = {name: digest for name, digest in listed.items() if digest in fitted_on}
+    curve = {name: digest for name, digest in listed.items() if name not in inputs}
+    valued = replace(
+        close.valued,
+        booking_tables=compute_booking_tables(estimate),
+        provenance=replace(close.valued.provenance, inputs=inputs),
     )
+    booking = replace(close.booking, inputs={**close.booking.inputs, **curve})
+    return Parts(valued, close.simulated, close.previous, booking)
 
 
-def _earlier_judgement(detail: pd.DataFrame) -> dict[str, pd.DataFrame]:
+def earlier_judgement(detail: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """What the previous close's judgement added then and adds now, read off the movement."""
     rows = detail.assign(difference=detail["booked"] - detail["amount"], margin=0.0, ulae=0.0)
     columns = ["booked", "difference", "margin", "ulae"]

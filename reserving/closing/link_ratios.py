@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from reserving.closing.judgement.entries import read_judgement
 from reserving.closing.judgement.inputs import as_triangles
 from reserving.closing.judgement.selections import gather_selections
-from reserving.closing.tables.schema import CloseTables
+from reserving.closing.parts import Parts
 from reserving.data.periods import first_day
 from reserving.errors import InputError, nearest
 from reserving.triangles import USUAL_AVERAGES, Observed, to_triangle
@@ -57,7 +56,7 @@ class LinkRatios:
 
 
 def compute_link_ratios(
-    close: CloseTables, basis: Measure, segment: str | None, *, yearly: bool
+    close: Parts, basis: Measure, segment: str | None, *, yearly: bool
 ) -> LinkRatios:
     if basis not in ("paid", "incurred"):
         raise InputError(f'There are no "{basis}" link ratios. Give "paid" or "incurred".')
@@ -90,7 +89,7 @@ def compute_link_ratios(
     )
 
 
-def triangles_of(close: CloseTables, segment: str | None) -> Triangles:
+def triangles_of(close: Parts, segment: str | None) -> Triangles:
     """A segment's triangles, or the whole book's."""
     rows = close.observed
     assert rows is not None
@@ -98,7 +97,7 @@ def triangles_of(close: CloseTables, segment: str | None) -> Triangles:
         raise InputError(
             f'There is no segment "{segment}". {nearest(segment, close.segments.index)}'
         )
-    return as_triangles(close, rows if segment is None else rows[rows["segment"] == segment])
+    return as_triangles(close.valued, rows if segment is None else rows[rows["segment"] == segment])
 
 
 def as_table(values: np.ndarray, observed: Observed, *, yearly: bool) -> pd.DataFrame:
@@ -115,13 +114,13 @@ def as_triangle(values: np.ndarray, observed: Observed, name: str) -> "chainladd
 
 
 def _selection(
-    close: CloseTables, basis: Measure, segment: str | None, observed: Observed
+    close: Parts, basis: Measure, segment: str | None, observed: Observed
 ) -> Selection | None:
     """The close's selection on this triangle; None if this is not the one that it develops."""
     if segment is None and len(close.segments) > 1:
         return None
     name = close.segments.index[0] if segment is None else segment
-    overrides = [each.override for each in read_judgement(close.provenance["config"])]
+    overrides = [each.override for each in close.booking.config.entries]
     own = (each for each in overrides if each.holds_for(name))
     selection = gather_selections(own, close.calendar)[basis]
     grain = "year" if selection.yearly else close.calendar.grain

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from reserving.backtest.ranking import Verdict
 from reserving.backtest.result import combine
 from reserving.backtest.valuation import Scored, score_valuation
+from reserving.closing.simulated import BackTested
 from reserving.errors import InputError
 from reserving.estimate import Estimate, Settings
 from reserving.estimate.revaluation import History
@@ -24,11 +24,8 @@ RANGE_DATES = 3
 
 @dataclass(frozen=True, eq=False)
 class LookBack:
-    """`advice` and `verdict` are None if the history is too short to score any method."""
-
     evidence: list[Evidence]
-    advice: pd.DataFrame | None
-    verdict: Verdict | None
+    back_test: BackTested
 
 
 def look_back(current: Estimate) -> LookBack:
@@ -44,10 +41,10 @@ def look_back(current: Estimate) -> LookBack:
         pasts = [past for past, _ in reversed(done)][:RANGE_DATES]
         evidence = gather(current, pasts, is_sampled, rates)
     if not done:
-        return LookBack(evidence, None, None)
+        return LookBack(evidence, BackTested(None, None))
     tables, verdict = combine([scored.tables for _, scored in done])
-    advice = tables["advice"]
-    return LookBack(evidence, advice if len(advice) else None, verdict if verdict.best else None)
+    advice = tables["advice"] if len(tables["advice"]) else None
+    return LookBack(evidence, BackTested(advice, verdict if verdict.best else None))
 
 
 def _revalue(

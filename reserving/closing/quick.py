@@ -1,23 +1,42 @@
-"""An estimate's own tables, before anything is booked."""
+"""From an estimate to `Valued`: its own tables, before anything is booked."""
 
+from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
-from reserving.closing.checks import check_estimate
-from reserving.closing.judgement.inputs import compute_input_tables
-from reserving.closing.tables import events, provenance, summaries, triangles
-from reserving.closing.tables.schema import CloseTables
+from reserving.closing.findings.estimate import check_events, check_exposure, check_tuning
+from reserving.closing.judgement.inputs import compute_booking_tables
+from reserving.closing.provenance import compute_provenance
+from reserving.closing.tables import events, summaries, triangles
+from reserving.closing.tables.assumptions import compute_assumptions
+from reserving.closing.treaties.events import compute_claim_events
+from reserving.closing.valued import LargeClaims, Valued
 from reserving.data.ledger import Ledger
 from reserving.data.quality import check_quality, reconcile
 from reserving.estimate import Estimate
 from reserving.progress import stage
+from reserving.reinsurance.treaties import Treaty
 from reserving.triangles.methods import CASCADE
 
 
-def tabulate(estimate: Estimate, ledger: Ledger) -> CloseTables:
-    """The cascade's tables. `with_booking` adds the other methods and what is booked."""
+def tabulate(
+    estimate: Estimate,
+    ledger: Ledger,
+    *,
+    treaties: Sequence[Treaty] = (),
+    reading: str | None = None,
+    control: pd.DataFrame | None = None,
+    trials: pd.DataFrame | None = None,
+) -> Valued:
+    """The cascade's tables.
+
+    Args:
+        ledger: The estimate's, with all its attributes.
+        treaties: Any whose event columns are to be kept.
+        reading: As in `Provenance`.
+        control, trials: The tables of `Close`.
+    """
     calendar = estimate.calendar
     with stage("Checking the data"):
         quality = check_quality(ledger, calendar.as_of)
@@ -26,29 +45,25 @@ def tabulate(estimate: Estimate, ledger: Ledger) -> CloseTables:
         claims = summaries.compute_claims(estimate, is_large)
         cashflows = estimate.cashflows[estimate.cashflows["method"] == CASCADE]
         earned = triangles.compute_earned(estimate)
-        summary, segments = (
-            summaries.compute_summary(estimate, claims, cashflows, earned, key)
-            for key in ("accident_year", "segment")
-        )
-        large = {
-            "threshold": threshold,
-            "is_proposed": estimate.settings.large_threshold is None,
-            "tail_index": proposed.tail_index,
-        }
-        totals: dict[str, Any] = summaries.compute_totals(summary, cashflows) | {
-            "large_claims": large
-        }
+        summary = summaries.compute_summary(estimate, claims, cashflows, earned, "accident_year")
+        totals = summaries.compute_totals(summary, cashflows)
         event_cells = events.compute_event_cells(estimate, claims)
         by_event = events.compute_events(estimate, event_cells)
-        of_events = events.check_events(estimate, by_event, totals["unpaid"])
-        return CloseTables(
+        is_proposed = estimate.settings.large_threshold is None
+        return Valued(
             calendar=calendar,
-            is_quick=True,
+            provenance=compute_provenance(estimate, reading),
             totals=totals,
-            provenance=provenance.compute_provenance(estimate, {}, {}),
-            findings=(*estimate.findings, *quality, *check_estimate(estimate), *of_events),
+            large_claims=LargeClaims(threshold, is_proposed, proposed.tail_index),
+            findings=(
+                *estimate.findings,
+                *quality,
+                *check_exposure(estimate),
+                *check_events(estimate, by_event, totals.unpaid),
+                *check_tuning(trials),
+            ),
             summary=summary,
-            segments=segments,
+            segments=summaries.compute_summary(estimate, claims, cashflows, earned, "segment"),
             cashflows=cashflows,
             claims=claims,
             cells=triangles.compute_cells(estimate),
@@ -61,16 +76,18 @@ def tabulate(estimate: Estimate, ledger: Ledger) -> CloseTables:
             checks=_checks(estimate),
             attributes=summaries.compute_attributes(estimate),
             reconciliation=reconcile(ledger, calendar.as_of),
-            assumptions=provenance.compute_assumptions(estimate, threshold, []),
-            factors=pd.DataFrame(),
-            booked=pd.DataFrame(),
-            overrides=pd.DataFrame(),
-            **compute_input_tables(estimate),
-            _get_estimate=partial(same, estimate),
+            assumptions=compute_assumptions(estimate, threshold),
+            control=control,
+            trials=trials,
+            claim_events=compute_claim_events(
+                ledger, claims, treaties, estimate.settings.event_column
+            ),
+            booking_tables=compute_booking_tables(estimate),
+            get_estimate=partial(_same, estimate),
         )
 
 
-def same(estimate: Estimate) -> Estimate:
+def _same(estimate: Estimate) -> Estimate:
     """Unlike a lambda, it lets a close be sent to another process."""
     return estimate
 

@@ -2,13 +2,19 @@
 
 import copy
 import warnings
-from dataclasses import dataclass, field, fields, replace
-from functools import cached_property, partial
+from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
+from reserving.closing.booked import Booked
+from reserving.closing.display import as_html, as_text
+from reserving.closing.findings.ranking import ranked
+from reserving.closing.findings.review import review
 from reserving.closing.format_1 import with_booking_tables
+from reserving.closing.from_record import from_record
+from reserving.closing.judgement.inputs import read_inputs
 from reserving.closing.judgement.steps import BookingSteps, compute_booking_steps
 from reserving.closing.link_ratios import (
     LinkRatios,
@@ -17,13 +23,16 @@ from reserving.closing.link_ratios import (
     compute_link_ratios,
     triangles_of,
 )
-from reserving.closing.quick import same
+from reserving.closing.parts import Parts
+from reserving.closing.previous import Previous
 from reserving.closing.rebook import rebook
+from reserving.closing.record import changed, provenance_of, to_record, totals_of
 from reserving.closing.reproduce import reproduce
-from reserving.closing.tables.display import as_html, as_text
-from reserving.closing.tables.schema import CloseTables
+from reserving.closing.simulated import Simulated
 from reserving.closing.tables.triangles import Measure, complete, wide
+from reserving.closing.valued import Valued
 from reserving.config import ConfigSource
+from reserving.data.ledger import Finding
 from reserving.errors import ReservingWarning
 from reserving.triangles import Observed, to_triangle
 from reserving.triangles.diagnostics import Diagnostic, compute_diagnostic
@@ -35,15 +44,40 @@ if TYPE_CHECKING:
     from reserving.explain import Explanation
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Close(CloseTables):
-    __doc__ = CloseTables.__doc__
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Close(Parts):
+    __doc__ = Parts.__doc__
 
-    _explained: "list[Explanation]" = field(default_factory=list)
+    def __init__(
+        self,
+        valued: Valued,
+        simulated: Simulated | None,
+        previous: Previous | None,
+        booking: Booked,
+        **changes: Any,
+    ) -> None:
+        """`changes` are by the names above, so that `dataclasses.replace` takes those too."""
+        parts = Parts(valued, simulated, previous, booking)
+        if changes:
+            parts = from_record(changed(to_record(parts), changes))
+        super().__init__(parts.valued, parts.simulated, parts.previous, parts.booking)
 
     @classmethod
-    def of(cls, tables: CloseTables) -> "Close":
-        return cls(**{each.name: getattr(tables, each.name) for each in fields(CloseTables)})
+    def of(cls, parts: Parts) -> "Close":
+        return cls(parts.valued, parts.simulated, parts.previous, parts.booking)
+
+    @cached_property
+    def totals(self) -> dict[str, Any]:
+        return totals_of(self)
+
+    @cached_property
+    def provenance(self) -> dict[str, Any]:
+        return provenance_of(self)
+
+    @cached_property
+    def findings(self) -> tuple[Finding, ...]:
+        stored = to_record(self).findings
+        return tuple(ranked(dict.fromkeys([*stored, *review(self)]), self.unpaid))
 
     def triangle(
         self, measure: Measure = "paid", *, segment: str | None = None, projected: bool = True
@@ -53,7 +87,7 @@ class Close(CloseTables):
         The measures are `paid`, `incurred`, `reported`, `closed` and `loss_ratio` (paid). As in
         chainladder's `full_triangle_`, a filled one's `latest_diagonal` is the ultimate.
         """
-        origins, values = complete(self, measure, segment, projected=projected)
+        origins, values = complete(self.valued, measure, segment, projected=projected)
         return to_triangle(values, origins, self.calendar, name=measure)
 
     def triangle_table(
@@ -68,7 +102,7 @@ class Close(CloseTables):
 
         With `projected` false, the cells after the valuation date are NaN.
         """
-        return wide(self, measure, segment, projected=projected, yearly=yearly)
+        return wide(self.valued, measure, segment, projected=projected, yearly=yearly)
 
     def link_ratios(
         self,
@@ -97,7 +131,7 @@ class Close(CloseTables):
     @property
     def config(self) -> dict[str, Any]:
         """A copy of the judgement, finance, treaties and statement, to change and `rebook`."""
-        config = copy.deepcopy(self.provenance["config"])
+        config = copy.deepcopy(dict(self.booking.config.written))
         finance = {key: value for key, value in config["finance"].items() if value is not None}
         return config | {"finance": finance}
 
@@ -107,7 +141,7 @@ class Close(CloseTables):
 
         It is empty for a close that was stored before layouts were.
         """
-        return copy.deepcopy(self.provenance.get("layout", {}))
+        return copy.deepcopy(dict(self.valued.provenance.layout))
 
     def rebook(self, config: ConfigSource) -> "Close":
         """A new close, with this config's judgement, finance and treaties in the place of its own.
@@ -119,25 +153,26 @@ class Close(CloseTables):
             InputError: An entry is wrong, or the config would need a refit.
         """
         result = Close.of(rebook(self._complete, config))
-        assert result.booking_findings is not None
-        for finding in result.booking_findings.itertuples():
+        for finding in result.booking.findings:
             if finding.level == "warning":
                 warnings.warn(finding.message, ReservingWarning, stacklevel=2)
-        if "estimate" in vars(self):  # it need not be rebuilt from the stored run again
-            result = replace(result, _get_estimate=partial(same, self.estimate))
-        return replace(result, _explained=self._explained)
+        vars(result)["_explained"] = self._explained  # no booking changes the explanation
+        return result
 
     def booking_steps(self) -> list[BookingSteps]:
         """By segment, the way from the methods to what is booked, as the workbook lays it out."""
-        return compute_booking_steps(self._complete)
-
-    @property
-    def _complete(self) -> CloseTables:
-        return self if self.observed is not None else self._of_format_1
+        previous = None if self.previous is None else self.previous.booking
+        inputs = read_inputs(self._complete.valued, previous)
+        return compute_booking_steps(inputs, self.booking.config.entries)
 
     @cached_property
-    def _of_format_1(self) -> CloseTables:
-        return with_booking_tables(self)
+    def _complete(self) -> Parts:
+        return with_booking_tables(Parts(self.valued, self.simulated, self.previous, self.booking))
+
+    @cached_property
+    def _explained(self) -> "list[Explanation]":
+        """Empty until `explain` is called."""
+        return []
 
     def _observed(self, segment: str | None, *, yearly: bool) -> Observed:
         triangles = triangles_of(self._complete, segment)
@@ -163,4 +198,4 @@ class Close(CloseTables):
         return as_text(self)
 
     def _repr_html_(self) -> str:
-        return as_html(self)
+        return as_html(self, self.findings)

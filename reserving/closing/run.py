@@ -5,26 +5,21 @@ from typing import Any
 
 import pandas as pd
 
-from reserving.closing.booked import read_booking_config, with_booking
-from reserving.closing.full import with_details, with_range
-from reserving.closing.judgement.booking import book
-from reserving.closing.judgement.entries import read_judgement
-from reserving.closing.judgement.inputs import compute_previous_tables, read_inputs
+from reserving.closing.book import book
+from reserving.closing.config import folder_of, read_booking_config
+from reserving.closing.full import simulate
+from reserving.closing.judgement.booking import apply_judgement
+from reserving.closing.judgement.inputs import read_inputs
 from reserving.closing.judgement.scope import check_entries
-from reserving.closing.judgement.tables import compute_booked
-from reserving.closing.movement.booked import ADDED
-from reserving.closing.movement.development import with_earlier_ultimates
-from reserving.closing.movement.present_value import compute_previous_finance
-from reserving.closing.movement.steps import check_previous, compute_movement
+from reserving.closing.movement.kept import compute_previous, keep_booking
+from reserving.closing.movement.steps import check_previous
+from reserving.closing.provenance import reading_digest
 from reserving.closing.quick import tabulate
-from reserving.closing.rebook import reading_digest
-from reserving.closing.reinsurance import check_treaties, with_treaty_inputs
 from reserving.closing.result import Close
-from reserving.closing.tables.schema import CloseTables
-from reserving.closing.tables.summaries import KEYS
+from reserving.closing.treaties.checks import check_segments, check_treaties
 from reserving.config import ConfigSource, read_config
 from reserving.data.exposure import Exposure
-from reserving.data.ledger import Finding, Ledger, warn_of
+from reserving.data.ledger import Ledger, warn_of
 from reserving.data.periods import DateLike, month_end
 from reserving.data.reading import read_claims, read_exposure
 from reserving.data.reading.verify import check_lines, read_control, tie
@@ -71,7 +66,7 @@ def close(
     settings = settings_from(table, **model)
     if previous is not None and not isinstance(previous, Close):
         raise InputError(f"previous is {previous!r}. Give a Close: reserving.load(folder).")
-    booking = read_booking_config(config)
+    booking = read_booking_config(table, folder_of(config))
     control = read_control(table)
     year_end = settings.fiscal_year_end
     if exposure is not None:
@@ -88,45 +83,29 @@ def close(
 
     with using(jobs=jobs, scheduler=scheduler):
         settings, trials = _tuned(ledger, date, exposure, settings)
-        current = estimate(ledger, date, exposure, settings)
-        result = tabulate(current, ledger)
-        provenance = result.provenance | {"reading": reading_digest(table)}
-        result = replace(result, trials=trials, provenance=provenance, control=tied)
-        result = with_treaty_inputs(result, booking.treaties, ledger, previous)
-        if trials is not None and trials.empty:
-            message = "The history is too short or thin to tune on, so the options are those given."
-            result = replace(result, findings=(*result.findings, Finding("not_tuned", message)))
+        earlier_treaties = () if previous is None else previous.booking.config.treaties
+        valued = tabulate(
+            estimate(ledger, date, exposure, settings),
+            ledger,
+            treaties=(*booking.treaties, *earlier_treaties),
+            reading=reading_digest(table),
+            control=tied,
+            trials=trials,
+        )
+        check_segments(booking.treaties, list(valued.segments.index))
+        kept = None
         if previous is not None:
-            earlier: dict[str, Any] = compute_previous_tables(previous)
-            earlier |= compute_previous_finance(previous)
-            result = replace(result, previous_as_of=previous.as_of, **earlier)
-            result = with_earlier_ultimates(result, previous)
-        if booking.entries and (previous is not None or not quick):
-            book(read_inputs(result), booking.entries)  # refuses a bad entry before the long work
-        if previous is not None:
+            inputs = read_inputs(valued, keep_booking(previous))
+            apply_judgement(inputs, booking.entries)  # refuses a bad entry before the long work
             with stage("Rolling the previous close forward"):
-                result = _with_movement(result, previous, ledger)
-        if not quick:
-            result = with_details(with_range(result))
+                kept = compute_previous(previous, inputs, ledger)
+        elif booking.entries and not quick:
+            apply_judgement(read_inputs(valued, None), booking.entries)  # likewise
+        simulated = None if quick else simulate(valued)
     with stage("Booking"):
-        result = with_booking(result, booking)
+        result = Close(valued, simulated, kept, book(valued, simulated, kept, booking))
     warn_of(result.findings)
-    return Close.of(result)
-
-
-def _with_movement(result: CloseTables, previous: Close, ledger: Ledger) -> CloseTables:
-    """Add the cascade's steps, and what the previous judgement makes of today's estimate."""
-    moved = compute_movement(previous, ledger, result.estimate)
-    entries = read_judgement(previous.provenance["config"])
-    carried = book(read_inputs(result), entries, is_carried=True)
-    table = compute_booked(carried, has_case_reserves=result.has_case_reserves)
-    return replace(
-        result,
-        **moved.tables,
-        carried_booked=table[[*KEYS, *ADDED]],
-        totals=result.totals | {"movement": moved.totals},
-        findings=(*moved.findings, *result.findings),
-    )
+    return result
 
 
 def _tuned(

@@ -1,78 +1,33 @@
 """The statement of basis: what the figures are, what they rest on and what they leave out."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
-from typing import Any, Literal
+from collections.abc import Iterator
 
 import pandas as pd
 
+from reserving.closing.exhibits import have_treaties_changed
 from reserving.closing.finance import DISCOUNT_RATE, RISK_ADJUSTMENT
 from reserving.closing.movement.steps import STEPS
-from reserving.closing.tables.exhibits import have_treaties_changed
-from reserving.closing.tables.schema import CloseTables
-from reserving.config import fill
+from reserving.closing.parts import Parts
 from reserving.data.ledger import HALF_CENT
 from reserving.data.reading.verify import describe_tie
-from reserving.errors import InputError
 
 NOT_STATED = "Not stated."
 
 
-@dataclass(frozen=True)
-class Statement:
-    """The config's `[statement]`. It changes no figure."""
-
-    entity: str | None = None
-    purpose: str | None = None
-    currency: str | None = None
-    reinsurance: Literal["gross", "net"] | None = None
-    expenses: str | None = None
-    recoveries: str | None = None
-    data: str | None = None
-    changes: str | None = None
-    not_covered: str | None = None
-    prepared_by: str | None = None
-    reviewed_by: str | None = None
-
-
-def read_statement(config: Mapping[str, Any]) -> dict[str, str]:
-    """The keys that are given, and not blank."""
-    given = asdict(fill(Statement, config.get("statement", {}), "[statement]"))
-    stated = {key: text.strip() for key, text in given.items() if text and text.strip()}
-    check_reinsurance(stated, config.get("basis"))
-    if stated.get("reinsurance") == "net" and config.get("reinsurance"):
-        raise InputError(
-            '[statement]: reinsurance is "net", so [[reinsurance]] would be deducted twice. State '
-            '"gross", or take the treaties out.'
-        )
-    return stated
-
-
-def check_reinsurance(stated: Mapping[str, str], read_as: str | None) -> None:
-    if read_as == "net" and stated.get("reinsurance") == "gross":
-        raise InputError(
-            '[statement]: reinsurance is "gross", but the claims are read with basis = "net". '
-            "Correct one of them."
-        )
-
-
-def compute_statement(close: CloseTables) -> pd.DataFrame:
+def compute_statement(close: Parts) -> pd.DataFrame:
     """By `item`: what the preparer has `stated`, and what the close itself has `recorded`.
 
     Either is blank where it does not apply.
     """
-    given = close.provenance["config"].get("statement", {})
+    given = close.booking.config.statement
     assumed = close.assumptions.set_index("assumption")["value"]
-    side = "net" if close.provenance.get("basis") == "net" else given.get("reinsurance")
-    ulae, margin = (close.totals["booked"].get(name) for name in ("ulae", "margin"))
-
-    def stated(key: str) -> str:
-        return given.get(key, NOT_STATED)
-
+    side = "net" if close.valued.provenance.basis == "net" else given.reinsurance
+    ulae = close.booking.totals.ulae
+    margin = close.booking.totals.margin
     rows = [
-        ("Entity", stated("entity"), ""),
-        ("Purpose", stated("purpose"), ""),
-        ("Currency", stated("currency"), "Amounts are in the claims data's own unit."),
+        ("Entity", given.entity or NOT_STATED, ""),
+        ("Purpose", given.purpose or NOT_STATED, ""),
+        ("Currency", given.currency or NOT_STATED, "Amounts are in the claims data's own unit."),
         (
             "Gross or net",
             f"The claims data are {side} of reinsurance." if side else NOT_STATED,
@@ -80,23 +35,27 @@ def compute_statement(close: CloseTables) -> pd.DataFrame:
         ),
         (
             "Expenses",
-            stated("expenses"),
+            given.expenses or NOT_STATED,
             "Those in the claims' payments are projected with them. "
             + (f"ULAE of {ulae:,.0f} is held in addition." if ulae else "No ULAE is held."),
         ),
-        ("Recoveries", stated("recoveries"), "Those in the claims data are netted off payments."),
+        (
+            "Recoveries",
+            given.recoveries or NOT_STATED,
+            "Those in the claims data are netted off payments.",
+        ),
         ("Discounting", "", f"{assumed.get(DISCOUNT_RATE, 'Amounts are not discounted')}."),
         ("Risk adjustment", "", f"{assumed.get(RISK_ADJUSTMENT, 'There is none')}."),
         ("Margin", "", f"{margin:,.0f}, within the booked unpaid." if margin else "There is none."),
-        ("Data relied on", stated("data"), _data(close)),
-        ("Changes of method", stated("changes"), " ".join(_changes(close))),
-        ("Prepared by", stated("prepared_by"), ""),
-        ("Reviewed by", stated("reviewed_by"), ""),
+        ("Data relied on", given.data or NOT_STATED, _data(close)),
+        ("Changes of method", given.changes or NOT_STATED, " ".join(_changes(close))),
+        ("Prepared by", given.prepared_by or NOT_STATED, ""),
+        ("Reviewed by", given.reviewed_by or NOT_STATED, ""),
     ]
     return pd.DataFrame(rows, columns=["item", "stated", "recorded"])
 
 
-def not_covered(close: CloseTables) -> list[str]:
+def not_covered(close: Parts) -> list[str]:
     """What a reader might look for in the figures, and will not find."""
     points = [
         "Accidents after the valuation date, unearned premium and any premium deficiency.",
@@ -106,33 +65,33 @@ def not_covered(close: CloseTables) -> list[str]:
         "Tax, capital, and a cost-of-capital risk margin.",
         "An audit of the data or an actuarial opinion. The data are checked for consistency only.",
     ]
-    if not close.totals["booked"].get("ulae"):
+    if not close.booking.totals.ulae:
         points.insert(1, "The cost of handling claims (ULAE), unless the payments include it.")
     if close.treaties is not None:
         points.append("Ceded premium, and so a net loss ratio; a net risk adjustment.")
-    own = close.provenance["config"].get("statement", {}).get("not_covered")
+    own = close.booking.config.statement.not_covered
     return [own, *points] if own else points
 
 
-def _treaties(close: CloseTables) -> str:
+def _treaties(close: Parts) -> str:
     if close.treaties is None:
         return "No treaty is applied."
     names = ", ".join(close.treaties["treaty"])
     return f"Figures are gross unless labelled net. The net is after these treaties: {names}."
 
 
-def _data(close: CloseTables) -> str:
-    claims = close.totals["counts"]["reported_claims"]
+def _data(close: Parts) -> str:
+    totals = close.valued.totals
     return (
-        f"{claims:,} claims up to {close.as_of.date()}, "
+        f"{totals.reported_claims:,} claims up to {close.as_of.date()}, "
         f"{'with' if close.has_case_reserves else 'without'} case reserves and "
         f"{'without' if close.earned is None else 'with'} exposure. "
-        f"Paid to date is {close.totals['paid_to_date']:,.0f}. {describe_tie(close.control)}"
+        f"Paid to date is {totals.paid_to_date:,.0f}. {describe_tie(close.control)}"
     )
 
 
-def _changes(close: CloseTables) -> Iterator[str]:
-    if close.movement is None:
+def _changes(close: Parts) -> Iterator[str]:
+    if close.movement is None or close.previous is None:
         yield "Unknown: no previous close was given."
         return
     steps = close.movement.set_index("item")
@@ -148,6 +107,6 @@ def _changes(close: CloseTables) -> Iterator[str]:
         yield f"Judgement has changed, for {effect:+,.0f}."
     if have_treaties_changed(close):
         yield "The treaties have changed."
-    then = close.totals["movement"].get("previous_version")
-    if then and then != (now := close.provenance["versions"]["reserving"]):
+    then = close.previous.version
+    if then and then != (now := close.valued.provenance.version):
         yield f"The software has changed from version {then} to {now}."

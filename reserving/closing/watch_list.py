@@ -1,14 +1,13 @@
 """The open claims that a reviewer should look at first, and why."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from reserving.closing.reinsurance import read_outcomes
-from reserving.closing.tables.schema import CloseTables
-from reserving.closing.tables.summaries import KEYS
+from reserving.closing.simulated import Range
+from reserving.closing.tables.summaries import KEYS, side_by_side
+from reserving.closing.valued import Valued
 from reserving.data.ledger import HALF_CENT
 from reserving.reinsurance.treaties import Treaty
 from reserving.uncertainty.outcomes import DRAWS
@@ -20,15 +19,18 @@ LEAST_CHANCE = 0.05
 SHOWN = ["claim_id", *KEYS, "paid_to_date", "case_reserve", "unpaid", "p10", "p90"]
 
 
-def with_watch_list(close: CloseTables, treaties: Sequence[Treaty]) -> CloseTables:
-    outcomes = read_outcomes(close)
+def compute_watch_list(
+    valued: Valued, drawn: Range, treaties: Sequence[Treaty]
+) -> pd.DataFrame | None:
+    """None for a run that does not store the claims' distributions."""
+    outcomes = drawn.outcomes
     if outcomes is None:
-        return close
-    claim = np.flatnonzero(close.claims["status"] == "open")
-    claims = close.claims.iloc[claim]
+        return None
+    claim = np.flatnonzero(valued.claims["status"] == "open")
+    claims = side_by_side(valued.claims, drawn.claims).iloc[claim]
     paid, case, unpaid = (claims[n].to_numpy() for n in ("paid_to_date", "case_reserve", "unpaid"))
     incurred, parts = paid + np.nan_to_num(case), []
-    held = "Incurred" if close.has_case_reserves else "Paid"
+    held = "Incurred" if valued.has_case_reserves else "Paid"
 
     def add(
         concern: str, score: np.ndarray, chance: np.ndarray, reason: str, **at: np.ndarray
@@ -51,11 +53,11 @@ def with_watch_list(close: CloseTables, treaties: Sequence[Treaty]) -> CloseTabl
         score = np.where((chance >= LEAST_CHANCE) & (incurred <= amount), chance, 0)
         add(concern, score, chance, reason, incurred=incurred, amount=amount, name=name)
 
-    threshold = close.totals["large_claims"]["threshold"] or np.inf
+    threshold = valued.large_claims.threshold or np.inf
     names = np.full(len(claim), "the large threshold", object)
     add_passing("large", np.where(claims["is_large"], np.inf, threshold), names)
     add_passing("retention", *_next_retention(claims, incurred, treaties))
-    if close.has_case_reserves:
+    if valued.has_case_reserves:
         short = outcomes.count_above(claim, case) / DRAWS
         reason = (
             "The case reserve is {case:,.0f} and like claims point to {unpaid:,.0f}. The "
@@ -67,7 +69,7 @@ def with_watch_list(close: CloseTables, treaties: Sequence[Treaty]) -> CloseTabl
         high = (case - unpaid) * (is_high | (case > 2 * unpaid))
         add("over_reserved", high, 1 - short, reason + "high.", case=case, unpaid=unpaid)
     table = pd.concat([each for each in parts if len(each)] or parts[:1], ignore_index=True)
-    return replace(close, watch_list=table[["concern", *SHOWN, "chance", "reason"]])
+    return table[["concern", *SHOWN, "chance", "reason"]]
 
 
 def _next_retention(

@@ -10,8 +10,8 @@ import pandas as pd
 
 from reserving.atomic import atomic_folder, check_target
 from reserving.closing import Close
+from reserving.closing.provenance import plain
 from reserving.closing.statement import compute_statement
-from reserving.closing.tables.provenance import plain
 from reserving.csv_files import write_csv
 from reserving.data.reading.config_text import config_text
 from reserving.output.files import write_json
@@ -80,8 +80,9 @@ def save_close(
             write_csv(close.claims[[*CONTRACT_COLUMNS, *others]], draft / "claims.csv", bom=csv_bom)
             if close.is_quick:
                 return
-            for name in close.tables.keys() & TABLES:
-                write_csv(close.tables[name], draft / f"{name}.csv", bom=csv_bom)
+            for name, table in close.tables.items():
+                if name in TABLES:
+                    write_csv(table, draft / f"{name}.csv", bom=csv_bom)
             if close.layout:
                 (draft / LAYOUT).write_text(config_text(close.layout, {}), encoding="utf-8")
         with stage("Storing the run"):

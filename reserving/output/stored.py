@@ -9,6 +9,7 @@ import json
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, fields, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,11 @@ from reserving.cascade.model import volume_of
 from reserving.cascade.projection import Projection
 from reserving.cascade.stored import as_tuples, files_in
 from reserving.closing import Close
-from reserving.closing.tables.provenance import plain, stored_settings
+from reserving.closing.findings.ranking import ALTERED_FILE
+from reserving.closing.from_record import from_record
+from reserving.closing.parts import TABLES
+from reserving.closing.provenance import plain, stored_settings
+from reserving.closing.record import Record, to_record
 from reserving.data.exposure import Exposure
 from reserving.data.ledger import Finding, Ledger
 from reserving.data.panel import build_panel
@@ -53,8 +58,7 @@ def write_run(close: Close, folder: Path) -> None:
 def read_run(folder: Path) -> Close:
     files, altered = _read_checked(folder)
     state = json.loads(files["close.json"])
-    known = {each.name for each in fields(Close)}
-    tables = {name: _table(files, f"tables/{name}") for name in state["tables"] if name in known}
+    tables = {name: _table(files, f"tables/{name}") for name in state["tables"] if name in TABLES}
     calendar, previous = Calendar(**state["calendar"]), state["previous_as_of"]
     findings = _findings(state["findings"])
     if altered:
@@ -63,25 +67,26 @@ def read_run(folder: Path) -> Close:
             f"The figures in its {RUN} folder are intact, and are the ones used."
         )
         warnings.warn(message, ReservingWarning, stacklevel=3)
-        findings = (Finding("altered_file", message), *findings)
+        findings = (Finding(ALTERED_FILE, message), *findings)
     kept = {name: content for name, content in files.items() if not name.startswith("tables/")}
-    return Close(
+    unpaid = tables["claims"]["unpaid"].to_numpy(copy=True)
+    record = Record(
         calendar=calendar,
-        is_quick=False,
+        previous_as_of=None if previous is None else pd.Timestamp(previous),
         totals=state["totals"],
         provenance=state["provenance"],
         findings=findings,
-        previous_as_of=None if previous is None else pd.Timestamp(previous),
-        **tables,
-        _get_estimate=_Stored(
-            folder, kept, calendar, tables["claims"]["unpaid"].to_numpy(copy=True)
-        ),
+        estimate_findings=_findings(state["estimate_findings"]),
+        tables=tables,
+        get_estimate=_Stored(folder, kept, calendar, unpaid),
     )
+    return Close.of(from_record(record))
 
 
 def _files(close: Close) -> Iterator[tuple[str, bytes]]:
     estimate = close.estimate
-    for name, table in close.tables.items():
+    record = to_record(close)
+    for name, table in record.tables.items():
         yield f"tables/{name}.parquet", _parquet(table)
     yield "ledger.parquet", _parquet(estimate.ledger.transactions)
     yield "flows.parquet", _parquet(estimate.flows)
@@ -107,10 +112,10 @@ def _files(close: Close) -> Iterator[tuple[str, bytes]]:
     state = {
         "calendar": asdict(close.calendar) | {"as_of": close.as_of.date()},
         "previous_as_of": None if previous is None else previous.date(),
-        "totals": close.totals,
-        "provenance": close.provenance,
-        "findings": [asdict(each) for each in close.findings if each.check != "altered_file"],
-        "tables": list(close.tables),
+        "totals": record.totals,
+        "provenance": record.provenance,
+        "findings": [asdict(each) for each in record.findings if each.check != ALTERED_FILE],
+        "tables": list(record.tables),
         "ledger": _described(estimate.ledger, "transactions"),
         "exposure": None if estimate.exposure is None else _described(estimate.exposure, "table"),
         "segments": segments,
@@ -129,6 +134,10 @@ class _Stored:
     unpaid: np.ndarray
 
     def __call__(self) -> Estimate:
+        return self._estimate
+
+    @cached_property
+    def _estimate(self) -> Estimate:
         state = json.loads(self.files["close.json"])
         settings = stored_settings(state["provenance"]["settings"])
         ledger = _restored(Ledger, state["ledger"], transactions=self._transactions())

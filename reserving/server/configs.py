@@ -7,8 +7,7 @@ from typing import Any
 import tomli_w
 
 from reserving.closing import Close
-from reserving.closing.rebook import reading_digest
-from reserving.closing.tables.provenance import OBJECT, plain, plain_settings
+from reserving.closing.provenance import OBJECT, plain, plain_settings, reading_digest
 from reserving.config import read_config, reading_keys
 from reserving.errors import InputError
 from reserving.server.folder import Folder
@@ -88,14 +87,15 @@ def config_of(close: Close, name: str, folder: Folder) -> dict[str, Any]:
         check_config(beside, folder)
     except InputError:
         beside = {}
-    if reading_digest(beside) != close.provenance.get("reading"):
+    if reading_digest(beside) != close.valued.provenance.reading:
         beside = {}
     return beside | {"model": _model(close)} | _without_nulls(close.config)
 
 
 def _model(close: Close) -> dict[str, Any]:
     """The `[model]` that was used, where it is not the default and TOML can hold it."""
-    used, defaults = close.provenance["settings"], plain_settings(Settings())
+    used = close.valued.provenance.settings
+    defaults = plain_settings(Settings())
     return {
         name: value
         for name, value in used.items()

@@ -1,11 +1,10 @@
 """A close under review: the stored run, and the changes to it that are not yet saved."""
 
-import copy
 import hashlib
 import json
 import threading
 from collections import OrderedDict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +13,9 @@ from typing import Any
 from filelock import FileLock
 
 from reserving.closing import Close
+from reserving.closing.format_1 import has_every_table
+from reserving.closing.judgement.changes import as_lists, changed
+from reserving.closing.judgement.entries import judged_claims
 from reserving.errors import InputError
 from reserving.output import load
 from reserving.output.stored import MANIFEST
@@ -22,13 +24,8 @@ from reserving.server.configs import config_of
 from reserving.server.folder import Folder
 from reserving.server.refusals import Conflict
 
-Judgement = dict[str, list[dict[str, Any]]]
 # A close of a million claims takes gigabytes, so only the latest few stay in memory.
 CLOSES_HELD = 3
-# An entry replaces an earlier one of its kind that agrees with it on all of these.
-SCOPE = ("segment", "basis", "accident_year", "accident_years", "origin", "age", "ages", "claim_id")
-# A year has one selected amount, whether that is its ultimate or its IBNR.
-SAME_KIND = {"ibnr": "ultimate"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +48,7 @@ class Draft:
 
     @cached_property
     def claims(self) -> ClaimList:
-        entries = self.config["judgement"].get("claim", ())
-        return ClaimList(self.close.claims, [str(each["claim_id"]) for each in entries])
+        return ClaimList(self.close.claims, judged_claims(self.close.booking.config.entries))
 
 
 class Drafts:
@@ -149,51 +145,14 @@ class Drafts:
         revision = hashlib.sha256(json.dumps([digest, changes]).encode()).hexdigest()[:16]
         if name not in self._latest or self._latest[name].revision != revision:
             config = config_of(stored, name, self.folder)
-            judgement = _as_lists(config.get("judgement", {}))
+            judgement = as_lists(config.get("judgement", {}))
             for change in changes:
                 judgement = changed(judgement, change)
             config["judgement"] = judgement
-            # A run of format 1 lacks the tables of the review until it is rebooked.
-            close = stored.rebook(config) if changes or stored.indications is None else stored
+            is_as_stored = not changes and has_every_table(stored)
+            close = stored if is_as_stored else stored.rebook(config)
             self._latest[name] = Draft(name, stored, close, config, changes, revision)
         return self._latest[name]
-
-
-def changed(judgement: Judgement, change: Mapping[str, Any]) -> Judgement:
-    """The judgement without the entries that a change removes or replaces, and with its own."""
-    removed = {(each["kind"], each["index"]) for each in change["remove"]}
-    for kind, index in removed:
-        if index not in range(len(judgement.get(kind, ()))):
-            raise InputError(f"There is no {kind} entry at index {index} to remove.")
-    added: Sequence[Mapping[str, Any]] = change["add"]
-    replaced = [_scope(each["kind"], each["entry"]) for each in added if each["kind"] != "margin"]
-    result = {
-        kind: [
-            entry
-            for index, entry in enumerate(entries)
-            if (kind, index) not in removed and _scope(kind, entry) not in replaced
-        ]
-        for kind, entries in judgement.items()
-    }
-    for each in added:
-        entry = {key: value for key, value in each["entry"].items() if value is not None}
-        result.setdefault(each["kind"], []).append(entry | {"reason": change["reason"]})
-    return {kind: entries for kind, entries in result.items() if entries}
-
-
-def _scope(kind: str, entry: Mapping[str, Any]) -> list[Any]:
-    entry = {"basis": "paid", **entry}
-    selected = entry.get("selected")
-    ages = sorted(selected) if isinstance(selected, Mapping) else None
-    return [SAME_KIND.get(kind, kind), ages, *(str(entry.get(key)) for key in SCOPE)]
-
-
-def _as_lists(judgement: Mapping[str, Any]) -> Judgement:
-    """A config may give a lone entry as a table."""
-    return {
-        kind: copy.deepcopy(entries if isinstance(entries, list) else [entries])
-        for kind, entries in judgement.items()
-    }
 
 
 def _check_revision(draft: Draft, revision: str | None) -> None:

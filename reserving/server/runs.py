@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from reserving.closing.tables.provenance import plain
+from reserving.closing.provenance import plain
 from reserving.csv_files import read_csv
 from reserving.errors import InputError
 from reserving.report.wording import label, source_name

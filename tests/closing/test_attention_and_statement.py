@@ -5,7 +5,7 @@ from pytest import approx
 
 from reserving import InputError
 from reserving.cli.main import main
-from reserving.closing.attention import compute_attention, ranked
+from reserving.closing.findings.ranking import ranked
 from reserving.closing.statement import compute_statement, not_covered
 from reserving.data.ledger import Finding
 from reserving.output import save
@@ -28,9 +28,9 @@ def test_payments_far_from_expected_come_before_a_small_fault_in_the_data(full):
     rows = full.actual_vs_expected
     rows = rows.assign(actual=1.42 * rows["expected"], difference=0.42 * rows["expected"])
     close = replace(full, actual_vs_expected=rows, findings=(Finding("data", "", amount=391.0),))
-    found = {each.check: each for each in compute_attention(close)}
+    found = {each.check: each for each in close.findings}
     assert "42% above" in found["payments_against_expected"].message
-    assert list(found)[-1] == "data"
+    assert [name for name in found if found[name].level == "warning"][-1] == "data"
 
 
 @pytest.mark.parametrize(("bias", "count"), [(-0.31, 1), (0.05, 0)])

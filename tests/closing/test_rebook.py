@@ -59,7 +59,7 @@ def test_a_rebooked_run_equals_a_full_close_with_that_config(run, full, stored):
         by="line", quick=False, config=CONFIG, previous=run(as_of="2023-12-31", by="line")
     )
     # Without the means to rebuild its estimate, since rebooking must not need it.
-    rebooked = replace(reserving.load(stored), _get_estimate=None).rebook(CONFIG)
+    rebooked = replace(reserving.load(stored), get_estimate=None).rebook(CONFIG)
     assert_same(rebooked, expected)
     assert rebooked.totals["finance"]["booked"]["risk_adjustment"] > 0
     change = expected.totals["booked"]["unpaid"] - full.totals["booked"]["unpaid"]

@@ -8,9 +8,8 @@ from pytest import approx
 
 import reserving
 from reserving.closing.judgement.methods import pro_rata
-from reserving.closing.reinsurance import read_outcomes
-from reserving.closing.reinsurance_cash import ceded_cash
-from reserving.closing.reinsurance_judgement import as_booked
+from reserving.closing.treaties.cash import ceded_cash
+from reserving.closing.treaties.judgement import as_booked
 from reserving.closing.watch_list import _next_retention
 from reserving.reinsurance.cession import compute_cession
 from reserving.reinsurance.losses import Gross
@@ -134,7 +133,9 @@ def test_a_treaty_on_a_net_ledger_is_refused(run, book):
 
 def test_each_claims_outcomes_have_the_cascades_mean(full):
     claims = full.claims
-    outcomes = read_outcomes(full).unpaid(np.arange(len(claims))[:, None], np.arange(DRAWS))
+    outcomes = full.simulated.range.outcomes.unpaid(
+        np.arange(len(claims))[:, None], np.arange(DRAWS)
+    )
     np.testing.assert_allclose(outcomes.mean(axis=1), claims["unpaid"], atol=1e-4)
     assert (np.diff(claims[["p10", "p50", "p90"]], axis=1) >= 0).all()
     for row in full.watch_list.query("concern == 'large'").itertuples():
@@ -244,13 +245,13 @@ def test_ibnr_on_a_year_that_has_run_off_is_ceded_as_unreported_claims(residue):
     unpaid, ones = np.array([residue]), np.ones((1, DRAWS))
     gross = Gross(outcomes, np.array([0]), 100 - unpaid, unpaid, {}, unpaid, ones, 0 * ones)
     multiple = pro_rata(np.array([5_000.0]), unpaid, (-unpaid).clip(0))
-    close = SimpleNamespace(
-        booked=outcomes.late[["segment", "accident_year"]].assign(best_estimate=5_000.0),
+    judged = SimpleNamespace(
+        cells=outcomes.late[["segment", "accident_year"]].assign(best_estimate=5_000.0),
         claims=pd.DataFrame({"booked": unpaid * multiple}),
+        booking=SimpleNamespace(segments=[SimpleNamespace(multiple=multiple, claims={})]),
     )
-    booking = SimpleNamespace(segments=[SimpleNamespace(multiple=multiple, claims={})])
     layer = read_treaties({"reinsurance": [{"name": "XoL", "kind": "excess", "retention": 200}]})
-    ceded = compute_cession(as_booked(close, gross, booking).gross, layer).cells.unpaid.sum()
+    ceded = compute_cession(as_booked(gross, judged).gross, layer).cells.unpaid.sum()
     assert ceded == approx(5_000 * np.exp(-2), rel=0.01)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from reserving.closing.judgement.entries import Entry
 from reserving.closing.judgement.inputs import Inputs, SegmentInputs
-from reserving.closing.judgement.methods import Booked, OwnFigure, pro_rata
+from reserving.closing.judgement.methods import BookedSegment, OwnFigure, pro_rata
 from reserving.closing.judgement.overrides import Claim, Hold, Ibnr, Margin, Selected, Ulae
 from reserving.data.ledger import HALF_CENT
 from reserving.data.periods import month_of
@@ -22,7 +22,7 @@ from reserving.estimate.segments import WHOLE_BOOK
 SPENT_WHEN_REPORTED = 0.5
 
 
-def set_claim(state: Booked, override: Claim, claim: Any) -> Booked:
+def set_claim(state: BookedSegment, override: Claim, claim: Any) -> BookedSegment:
     """Put a claim's own figure in the place of its share. `claim` is its row of `find_claims`."""
     segment, amount = state.segment, override.reserve(claim.paid_to_date)
     row = int(np.searchsorted(segment.observed.origins, month_of(claim.origin)))
@@ -39,7 +39,9 @@ def set_claim(state: Booked, override: Claim, claim: Any) -> Booked:
     return replace(state, cash=cash, claims_cash=claims_cash, claims=claims)
 
 
-def set_year(states: Sequence[Booked], override: Selected, entry: Entry) -> list[Booked]:
+def set_year(
+    states: Sequence[BookedSegment], override: Selected, entry: Entry
+) -> list[BookedSegment]:
     """Book a selected ultimate or IBNR as the total of these segments."""
     year = override.accident_year
     states = [each for each in states if year in each.segment.years]
@@ -49,14 +51,17 @@ def set_year(states: Sequence[Booked], override: Selected, entry: Entry) -> list
     return _set_ultimate(states, year, override.amount, entry)
 
 
-def hold(states: Sequence[Booked], override: Hold, inputs: Inputs, entry: Entry) -> list[Booked]:
+def hold(
+    states: Sequence[BookedSegment], override: Hold, inputs: Inputs, entry: Entry
+) -> list[BookedSegment]:
     """Book each segment's and year's previous ultimate, less the margin that was in it.
 
     With no years named, it holds those that had ended by then and have no selected amount.
     """
-    previous, then = inputs.close.previous_booked, inputs.close.previous_as_of
-    if previous is None or then is None:
+    if inputs.previous is None:
         raise InputError("there is no previous close to hold. Close with --previous.")
+    previous = inputs.previous.cells
+    then = inputs.previous.as_of
     if previous["booked_ultimate"].isna().any():
         raise InputError(
             "this run is of format 1, which does not store the previous close's ultimates. Give "
@@ -65,7 +70,7 @@ def hold(states: Sequence[Booked], override: Hold, inputs: Inputs, entry: Entry)
     keys = zip(previous["segment"], previous["accident_year"], strict=True)
     ultimates = dict(zip(keys, previous["booked_ultimate"] - previous["margin"], strict=True))
     # The first year with accidents that the previous close did not cover.
-    unfinished = inputs.calendar.accident_year(month_of(then) + 1) + (then == inputs.close.as_of)
+    unfinished = inputs.calendar.accident_year(month_of(then) + 1) + (then == inputs.calendar.as_of)
     changed, is_known = [], False
     for state in states:
         name, years = state.segment.name, state.segment.years
@@ -91,7 +96,7 @@ def hold(states: Sequence[Booked], override: Hold, inputs: Inputs, entry: Entry)
     return changed
 
 
-def add_margin(states: Sequence[Booked], override: Margin) -> list[Booked]:
+def add_margin(states: Sequence[BookedSegment], override: Margin) -> list[BookedSegment]:
     """A share of each year's best estimate, or an amount shared in proportion to it."""
     covered = [override.covers(each.segment.years) for each in states]
     is_covered = np.concatenate(covered)
@@ -104,7 +109,7 @@ def add_margin(states: Sequence[Booked], override: Margin) -> list[Booked]:
     return [replace(s, margin=s.margin + part) for s, part in zip(states, parts, strict=True)]
 
 
-def set_ulae(states: Sequence[Booked], override: Ulae) -> list[Booked]:
+def set_ulae(states: Sequence[BookedSegment], override: Ulae) -> list[BookedSegment]:
     """Unallocated loss adjustment expense, by the paid-to-paid method with half on reported claims.
 
         ULAE = ratio x (unpaid on unreported claims + 50% x unpaid on reported claims)
@@ -112,7 +117,7 @@ def set_ulae(states: Sequence[Booked], override: Ulae) -> list[Booked]:
     The unpaid is the booked best estimate. This is the classical method, with pure IBNR in the
     place of all IBNR (Friedland, Estimating Unpaid Claims Using Basic Techniques, chapter 22).
     """
-    ratio = paid_to_paid(states, override)
+    ratio = paid_to_paid([each.segment for each in states], override)
     changed = []
     for state in states:
         unpaid = state.best_estimate.clip(0)
@@ -122,12 +127,12 @@ def set_ulae(states: Sequence[Booked], override: Ulae) -> list[Booked]:
     return changed
 
 
-def paid_to_paid(states: Sequence[Booked], override: Ulae) -> float:
+def paid_to_paid(segments: Sequence[SegmentInputs], override: Ulae) -> float:
     """The ratio as given, or the expenses over the claims paid in the last 12 months."""
     if override.expenses is None:
         return override.ratio or 0.0
     paid = 0.0
-    for observed in (each.segment.observed for each in states):
+    for observed in (each.observed for each in segments):
         start = len(observed.origins) - observed.calendar.per_year
         if observed.first_known and observed.first_known >= start:
             raise InputError("the claims hold less than 12 months of payments. Give the ratio.")
@@ -148,7 +153,7 @@ def spread_over(segment: SegmentInputs, amounts: np.ndarray, cash: np.ndarray) -
     return weights * (amounts / segment.by_year(weights))[segment.year_of, None]
 
 
-def _place(state: Booked, year: int) -> int:
+def _place(state: BookedSegment, year: int) -> int:
     return int(year - state.segment.years[0])
 
 
@@ -159,8 +164,8 @@ def _proportions(*candidates: np.ndarray) -> np.ndarray:
 
 
 def _set_ultimate(
-    states: Sequence[Booked], year: int, ultimate: float, entry: Entry
-) -> list[Booked]:
+    states: Sequence[BookedSegment], year: int, ultimate: float, entry: Entry
+) -> list[BookedSegment]:
     paid = sum(each.segment.paid[_place(each, year)] for each in states)
     expected = sum(each.best_estimate[_place(each, year)] for each in states)
     # Where net recoveries are expected anyway, an ultimate under paid to date is no slip.
@@ -173,7 +178,9 @@ def _set_ultimate(
     return _set_unpaid(states, year, ultimate - paid, entry)
 
 
-def _set_unpaid(states: Sequence[Booked], year: int, unpaid: float, entry: Entry) -> list[Booked]:
+def _set_unpaid(
+    states: Sequence[BookedSegment], year: int, unpaid: float, entry: Entry
+) -> list[BookedSegment]:
     """Claims with an entry keep their figure. The rest of the year takes the change pro rata."""
     places = [_place(each, year) for each in states]
     pairs = list(zip(states, places, strict=True))
@@ -206,6 +213,6 @@ def _set_unpaid(states: Sequence[Booked], year: int, unpaid: float, entry: Entry
     return changed
 
 
-def _named(states: Sequence[Booked], year: int) -> str:
+def _named(states: Sequence[BookedSegment], year: int) -> str:
     name = states[0].segment.name
     return f"{year} in segment {name}" if len(states) == 1 and name != WHOLE_BOOK else str(year)

@@ -1,52 +1,71 @@
 """Lays judgement over an estimate, one entry at a time, so that each has its own effect."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import pandas as pd
-
 from reserving.closing.judgement import amounts
-from reserving.closing.judgement.entries import Entry
-from reserving.closing.judgement.findings import check_effect
-from reserving.closing.judgement.inputs import Inputs, find_claims
+from reserving.closing.judgement.entries import Entry, judged_claims
+from reserving.closing.judgement.inputs import Inputs, SegmentInputs, find_claims
 from reserving.closing.judgement.methods import (
     SELECTIONS,
-    Booked,
+    BookedSegment,
     blend,
     run_selected,
     years_without_loss_ratio,
 )
 from reserving.closing.judgement.overrides import Book, Claim, Hold, Margin, Selected, Ulae
 from reserving.closing.judgement.scope import reached
-from reserving.closing.judgement.selections import OnTriangle, Tail
-from reserving.data.ledger import Finding
 from reserving.errors import InputError
-from reserving.triangles.findings import MACK_IGNORES_SELECTIONS
-from reserving.triangles.mack import variances
+from reserving.triangles.projection import Projected
 
-OVERRIDE_COLUMNS = ("kind", "scope", "value", "effect", "reason", "ulae")
+
+@dataclass(frozen=True, eq=False)
+class Applied:
+    """One entry at its turn.
+
+    Attributes:
+        effect, ulae: The change that it made to booked unpaid, and to ULAE.
+        segments, projected: Those that it reached, and their aggregate methods just after it.
+    """
+
+    entry: Entry
+    effect: float
+    ulae: float
+    segments: tuple[SegmentInputs, ...]
+    projected: tuple[Projected, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Booking:
-    """What judgement makes of each segment. `overrides` is the close's table of that name."""
+    """What judgement makes of each segment.
 
-    segments: tuple[Booked, ...]
-    overrides: pd.DataFrame
-    findings: tuple[Finding, ...]
+    Attributes:
+        unselected: By segment, the aggregate methods before any selection.
+        claims: By id, the row of `find_claims` of each claim that has an entry.
+    """
+
+    inputs: Inputs
+    segments: tuple[BookedSegment, ...]
+    applied: tuple[Applied, ...]
+    unselected: tuple[Projected, ...]
+    claims: Mapping[str, Any]
 
 
-def book(inputs: Inputs, entries: Sequence[Entry], *, is_carried: bool = False) -> Booking:
+def apply_judgement(
+    inputs: Inputs, entries: Sequence[Entry], *, is_carried: bool = False
+) -> Booking:
     """Apply the entries. Those carried from an earlier close lapse if they no longer fit."""
-    plain = {each.name: blend(each, (), run_selected(inputs, each, ())) for each in inputs.segments}
-    ids = {str(each.override.claim_id) for each in entries if isinstance(each.override, Claim)}
-    claims = {row.claim_id: row for row in find_claims(inputs.close.claims, ids).itertuples()}
-    states, rows, findings = dict(plain), [], list[Finding]()
+    states = {
+        each.name: blend(each, (), run_selected(inputs, each, ())) for each in inputs.segments
+    }
+    unselected = tuple(each.projected for each in states.values())
+    ids = judged_claims(entries)
+    claims = {row.claim_id: row for row in find_claims(inputs.valued.claims, ids).itertuples()}
+    applied = []
     for entry in entries:
-        override = entry.override
         try:
-            before = [states[each.name] for each in reached(inputs, override, claims)]
+            before = [states[each.name] for each in reached(inputs, entry.override, claims)]
             after = _apply(inputs, before, entry, claims)
         except InputError as error:
             if is_carried:
@@ -55,21 +74,20 @@ def book(inputs: Inputs, entries: Sequence[Entry], *, is_carried: bool = False) 
         effect = sum(new.total - states[new.segment.name].total for new in after)
         ulae = sum(new.ulae.sum() - states[new.segment.name].ulae.sum() for new in after)
         for new in after:
-            overrides = (*states[new.segment.name].overrides, override)
+            overrides = (*states[new.segment.name].overrides, entry.override)
             states[new.segment.name] = replace(new, overrides=overrides)
-        rows.append((entry.kind, override.scope, override.value, effect, override.reason, ulae))
-        findings += check_effect(inputs, entry, effect, after, claims)
-    for name, state in states.items():
-        if not is_carried:
+        segments = tuple(each.segment for each in after)
+        projected = tuple(each.projected for each in after)
+        applied.append(Applied(entry, effect, ulae, segments, projected))
+    if not is_carried:
+        for state in states.values():
             _check_loss_ratios(state, entries)
-        findings += _of_selections(plain[name], state, f"Segment {name}: " if inputs.by else "")
-    table = pd.DataFrame(rows, columns=OVERRIDE_COLUMNS).astype({"effect": float, "ulae": float})
-    return Booking(tuple(states.values()), table, tuple(dict.fromkeys(findings)))
+    return Booking(inputs, tuple(states.values()), tuple(applied), unselected, claims)
 
 
 def _apply(
-    inputs: Inputs, states: list[Booked], entry: Entry, claims: Mapping[str, Any]
-) -> list[Booked]:
+    inputs: Inputs, states: list[BookedSegment], entry: Entry, claims: Mapping[str, Any]
+) -> list[BookedSegment]:
     override = entry.override
     if isinstance(override, Claim):
         return [amounts.set_claim(states[0], override, claims[str(override.claim_id)])]
@@ -95,7 +113,7 @@ def _apply(
     return changed
 
 
-def _check_loss_ratios(state: Booked, entries: Sequence[Entry]) -> None:
+def _check_loss_ratios(state: BookedSegment, entries: Sequence[Entry]) -> None:
     for entry in entries:
         choice = entry.override
         if not isinstance(choice, Book) or not choice.holds_for(state.segment.name):
@@ -106,13 +124,3 @@ def _check_loss_ratios(state: Booked, entries: Sequence[Entry]) -> None:
                 f'{", ".join(map(str, years))} in segment "{state.segment.name}". Give the ratio '
                 "as [[judgement.loss_ratio]], or in the exposure."
             )
-
-
-def _of_selections(plain: Booked, state: Booked, prefix: str) -> Iterator[Finding]:
-    """The aggregate methods' findings that the selections have brought about."""
-    for finding in state.projected.findings:
-        if finding not in plain.projected.findings:
-            yield replace(finding, message=prefix + finding.message)
-    is_selected = any(isinstance(each, OnTriangle | Tail) for each in state.overrides)
-    if is_selected and variances(plain.projected.patterns["paid"].whole) is not None:
-        yield MACK_IGNORES_SELECTIONS

@@ -1,6 +1,6 @@
 """Reads the config's `[judgement]`: what the actuary puts in the model's place, and why."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -60,6 +60,12 @@ def read_judgement(config: Mapping[str, Any]) -> tuple[Entry, ...]:
             entries.append(Entry(kind, override, where))
     _refuse_repeated_claims(entries)
     return tuple(entries)
+
+
+def judged_claims(entries: Iterable[Entry]) -> list[str]:
+    """The ids of the claims that have an entry."""
+    given = (each.override for each in entries)
+    return [str(each.claim_id) for each in given if isinstance(each, overrides.Claim)]
 
 
 def _refuse_repeated_claims(entries: Sequence[Entry]) -> None:

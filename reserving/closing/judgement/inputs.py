@@ -11,10 +11,9 @@ import numpy as np
 import pandas as pd
 
 from reserving.cascade.trend import FUTURE_YEARS
-from reserving.closing.judgement.entries import read_judgement
-from reserving.closing.judgement.overrides import Claim
-from reserving.closing.tables.schema import CloseTables
+from reserving.closing.previous import PreviousBooking
 from reserving.closing.tables.summaries import KEYS
+from reserving.closing.valued import BookingTables, Valued
 from reserving.data.exposure import Exposure
 from reserving.data.periods import Calendar, first_day, month_of
 from reserving.estimate import Estimate
@@ -65,23 +64,23 @@ class SegmentInputs:
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """A close before judgement. `close` gives its claims, and what the previous close booked."""
+    """A close before judgement."""
 
-    close: CloseTables
+    valued: Valued
+    previous: PreviousBooking | None
     exposure: Exposure | None
     segments: tuple[SegmentInputs, ...]
 
     @property
     def calendar(self) -> Calendar:
-        return self.close.calendar
+        return self.valued.calendar
 
     @property
     def by(self) -> str | None:
-        return self.close.provenance["settings"]["by"]
+        return self.valued.provenance.by
 
 
-def compute_input_tables(estimate: Estimate) -> dict[str, pd.DataFrame | None]:
-    """`observed`, `run_off`, `price_index` and `exposure` of a close."""
+def compute_booking_tables(estimate: Estimate) -> BookingTables:
     parts = []
     for segment in estimate.segments:
         both = segment.aggregate.observed, like_for_like(segment.panel)
@@ -91,35 +90,15 @@ def compute_input_tables(estimate: Estimate) -> dict[str, pd.DataFrame | None]:
                 parts.append(rows.assign(segment=segment.name, is_like_for_like=is_like_for_like))
     flows = estimate.flows.groupby(["segment", "origin", "period"], as_index=False, sort=False)
     run_off = flows[["amount", "tail"]].sum()
-    exposure = estimate.exposure
-    return {
-        "observed": pd.concat(parts, ignore_index=True),
-        "price_index": _price_index(estimate),
-        "run_off": run_off.assign(origin=first_day(run_off["origin"])),
-        "exposure": exposure
-        and exposure.table.assign(is_premium=exposure.is_premium, source=exposure.source),
-    }
-
-
-def compute_previous_tables(previous: CloseTables) -> dict[str, pd.DataFrame]:
-    """`previous_booked` and `previous_claims` of the close that follows this one."""
-    booked = previous.booked.reindex(
-        columns=[*KEYS, "booked", "difference", "margin", "ulae"], fill_value=0.0
+    exposure = None
+    if (given := estimate.exposure) is not None:
+        exposure = given.table.assign(is_premium=given.is_premium, source=given.source)
+    return BookingTables(
+        observed=pd.concat(parts, ignore_index=True),
+        run_off=run_off.assign(origin=first_day(run_off["origin"])),
+        price_index=_price_index(estimate),
+        exposure=exposure,
     )
-    paid = previous.claims.groupby(KEYS, observed=True)["paid_to_date"].sum()
-    paid = paid.reindex(pd.MultiIndex.from_frame(booked[KEYS]), fill_value=0.0).to_numpy()
-    unpaid = {
-        str(each.claim_id): each.unpaid
-        for each in (entry.override for entry in read_judgement(previous.provenance["config"]))
-        if isinstance(each, Claim) and each.unpaid is not None
-    }
-    claims = find_claims(previous.claims, unpaid.keys())[["claim_id", "paid_to_date"]]
-    return {
-        "previous_booked": booked.assign(booked_ultimate=paid + booked["booked"]),
-        "previous_claims": claims.assign(
-            unpaid=claims["claim_id"].map(unpaid).astype(float)
-        ).reset_index(drop=True),
-    }
 
 
 def find_claims(claims: pd.DataFrame, ids: Collection[str]) -> pd.DataFrame:
@@ -128,47 +107,44 @@ def find_claims(claims: pd.DataFrame, ids: Collection[str]) -> pd.DataFrame:
     return claims.iloc[rows].assign(row=rows)
 
 
-def read_inputs(close: CloseTables) -> Inputs:
-    assert close.run_off is not None
-    claims = close.claims[[*KEYS, "paid_to_date", "case_reserve", "unpaid"]]
+def read_inputs(valued: Valued, previous: PreviousBooking | None) -> Inputs:
+    tables = valued.booking_tables
+    assert tables is not None
+    claims = valued.claims[[*KEYS, "paid_to_date", "case_reserve", "unpaid"]]
     claims = claims.assign(recoveries=(-claims["unpaid"]).clip(lower=0))
     sums = claims.groupby(KEYS, observed=True).sum()
-    run_off, segments = close.run_off, []
-    for name, triangles in read_triangles(close).items():
-        observed, flows = triangles.whole, run_off[run_off["segment"] == name]
+    segments = []
+    for name, rows in tables.observed.groupby("segment", sort=False):
+        triangles = as_triangles(valued, rows)
+        observed = triangles.whole
+        flows = tables.run_off[tables.run_off["segment"] == name]
         cascade, tail = np.zeros(
-            (2, len(observed.origins), LONGEST_YEARS * close.calendar.per_year)
+            (2, len(observed.origins), LONGEST_YEARS * valued.calendar.per_year)
         )
         row = np.searchsorted(observed.origins, month_of(flows["origin"]))
         cell = row, np.minimum(flows["period"].to_numpy(int), cascade.shape[1]) - 1
         np.add.at(cascade, cell, flows["amount"].to_numpy(float))
         np.add.at(tail, cell, flows["tail"].to_numpy(float))
-        years = np.unique(close.calendar.accident_year(observed.origins))
+        years = np.unique(valued.calendar.accident_year(observed.origins))
         by_year = sums.loc[name].reindex(years, fill_value=0.0).to_numpy().T
-        prices = _prices(close, name, cascade.shape[1])
+        prices = _prices(valued, tables.price_index, name, cascade.shape[1])
         segments.append(SegmentInputs(name, triangles, cascade, tail, prices, *by_year))
     exposure = None
-    if (rows := close.exposure) is not None:
+    if (rows := tables.exposure) is not None:
         table = rows.drop(columns=["is_premium", "source"])
         exposure = Exposure(table, bool(rows["is_premium"].iloc[0]), rows["source"].iloc[0])
-    return Inputs(close, exposure, tuple(segments))
+    return Inputs(valued, previous, exposure, tuple(segments))
 
 
-def _prices(close: CloseTables, segment: str, periods: int) -> np.ndarray | None:
+def _prices(valued: Valued, index: pd.DataFrame, segment: str, periods: int) -> np.ndarray | None:
     """The cascade's index ahead. Past the stored years, it grows at the long-run rate."""
-    assert close.price_index is not None
-    rows, per_year = (
-        close.price_index[close.price_index["segment"] == segment],
-        close.calendar.per_year,
-    )
+    rows = index[index["segment"] == segment]
     if rows.empty:
         return None
     period = np.arange(1, periods + 1)
-    beyond = (period - rows["period"].max()).clip(0) / per_year
-    return (
-        np.interp(period, rows["period"], rows["index"])
-        * (1 + close.segments["inflation"][segment]) ** beyond
-    )
+    years_beyond = (period - rows["period"].max()).clip(0) / valued.calendar.per_year
+    growth = (1 + valued.segments["inflation"][segment]) ** years_beyond
+    return np.interp(period, rows["period"], rows["index"]) * growth
 
 
 def _price_index(estimate: Estimate) -> pd.DataFrame:
@@ -186,16 +162,9 @@ def _price_index(estimate: Estimate) -> pd.DataFrame:
     return table.assign(period_end=calendar.end_date(table["period"]))
 
 
-def read_triangles(close: CloseTables) -> dict[str, Triangles]:
-    """Each segment's triangles, in the estimate's order."""
-    assert close.observed is not None
-    groups = close.observed.groupby("segment", sort=False)
-    return {name: as_triangles(close, rows) for name, rows in groups}
-
-
-def as_triangles(close: CloseTables, rows: pd.DataFrame) -> Triangles:
+def as_triangles(valued: Valued, rows: pd.DataFrame) -> Triangles:
     """The triangles that some rows of `observed` sum to."""
-    calendar, month = close.calendar, month_of(rows["origin"]).astype(np.int64)
+    calendar, month = valued.calendar, month_of(rows["origin"]).astype(np.int64)
     origins = np.arange(month.min(), calendar.as_of_month + 1, calendar.months)
     size = len(origins)
     cell = (month - origins[0]) // calendar.months * size + rows["period"].to_numpy() + size - 1
@@ -206,7 +175,7 @@ def as_triangles(close: CloseTables, rows: pd.DataFrame) -> Triangles:
             name: np.bincount(cell, np.where(kept, rows[name], 0), size**2).reshape(size, size)
             for name in MOVEMENTS
         }
-        grids |= {} if close.has_incurred else {"incurred": None}
+        grids |= {} if valued.has_incurred else {"incurred": None}
         return Observed(calendar=calendar, origins=origins, first_known=first_known, **grids)
 
     is_cut = rows["is_like_for_like"].to_numpy()

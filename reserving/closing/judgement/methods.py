@@ -1,5 +1,6 @@
 """The first stage of booking: the methods under the actuary's selections, and their blend."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -39,7 +40,7 @@ class OwnFigure:
 
 
 @dataclass(frozen=True, eq=False)
-class Booked:
+class BookedSegment:
     """One segment under the overrides so far. A grid is by origin and period ahead, from 1.
 
     Attributes:
@@ -90,7 +91,9 @@ def run_selected(
     )
 
 
-def blend(segment: SegmentInputs, overrides: tuple[Override, ...], projected: Projected) -> Booked:
+def blend(
+    segment: SegmentInputs, overrides: tuple[Override, ...], projected: Projected
+) -> BookedSegment:
     """Book each accident year's weighted methods, at the chosen future inflation.
 
     booked(t) = sum_m weight(m) cash(m, t) x chosen price index(t) / estimated index(t)
@@ -111,7 +114,7 @@ def blend(segment: SegmentInputs, overrides: tuple[Override, ...], projected: Pr
         cash *= np.cumprod((1 + rates) ** (1 / per_year)) / segment.prices
     before, after = segment.by_year(segment.cascade), segment.by_year(cash)
     multiple, nothing = pro_rata(after, before, segment.recoveries), np.zeros(len(before))
-    return Booked(
+    return BookedSegment(
         segment, overrides, projected, cash, multiple, np.zeros(cash.shape), nothing, nothing
     )
 
@@ -126,7 +129,16 @@ def pro_rata(booked: np.ndarray, cascade: np.ndarray, recoveries: np.ndarray) ->
     return np.divide(booked, cascade, out=np.ones(len(cascade)), where=is_base)
 
 
-def years_without_loss_ratio(state: Booked, choice: Book) -> np.ndarray:
+def booked_weights(overrides: Iterable[Override], segment: str, year: int) -> dict[str, float]:
+    """By method, the weights of the last `book` entry that covers a segment's accident year."""
+    weights = {CASCADE: 1.0}
+    for each in overrides:
+        if isinstance(each, Book) and each.holds_for(segment) and each.covers(np.array([year]))[0]:
+            weights = each.weights
+    return weights
+
+
+def years_without_loss_ratio(state: BookedSegment, choice: Book) -> np.ndarray:
     """The accident years in which an entry books an expected loss ratio that is not given."""
     segment = state.segment
     covered = choice.covers(segment.years) & bool(choice.weights.get(EXPECTED_LOSS_RATIO))

@@ -32,10 +32,10 @@ def reached(inputs: Inputs, override: Override, claims: Mapping[str, Any]) -> li
         hint = hint if inputs.by else "Segment the book with --by."
         raise InputError(f'there is no segment "{override.segment}". {hint}')
     _check_years(override, min(each.years[0] for each in segments), segments[0].years[-1])
-    if isinstance(override, Ibnr) and not inputs.close.has_case_reserves:
+    if isinstance(override, Ibnr) and not inputs.valued.has_case_reserves:
         raise InputError("the claims have no case reserves, so no IBNR. Select an ultimate.")
     is_on_incurred = isinstance(override, OnTriangle) and override.basis == "incurred"
-    if is_on_incurred and not inputs.close.has_incurred:
+    if is_on_incurred and not inputs.valued.has_incurred:
         problem = "the claims have no case reserves over time, so no incurred. Select on paid."
         raise InputError(problem)
     if isinstance(override, LossRatio):

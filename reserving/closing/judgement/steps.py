@@ -1,16 +1,16 @@
 """A close's booking laid out step by step, so that it can be re-performed in a spreadsheet."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from reserving.closing.judgement.booking import book
-from reserving.closing.judgement.entries import read_judgement
-from reserving.closing.judgement.inputs import read_inputs
-from reserving.closing.judgement.methods import Booked, blend
-from reserving.closing.judgement.overrides import Book, Margin
-from reserving.closing.tables.schema import CloseTables
+from reserving.closing.judgement.booking import apply_judgement
+from reserving.closing.judgement.entries import Entry
+from reserving.closing.judgement.inputs import Inputs
+from reserving.closing.judgement.methods import BookedSegment, blend, booked_weights
+from reserving.closing.judgement.overrides import Margin
 from reserving.triangles.methods import CASCADE
 
 
@@ -25,33 +25,29 @@ class BookingSteps:
             `margin_share`, `margin_amount` and `booked`.
     """
 
-    booked: Booked
+    booked: BookedSegment
     unpaid: pd.DataFrame
     weights: pd.DataFrame
     amounts: pd.DataFrame
 
 
-def compute_booking_steps(close: CloseTables) -> list[BookingSteps]:
-    booking = book(read_inputs(close), read_judgement(close.provenance["config"]))
-    return [_steps(state) for state in booking.segments]
+def compute_booking_steps(inputs: Inputs, entries: Sequence[Entry]) -> list[BookingSteps]:
+    return [_steps(state) for state in apply_judgement(inputs, entries).segments]
 
 
-def _steps(state: Booked) -> BookingSteps:
+def _steps(state: BookedSegment) -> BookingSteps:
     segment, best_estimate = state.segment, state.best_estimate
     years = pd.Index(segment.years, name="accident_year")
     grids = {CASCADE: segment.cascade} | state.projected.cash
     unpaid = pd.DataFrame({name: segment.by_year(grid) for name, grid in grids.items()}, years)
-    weights = pd.DataFrame(0.0, years, unpaid.columns).assign(**{CASCADE: 1.0})
+    by_year = [booked_weights(state.overrides, segment.name, year) for year in years]
+    weights = pd.DataFrame(by_year, years, unpaid.columns, dtype=float).fillna(0.0)
     margin_share = np.zeros(len(years))
     for each in state.overrides:
-        if isinstance(each, Book):
-            weights.loc[each.covers(segment.years)] = [each.weights.get(n, 0.0) for n in unpaid]
-        elif isinstance(each, Margin) and each.share is not None:
+        if isinstance(each, Margin) and each.share is not None:
             margin_share += each.share * each.covers(segment.years)
-    weighted, blended = (
-        (unpaid * weights).sum(axis=1),
-        blend(segment, state.overrides, state.projected),
-    )
+    weighted = (unpaid * weights).sum(axis=1)
+    blended = blend(segment, state.overrides, state.projected)
     kinds = pd.Series({years[place]: e.kind for place, e in state.selected.items()}, years, object)
     amounts = {
         "paid": segment.paid,

@@ -1,22 +1,68 @@
 """A booking as the tables of a close."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
 from reserving.closing.judgement.amounts import spread_over
 from reserving.closing.judgement.booking import Booking
-from reserving.closing.judgement.methods import Booked
+from reserving.closing.judgement.methods import BookedSegment
 from reserving.closing.judgement.overrides import Book, ByYear, Claim, Hold, Selected, Ulae
 from reserving.closing.judgement.selections import LossRatio, OnTriangle
+from reserving.closing.tables.summaries import side_by_side
 from reserving.data.periods import first_day
 from reserving.triangles.aggregate import as_rows
 from reserving.triangles.methods import CASCADE, METHODS, ON_REQUEST
 
 CASHFLOW_COLUMNS = ["method", "segment", "component", "origin", "payment_date", "amount"]
+OVERRIDE_COLUMNS = ["kind", "scope", "value", "effect", "reason", "ulae"]
 SET_BY = {"ultimate": "selected ultimate", "ibnr": "selected IBNR", "hold": "held ultimate"}
 
 
-def compute_booked(booking: Booking, *, has_case_reserves: bool) -> pd.DataFrame:
+@dataclass(frozen=True, eq=False, repr=False)
+class Judged:
+    """A booking as the tables that discounting, treaties and the movement start from.
+
+    Attributes:
+        cells: `Close.booked`.
+        claims: The claims of `Valued`, with their `booked`.
+        cash: The rows of `Close.cashflows` for the cascade and for what is booked, even without
+            any judgement.
+    """
+
+    booking: Booking
+    cells: pd.DataFrame
+    claims: pd.DataFrame
+    cash: pd.DataFrame
+
+
+def compute_judged(booking: Booking) -> Judged:
+    valued = booking.inputs.valued
+    return Judged(
+        booking=booking,
+        cells=compute_booked(booking),
+        claims=side_by_side(valued.claims, {"booked": _booked_claims(booking, valued.claims)}),
+        cash=stacked([valued.cashflows, _booked_cashflows(booking)]),
+    )
+
+
+def stacked(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    """One under another. An empty one does not set the types of the columns."""
+    return pd.concat([each for each in parts if len(each)] or parts[-1:], ignore_index=True)
+
+
+def compute_overrides(booking: Booking) -> pd.DataFrame:
+    rows = [
+        (each.entry.kind, override.scope, override.value, each.effect, override.reason, each.ulae)
+        for each in booking.applied
+        for override in [each.entry.override]
+    ]
+    return pd.DataFrame(rows, columns=OVERRIDE_COLUMNS).astype({"effect": float, "ulae": float})
+
+
+def compute_booked(booking: Booking) -> pd.DataFrame:
+    has_case_reserves = booking.inputs.valued.has_case_reserves
     tables = []
     for state in booking.segments:
         segment, best_estimate = state.segment, state.best_estimate
@@ -43,7 +89,7 @@ def compute_booked(booking: Booking, *, has_case_reserves: bool) -> pd.DataFrame
     return pd.concat(tables, ignore_index=True)
 
 
-def compute_booked_claims(booking: Booking, claims: pd.DataFrame) -> np.ndarray:
+def _booked_claims(booking: Booking, claims: pd.DataFrame) -> np.ndarray:
     """By claim: its own figure, or else its pro rata share of its year's best estimate."""
     labels = claims["segment"].astype("category").cat
     year = claims["accident_year"].to_numpy()
@@ -78,7 +124,7 @@ def compute_method_cashflows(booking: Booking) -> pd.DataFrame:
     return _dated(booking, parts)
 
 
-def compute_booked_cashflows(booking: Booking) -> pd.DataFrame:
+def _booked_cashflows(booking: Booking) -> pd.DataFrame:
     """The best estimate as the component `all`, and the `margin`, which is timed like it."""
     parts = []
     for state in booking.segments:
@@ -146,15 +192,13 @@ def compute_factors(booking: Booking) -> pd.DataFrame:
 
 
 def _dated(booking: Booking, parts: list[pd.DataFrame]) -> pd.DataFrame:
-    rows, calendar = (
-        pd.concat(parts, ignore_index=True),
-        booking.segments[0].segment.observed.calendar,
-    )
+    rows = pd.concat(parts, ignore_index=True)
+    calendar = booking.inputs.calendar
     dates = {"origin": first_day(rows["origin"]), "payment_date": calendar.end_date(rows["period"])}
     return rows.assign(**dates)[CASHFLOW_COLUMNS]
 
 
-def _methods_and_reasons(state: Booked) -> tuple[np.ndarray, list[str]]:
+def _methods_and_reasons(state: BookedSegment) -> tuple[np.ndarray, list[str]]:
     """By accident year: what is booked, and the reasons of the entries that bear on it."""
     years, claims = state.segment.years, iter(state.claims.values())
     methods = np.full(len(years), CASCADE, object)

@@ -1,25 +1,49 @@
 """The movement of what is booked: the cascade's steps, and two more for judgement."""
 
-from dataclasses import replace
-
 import pandas as pd
 
-from reserving.closing.tables.schema import CloseTables
+from reserving.closing.booked import Discounted, Moved, Reinsured
+from reserving.closing.judgement.tables import Judged
+from reserving.closing.movement.development import compute_development
+from reserving.closing.movement.present_value import compute_finance_movement
+from reserving.closing.new_accidents import compute_new_cash
+from reserving.closing.previous import Previous
 from reserving.closing.tables.summaries import KEYS
+from reserving.closing.valued import Valued
 
 # Of a `booked` table: what judgement adds to the cascade, the margin within that, and ULAE.
 ADDED = ["difference", "margin", "ulae"]
 
 
-def with_booked_movement(close: CloseTables) -> CloseTables:
-    """Fill in the movement's `booked`, `margin` and `ulae`, if there is a previous close."""
-    steps, detail = close.movement, close.movement_detail
-    if steps is None or detail is None:
-        return close
-    assert close.previous_booked is not None and close.carried_booked is not None
+def compute_moved(
+    valued: Valued,
+    previous: Previous,
+    judged: Judged,
+    discounted: Discounted | None,
+    reinsured: Reinsured | None,
+    *,
+    is_quick: bool,
+) -> Moved:
+    steps, detail = _booked_steps(previous, judged.cells)
+    if previous.split is None:
+        return Moved(steps=steps, detail=detail, development=None, present_value=None)
+    new_cash = compute_new_cash(previous.as_of, previous.split, judged)
+    return Moved(
+        steps=steps,
+        detail=detail,
+        development=compute_development(valued, previous, judged, reinsured, new_cash),
+        present_value=compute_finance_movement(
+            valued.calendar, previous, steps, discounted, judged.cash, new_cash, is_quick=is_quick
+        ),
+    )
+
+
+def _booked_steps(previous: Previous, booked: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """`Close.movement` and `movement_detail`."""
+    steps = previous.steps.movement
+    detail = previous.steps.detail
     tables = [
-        each.set_index(KEYS)[ADDED]
-        for each in (close.previous_booked, close.carried_booked, close.booked)
+        each.set_index(KEYS)[ADDED] for each in (previous.booking.cells, previous.carried, booked)
     ]
     cascade = detail.pivot(index=KEYS, columns="item", values="amount")
     cells = cascade.index.append([each.index for each in tables]).unique().sort_values()
@@ -39,10 +63,7 @@ def with_booked_movement(close: CloseTables) -> CloseTables:
     detail["booked"] = detail["amount"] + detail["difference"]
     sums = detail.groupby("item", sort=False)[["booked", "margin", "ulae"]].sum()
     steps = steps.assign(**{name: sums[name].to_numpy() for name in sums})
-    booked = close.totals["booked"] | {"movement": sums["booked"].to_dict()}
-    return replace(
-        close,
-        totals=close.totals | {"booked": booked},
-        movement=steps[["item", "amount", "booked", "description", "margin", "ulae"]],
-        movement_detail=detail[["item", *KEYS, "amount", "booked", "margin", "ulae"]],
+    return (
+        steps[["item", "amount", "booked", "description", "margin", "ulae"]],
+        detail[["item", *KEYS, "amount", "booked", "margin", "ulae"]],
     )

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from reserving.closing.movement.development import ORIGINS
 from reserving.closing.movement.roll_forward import Valuation, roll_forward
+from reserving.closing.new_accidents import ORIGINS
 from reserving.data.exposure import Exposure
 from reserving.data.ledger import Ledger
 from reserving.data.periods import first_day, last_day
@@ -49,7 +49,7 @@ def new_unpaid(valued: Valuation, unreported: pd.DataFrame, new_claims: pd.Index
 
 
 def compute_new_accidents(month: int, today: Valuation, rows: pd.DataFrame) -> pd.DataFrame:
-    """`Close.new_accidents`, from today's `new_unpaid`."""
+    """`Split.new_accidents`, from today's `new_unpaid`."""
     calendar = today.panel.calendar
     origins = range(int(calendar.origin(month + 1)), calendar.as_of_month + 1, calendar.months)
     cells = pd.MultiIndex.from_product([today.labels.categories, origins], names=ORIGINS)

@@ -1,13 +1,13 @@
 """The roll-forward of the present value and its risk adjustment, in the manner of IFRS 17."""
 
-from dataclasses import replace
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
-from reserving.closing.finance import BASES, Finance, read_finance, years_to_cash
-from reserving.closing.tables.schema import CloseTables
+from reserving.closing.booked import Discounted
+from reserving.closing.discounting import BASES, years_to_cash
+from reserving.closing.finance import Finance
+from reserving.closing.previous import Previous
+from reserving.data.periods import Calendar, month_of
 
 STEPS = {
     "opening": "Opening",
@@ -21,17 +21,17 @@ STEPS = {
 }
 
 
-def compute_previous_finance(previous: CloseTables) -> dict[str, pd.DataFrame | None]:
-    """`previous_finance` and `previous_curve` of the close that follows this one."""
-    finance = read_finance(previous.provenance["config"], Path()) or Finance()
-    curve = pd.DataFrame({"term": finance.terms, "rate": finance.rates}, dtype=float)
-    return {"previous_finance": previous.finance, "previous_curve": curve if len(curve) else None}
-
-
-def with_finance_movement(
-    close: CloseTables, cashflows: pd.DataFrame, new_cash: pd.Series | None
-) -> CloseTables:
-    """Add `finance_movement`, if either close discounts or has a risk adjustment.
+def compute_finance_movement(
+    calendar: Calendar,
+    previous: Previous,
+    movement: pd.DataFrame,
+    discounted: Discounted | None,
+    cashflows: pd.DataFrame,
+    new_cash: pd.Series,
+    *,
+    is_quick: bool,
+) -> pd.DataFrame | None:
+    """`Close.finance_movement`, if either close discounts or has a risk adjustment.
 
     With v(t) the previous close's discount factor and d the years between the closes, cash that is
     t years from today is worth v(d + t) / v(d) on the previous close's forward rates, and
@@ -40,14 +40,12 @@ def with_finance_movement(
 
     Estimates change at those forward rates. The change of rates is from them to today's.
     """
-    totals = {key: value for key, value in close.totals.items() if key != "finance_movement"}
-    if new_cash is None or (close.finance is None and close.previous_finance is None):
-        return replace(close, finance_movement=None, totals=totals)
-    assert close.movement is not None and close.expected_cash is not None
-    assert close.previous_as_of is not None
-    curve, then = close.previous_curve, close.previous_as_of
+    if discounted is None and previous.finance is None:
+        return None
+    assert previous.split is not None
+    curve = previous.curve
     earlier = Finance() if curve is None else Finance(tuple(curve["term"]), tuple(curve["rate"]))
-    elapsed = close.as_of.year - then.year + (close.as_of.month - then.month) / 12
+    elapsed = (calendar.as_of_month - int(month_of(previous.as_of))) / 12
 
     def forward(years: np.ndarray) -> np.ndarray:
         return earlier.factor(years) / earlier.factor(np.array([elapsed]))
@@ -55,14 +53,14 @@ def with_finance_movement(
     def by_basis(amounts: pd.Series) -> np.ndarray:
         return np.array([amounts[cashflows["method"] == basis].sum() for basis in BASES])
 
-    nominal = close.movement.set_index("item")[["amount", "booked"]]
-    opening, opening_risk = _value(close.previous_finance, nominal.loc["opening"])
-    closing, closing_risk = _value(close.finance, nominal.loc["closing"])
-    paid, when = (close.expected_cash[name].to_numpy() for name in ("amount", "years"))
+    nominal = movement.set_index("item")[["amount", "booked"]]
+    opening, opening_risk = _value(previous.finance, nominal.loc["opening"])
+    closing, closing_risk = _value(discounted and discounted.items, nominal.loc["closing"])
+    paid, when = (previous.split.expected_cash[name].to_numpy() for name in ("amount", "years"))
     unwinding = opening * (forward(np.zeros(1)) - 1) - paid @ (forward(when) - 1)
-    factor = forward(elapsed + years_to_cash(cashflows["payment_date"], close.calendar))
+    factor = forward(elapsed + years_to_cash(cashflows["payment_date"], calendar))
     at_earlier_rates, new = by_basis(cashflows["amount"] * factor), by_basis(new_cash * factor)
-    if close.is_quick:  # it has no risk adjustment, so the previous one is not released
+    if is_quick:  # it has no risk adjustment, so the previous one is not released
         opening_risk = np.zeros(len(BASES))
     steps = {
         "opening": opening + opening_risk,
@@ -79,11 +77,7 @@ def with_finance_movement(
         end: f"{STEPS[end]} present value" + " and risk adjustment" * bool(risk.any())
         for end, risk in (("opening", opening_risk), ("closing", closing_risk))
     }
-    return replace(
-        close,
-        finance_movement=table.assign(description=table.index.map(words)).reset_index(),
-        totals=totals | {"finance_movement": table.to_dict()},
-    )
+    return table.assign(description=table.index.map(words)).reset_index()
 
 
 def _value(finance: pd.DataFrame | None, nominal: pd.Series) -> tuple[np.ndarray, np.ndarray]:

@@ -5,11 +5,15 @@ balancing item. docs/movement.md lists them.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from reserving.closing.findings.movement import (
+    find_restated_exposure,
+    find_restatement,
+    not_reproduced,
+)
 from reserving.closing.movement import experience
 from reserving.closing.movement.development import CAUSES
 from reserving.closing.movement.earlier_accidents import (
@@ -24,8 +28,9 @@ from reserving.closing.movement.roll_forward import (
     roll_forward,
     screened_like,
 )
-from reserving.closing.tables.provenance import plain_settings, runnable
-from reserving.closing.tables.schema import CloseTables
+from reserving.closing.parts import Parts
+from reserving.closing.previous import Split, Steps
+from reserving.closing.provenance import plain_settings, runnable
 from reserving.closing.tables.summaries import KEYS
 from reserving.data.ledger import HALF_CENT, Finding, Ledger
 from reserving.data.periods import Calendar
@@ -52,14 +57,14 @@ REPRODUCED = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Movement:
-    """`tables` are those of `Close`, by name; `totals` go into summary.json."""
+    """The parts of `Previous` that need the previous close's models."""
 
-    tables: dict[str, Any]
-    totals: dict[str, Any]
+    steps: Steps
+    split: Split
     findings: tuple[Finding, ...]
 
 
-def check_previous(previous: CloseTables, ledger: Ledger, as_of: pd.Timestamp) -> None:
+def check_previous(previous: Parts, ledger: Ledger, as_of: pd.Timestamp) -> None:
     """Refuse, before any long work, a previous close that the claims cannot be rolled on from."""
     then, by = previous.as_of.date(), previous.estimate.settings.by
     if previous.as_of > as_of:
@@ -85,18 +90,18 @@ def check_previous(previous: CloseTables, ledger: Ledger, as_of: pd.Timestamp) -
         )
 
 
-def compute_movement(previous: CloseTables, ledger: Ledger, current: Estimate) -> Movement:
+def compute_movement(previous: Estimate, ledger: Ledger, current: Estimate) -> Movement:
     """The cascade's steps. `ledger` is today's, with all its attributes."""
     # A chain of valuations leads from the previous close's to today's, each differing in one thing.
-    signed = as_valued(previous.estimate)
-    earlier = _with_models(previous.estimate, current)
+    signed = as_valued(previous)
+    earlier = _with_models(previous, current)
     start, months = earlier.calendar, current.calendar.as_of_month - earlier.calendar.as_of_month
     reproduced = roll_forward(earlier, earlier.ledger, start, earlier.exposure)
     history, screened = (screened_like(each, earlier) for each in (ledger.cut(start.as_of), ledger))
     if not earlier.ledger.has_reserve_history:
         history = with_signed_register(history, earlier.ledger)
-    restatement = experience.find_restatement(earlier.ledger, history, start.as_of)
-    new_exposure = experience.find_restated_exposure(earlier, current)
+    restatement = find_restatement(earlier.ledger, history, start.as_of)
+    new_exposure = find_restated_exposure(earlier, current)
     exposure = current.exposure if new_exposure else earlier.exposure
     opening = (
         roll_forward(earlier, history, start, exposure)
@@ -142,15 +147,10 @@ def compute_movement(previous: CloseTables, ledger: Ledger, current: Estimate) -
         "changed_judgement": [],
         "closing": [closing],
     }
-    findings = [f for f in previous.findings if f.check == "altered_file"]
-    findings += filter(None, (restatement, new_exposure))
+    findings = [each for each in (restatement, new_exposure) if each]
     gap = again.sum() - stored.sum()
     if abs(gap) > REPRODUCED * stored.abs().sum():
-        message = (
-            f"Today's software values the previous close {gap:+,.0f} away from its stored unpaid. "
-            "The movement starts from the stored figure and shows the gap on its own line."
-        )
-        findings.append(Finding("not_reproduced", message, amount=float(gap)))
+        findings.append(not_reproduced(float(gap)))
     else:
         del steps["not_reproduced"]
     detail = _detail(steps)
@@ -173,27 +173,22 @@ def compute_movement(previous: CloseTables, ledger: Ledger, current: Estimate) -
         "paid_to_date": [paid_now],
     }
     paid = claims["actual_paid"].groupby(claims["was"] == "new").sum()
-    paid_earlier, amount = float(paid.get(False, 0.0)), table.set_index("item")["amount"]
     return Movement(
-        tables={
-            "previous_as_of": start.as_of,
-            "movement": table,
-            "movement_detail": detail,
-            "actual_vs_expected": experience.compute_actual_vs_expected(opening, claims, months),
-            "movers": experience.compute_movers(signed, opening, today, claims, months),
-            "cascade_development": _by_cause(causes, start),
-            "new_accidents": compute_new_accidents(since, today, new_today),
-            "new_claims": pd.DataFrame({"claim_id": new_claims}),
-            "expected_cash": _expected_cash(due.groupby(flows["period"]).sum(), start, months),
-        },
-        totals={
-            "previous_as_of": str(start.as_of.date()),
-            "previous_version": previous.provenance["versions"]["reserving"],
-            "steps": amount.to_dict(),
-            "paid_on_earlier_accidents": paid_earlier,
-            "paid_on_new_accidents": float(paid.get(True, 0.0)),
-            "restated_paid": restatement.amount if restatement else 0.0,
-        },
+        Steps(
+            movement=table,
+            detail=detail,
+            actual_vs_expected=experience.compute_actual_vs_expected(opening, claims, months),
+            movers=experience.compute_movers(signed, opening, today, claims, months),
+            paid_on_earlier_accidents=float(paid.get(False, 0.0)),
+            paid_on_new_accidents=float(paid.get(True, 0.0)),
+            restated_paid=(restatement and restatement.amount) or 0.0,
+        ),
+        Split(
+            development=_by_cause(causes, start),
+            new_accidents=compute_new_accidents(since, today, new_today),
+            new_claims=pd.DataFrame({"claim_id": new_claims}),
+            expected_cash=_expected_cash(due.groupby(flows["period"]).sum(), start, months),
+        ),
         findings=tuple(findings),
     )
 
@@ -223,7 +218,7 @@ def _new_unpaid(fitted: Estimate, since: int, new_claims: pd.Index) -> pd.DataFr
 
 
 def _by_cause(causes: dict[str, list[pd.Series]], start: Calendar) -> pd.DataFrame:
-    """`Close.cascade_development`. A year that began since the previous close has no row."""
+    """`Split.development`. A year that began since the previous close has no row."""
     table = _detail(causes).pivot(index=KEYS, columns="item", values="amount")
     table = table.rename_axis(columns=None).reset_index()
     is_earlier = table["accident_year"] <= start.accident_year(start.as_of_month)

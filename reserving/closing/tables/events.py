@@ -1,20 +1,12 @@
 """Each event's claims, paid, case reserves and unpaid."""
 
-from collections.abc import Iterator
-
-import numpy as np
 import pandas as pd
 
 from reserving.closing.tables.summaries import KEYS
-from reserving.data.ledger import Finding, counted
 from reserving.estimate import Estimate
 
 SUMS = ["claims", "open_claims", "paid_to_date", "case_reserves", "unpaid_on_reported"]
 LATE = ["unreported_claims", "unreported"]
-# An event is warned of while its unpaid is this share of the book's. After that it gets a note.
-MATERIAL = 0.01
-# Under this share of an event's claims, those that are known are a poor guide to the rest.
-FEW_KNOWN = 0.25
 
 
 def compute_event_cells(estimate: Estimate, claims: pd.DataFrame) -> pd.DataFrame | None:
@@ -51,38 +43,3 @@ def compute_events(estimate: Estimate, cells: pd.DataFrame | None) -> pd.DataFra
     table["unpaid"] = table["unpaid_on_reported"] + table["unreported"]
     table["ultimate"] = table["paid_to_date"] + table["unpaid"]
     return table.sort_values("first_accident", kind="stable").reset_index()
-
-
-def check_events(
-    estimate: Estimate, events: pd.DataFrame | None, unpaid: float
-) -> Iterator[Finding]:
-    if events is None:
-        return
-    unmodelled = [each.panel.event for each in estimate.segments if each.model is None]
-    uncounted = {name for each in unmodelled if each is not None for name in each.dropna().unique()}
-    is_material = np.abs(events["unpaid"]) >= MATERIAL * abs(unpaid)
-    for row in events[is_material].itertuples():
-        message = (
-            f"Event {row.event}: {counted(row.claims, 'claim')} have paid {row.paid_to_date:,.0f}. "
-        )
-        if row.event in uncounted:
-            message += (
-                "The book is too thin for the cascade, so its unreported claims were not counted. "
-                f"Add them by judgement to its unpaid of {row.unpaid:,.0f}."
-            )
-        else:
-            message += (
-                f"Its unpaid is {row.unpaid:,.0f}, of which {row.unreported:,.0f} is for about "
-                f"{row.unreported_claims:,.0f} claims not yet reported."
-            )
-        if row.claims < FEW_KNOWN * (row.claims + row.unreported_claims):
-            message += " So few are in that this is little more than a guess."
-        if estimate.settings.event_column is None:
-            message += " It was found from the accident dates; --event-column names your own."
-        yield Finding("event", message, count=int(row.claims), amount=float(row.unpaid))
-    if len(names := events["event"][~is_material]):
-        message = (
-            f"{counted(len(names), 'event')} with little or no unpaid, such as {names.iloc[-1]}, "
-            "played no part in the ordinary frequency, severity and inflation."
-        )
-        yield Finding("small_event_reserves", message, "note", len(names))

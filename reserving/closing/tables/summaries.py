@@ -1,5 +1,6 @@
 """The estimate summed by claim, accident year, segment and size."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,16 +10,29 @@ from reserving.cascade.attributes import STANDARD_ERRORS
 from reserving.cascade.large import Threshold, propose_threshold
 from reserving.cascade.projection import COMPONENTS
 from reserving.closing.tables.triangles import WHOLE_BOOK
+from reserving.closing.valued import Totals
 from reserving.data.periods import Calendar, first_day, month_of
 from reserving.estimate import Estimate
-from reserving.triangles.methods import CASCADE, METHODS
+from reserving.triangles.methods import CASCADE
 
-KEYS = ["segment", "accident_year"]
+KEYS: list[str] = ["segment", "accident_year"]
 
 
 def with_year(table: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
     """A table of dated origins, with their `accident_year`."""
     return table.assign(accident_year=calendar.accident_year(month_of(table["origin"])))
+
+
+def side_by_side(*tables: Mapping[str, Any] | pd.DataFrame | None) -> pd.DataFrame:
+    """Their columns as one table. None is copied, since a book may have millions of claims."""
+    columns = {name: table[name] for table in tables if table is not None for name in table}
+    return pd.DataFrame(columns, copy=False)
+
+
+def paid_by_cell(claims: pd.DataFrame, cells: pd.DataFrame) -> np.ndarray:
+    """The claims' paid to date, for each row of a table by segment and accident year."""
+    paid = claims.groupby(KEYS, observed=True)["paid_to_date"].sum()
+    return paid.reindex(pd.MultiIndex.from_frame(cells[KEYS]), fill_value=0.0).to_numpy()
 
 
 def find_large(estimate: Estimate) -> tuple[np.ndarray, float | None, Threshold]:
@@ -97,13 +111,12 @@ def compute_summary(
 def with_methods(
     table: pd.DataFrame, cashflows: pd.DataFrame, booked: pd.DataFrame, calendar: Calendar
 ) -> pd.DataFrame:
-    """A summary with `booked` and each aggregate method's unpaid, in the place of any it had."""
+    """A summary with `booked` and each aggregate method's unpaid."""
     by, rows = table.index.name, cashflows[~cashflows["method"].isin([CASCADE, "booked"])]
     added = with_year(rows, calendar).groupby([by, "method"])["amount"].sum().unstack()
     added = added[rows["method"].unique()]
     added.insert(0, "booked", booked.groupby(by)["booked"].sum())
     added = added.reindex(table.index).fillna(0.0).rename_axis(columns=None)
-    table = table.drop(columns=["booked", *METHODS], errors="ignore")
     place = table.columns.get_loc("ultimate") + 1
     return pd.concat([table.iloc[:, :place], added, table.iloc[:, place:]], axis=1)
 
@@ -134,27 +147,16 @@ def compute_by_size(estimate: Estimate, claims: pd.DataFrame) -> pd.DataFrame:
     return table.assign(ultimate=table["paid_to_date"] + table["unpaid"])
 
 
-def compute_totals(summary: pd.DataFrame, cashflows: pd.DataFrame) -> dict[str, Any]:
+def compute_totals(summary: pd.DataFrame, cashflows: pd.DataFrame) -> Totals:
     """The cascade's totals, from its `cashflows`."""
-    unpaid = float(cashflows.groupby("method")["amount"].sum().get(CASCADE, 0.0))
-    components = {name: float(summary[name].sum()) for name in COMPONENTS}
-    paid = float(summary["paid_to_date"].sum())
-    case = float(summary["case_reserves"].sum()) if "case_reserves" in summary else None
-
-    def over_case(amount: float) -> float | None:
-        return None if case is None else amount - case
-
-    return {
-        "paid_to_date": paid,
-        "case_reserves": case,
-        "unpaid": unpaid,
-        "ibnr": over_case(unpaid),
-        "ibner": over_case(unpaid - components["unreported"]),
-        "ultimate": paid + unpaid,
-        "components": components,
-        "methods": {CASCADE: unpaid},
-        "counts": {name: int(summary[name].sum()) for name in ("reported_claims", "open_claims")},
-    }
+    return Totals(
+        paid_to_date=float(summary["paid_to_date"].sum()),
+        case_reserves=float(summary["case_reserves"].sum()) if "case_reserves" in summary else None,
+        unpaid=float(cashflows.groupby("method")["amount"].sum().get(CASCADE, 0.0)),
+        components={name: float(summary[name].sum()) for name in COMPONENTS},
+        reported_claims=int(summary["reported_claims"].sum()),
+        open_claims=int(summary["open_claims"].sum()),
+    )
 
 
 def _to_date(claims: pd.DataFrame, keys: list[str]) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from typing import Literal, get_args
 import numpy as np
 import pandas as pd
 
-from reserving.closing.tables.schema import CloseTables
+from reserving.closing.valued import Valued
 from reserving.data.periods import first_day, month_of
 from reserving.errors import InputError, nearest
 from reserving.estimate import Estimate
@@ -65,7 +65,7 @@ def compute_earned(estimate: Estimate) -> pd.DataFrame | None:
 
 
 def complete(
-    close: CloseTables,
+    valued: Valued,
     measure: Measure,
     segment: str | None,
     *,
@@ -73,11 +73,11 @@ def complete(
     yearly: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The origins' first months, and cumulative values by origin and development period."""
-    _check(close, measure, segment)
-    calendar = close.calendar
+    _check(valued, measure, segment)
+    calendar = valued.calendar
     if yearly:
         calendar = type(calendar)(calendar.as_of, "year", calendar.fiscal_year_end)
-    cells = close.cells
+    cells = valued.cells
     first = int(calendar.origin(month_of(cells["origin"]).min()))
     origins = np.arange(first, calendar.as_of_month + 1, calendar.months)
     if segment is not None:
@@ -85,12 +85,12 @@ def complete(
     if not projected:
         cells = cells[cells["period"] <= 0]
     row = (month_of(cells["origin"]) - first) // calendar.months
-    column = calendar.period(close.calendar.end_month(cells["period"])) + len(origins) - 1
+    column = calendar.period(valued.calendar.end_month(cells["period"])) + len(origins) - 1
     width = max(len(origins), column.max(initial=0) + 1)
     amounts = cells["paid" if measure == "loss_ratio" else measure]
     movements = np.bincount(row * width + column, amounts, len(origins) * width)
     to_date = movements.reshape(len(origins), width).cumsum(axis=1)
-    if start := close.provenance["history_start"]:
+    if start := valued.provenance.history_start:
         opening = int(calendar.period(month_of(pd.Timestamp(start)))) + len(origins) - 1
         to_date[:, : max(opening, 0)] = np.nan
     if projected:  # every origin is carried on to the same age
@@ -100,7 +100,7 @@ def complete(
     else:
         values = by_development(to_date)
     if measure == "loss_ratio":
-        earned = _earned(close, segment)
+        earned = _earned(valued, segment)
         place = (month_of(earned["origin"]) - first) // calendar.months
         volume = np.bincount(place, earned["volume"], len(origins))
         values = values / np.where(volume > 0, volume, np.nan)[:, None]
@@ -108,10 +108,10 @@ def complete(
 
 
 def wide(
-    close: CloseTables, measure: Measure, segment: str | None, *, projected: bool, yearly: bool
+    valued: Valued, measure: Measure, segment: str | None, *, projected: bool, yearly: bool
 ) -> pd.DataFrame:
-    origins, values = complete(close, measure, segment, projected=projected, yearly=yearly)
-    calendar = close.calendar
+    origins, values = complete(valued, measure, segment, projected=projected, yearly=yearly)
+    calendar = valued.calendar
     step = 12 if yearly else calendar.months
     ages = calendar.as_of_month + 1 - origins[-1] + step * np.arange(values.shape[1])
     index = pd.Index(first_day(origins), name="origin")
@@ -120,23 +120,23 @@ def wide(
     return pd.DataFrame(values, index=index, columns=pd.Index(ages, name="age"))
 
 
-def _check(close: CloseTables, measure: str, segment: str | None) -> None:
+def _check(valued: Valued, measure: str, segment: str | None) -> None:
     if measure not in get_args(Measure):
         raise InputError(f'There is no "{measure}" triangle. {nearest(measure, get_args(Measure))}')
-    if segment is not None and segment not in close.segments.index:
-        hint = nearest(segment, close.segments.index)
+    if segment is not None and segment not in valued.segments.index:
+        hint = nearest(segment, valued.segments.index)
         raise InputError(f'There is no segment "{segment}". {hint}')
-    if measure == "incurred" and not close.has_incurred:
+    if measure == "incurred" and not valued.has_incurred:
         raise InputError(
             "The claims have no case reserves over time, so there is no incurred triangle."
         )
 
 
-def _earned(close: CloseTables, segment: str | None) -> pd.DataFrame:
-    if close.earned is None:
+def _earned(valued: Valued, segment: str | None) -> pd.DataFrame:
+    if valued.earned is None:
         raise InputError("A loss-ratio triangle needs premium. Give it with exposure=.")
-    name = WHOLE_BOOK if segment is None or len(close.segments) == 1 else segment
-    rows = close.earned[close.earned["segment"] == name]
+    name = WHOLE_BOOK if segment is None or len(valued.segments) == 1 else segment
+    rows = valued.earned[valued.earned["segment"] == name]
     if rows.empty:
         raise InputError(
             "The exposure is not split by segment, so a segment has no loss ratio. Add the "

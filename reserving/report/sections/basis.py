@@ -1,11 +1,11 @@
 """What the figures rest on: the data, the judgement and the assumptions."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 
 import pandas as pd
 
-from reserving.closing import Close
-from reserving.closing.tables import exhibits
+from reserving.closing import Close, exhibits
 from reserving.data.reading.verify import describe_tie
 from reserving.report.kit import (
     COUNT,
@@ -116,17 +116,18 @@ def assumptions(close: Close) -> Section:
         ],
     )
     terms = pairs(
-        "Terms", TERMS | ({"ULAE": ULAE} if shared.has(close, "ulae") else {}), "Term", "Meaning"
+        "Terms", TERMS | ({"ULAE": ULAE} if close.booking.totals.ulae else {}), "Term", "Meaning"
     )
+    provenance = close.valued.provenance
     record = [
-        pairs("Inputs", close.provenance["inputs"], "Input", "SHA-256"),
-        pairs("Software", close.provenance["versions"], "Library", "Version"),
+        pairs("Inputs", {**provenance.inputs, **close.booking.inputs}, "Input", "SHA-256"),
+        pairs("Software", provenance.versions, "Library", "Version"),
     ]
     blocks = [*_judgement(close), _rebooking(close), Row(assumed, terms), _trials(close), *record]
     return Section("Assumptions", [*blocks[:-1], Fold("Software versions", blocks[-1:])])
 
 
-def pairs(title: str, values: dict[str, str], key: str, value: str) -> Table:
+def pairs(title: str, values: Mapping[str, str], key: str, value: str) -> Table:
     frame = pd.DataFrame(values.items(), columns=["key", "value"])
     return Table(title, frame, [Column("key", key, TEXT), Column("value", value, PROSE)])
 
@@ -146,7 +147,8 @@ def _judgement(close: Close) -> list[Block]:
             Column("scope", "Applies to", PROSE),
             Column("value", "Value", PROSE),
             Column("effect", "Effect on unpaid", SIGNED, summed=True),
-            *[Column("ulae", "Effect on ULAE", SIGNED, summed=True)] * shared.has(close, "ulae"),
+            *[Column("ulae", "Effect on ULAE", SIGNED, summed=True)]
+            * bool(close.booking.totals.ulae),
             Column("reason", "Reason", PROSE),
         ],
         note="Each effect is measured after those above it.",
@@ -171,14 +173,16 @@ def _judgement(close: Close) -> list[Block]:
 def _booked_amounts(close: Close) -> Table | None:
     if "booked_ultimate" not in close.booked:
         return None
-    parts = amounts(best_estimate="Best estimate", margin="Margin") * shared.has(close, "margin")
+    parts = amounts(best_estimate="Best estimate", margin="Margin") * bool(
+        close.booking.totals.margin
+    )
     shown = [
         *amounts(paid_to_date="Paid to date"),
         *parts,
         *amounts(booked="Booked unpaid"),
         *amounts(booked_ibnr="Booked IBNR") * close.has_case_reserves,
         *amounts(booked_ultimate="Booked ultimate"),
-        *amounts(ulae="ULAE, in addition") * shared.has(close, "ulae"),
+        *amounts(ulae="ULAE, in addition") * bool(close.booking.totals.ulae),
     ]
     keys = [*shared.segment(close), YEAR]
     return Table("Booked IBNR and ultimate", close.booked, [*keys, *shown], sheet="Judgement")

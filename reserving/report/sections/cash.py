@@ -2,8 +2,7 @@
 
 import pandas as pd
 
-from reserving.closing import Close
-from reserving.closing.tables import exhibits
+from reserving.closing import Close, exhibits
 from reserving.report.kit import (
     COUNT,
     DATE,
@@ -182,7 +181,7 @@ def outcomes(close: Close) -> Section | None:
 
 
 def _fit_noise(close: Close) -> str:
-    noise = close.totals.get("fit_noise")
+    noise = None if close.simulated is None else close.simulated.fit_noise
     if noise is None or not close.unpaid > 0:
         return ""
     return (

@@ -1,11 +1,10 @@
 """What needs attention, as the report words it."""
 
 from reserving.closing import Close
-from reserving.closing.attention import compute_attention
 from reserving.data.ledger import Finding
 from reserving.report.wording import spelt_out
 
 
 def findings(close: Close) -> list[Finding]:
     """Warnings by the money at stake, then notes."""
-    return spelt_out(compute_attention(close))
+    return spelt_out(close.findings)

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from reserving.closing import Close
-from reserving.closing.tables import exhibits
+from reserving.closing import Close, exhibits
 from reserving.explain.driver_groups import BASE
 from reserving.explain.like_claims import describe_like_claims
 from reserving.report.kit import (
@@ -200,8 +199,8 @@ def _claim_columns(close: Close) -> list[Column]:
 
 
 def _sizes(close: Close) -> list[Block]:
-    large = close.totals["large_claims"]
-    if large["threshold"] is None:
+    large = close.valued.large_claims
+    if large.threshold is None:
         return ["There are too few claims to set large ones apart."]
     rows = close.by_size.assign(size=close.by_size["size"].map(label))
     if not close.has_case_reserves:
@@ -216,8 +215,8 @@ def _sizes(close: Close) -> list[Block]:
     ]
     note = (
         f"A claim is large once its {'incurred' if close.has_incurred else 'paid'} has passed "
-        f"{MONEY(large['threshold'])}, a threshold "
-        + ("proposed from the data." if large["is_proposed"] else "that was given.")
+        f"{MONEY(large.threshold)}, a threshold "
+        + ("proposed from the data." if large.is_proposed else "that was given.")
     )
     evidence = [
         Column("threshold", "Threshold"),
@@ -258,7 +257,7 @@ def duration(close: Close) -> Section | None:
     curve = close.duration
     if curve is None or curve.empty:
         return None
-    median = close.totals.get("median_duration_months")
+    median = None if close.simulated is None else close.simulated.median_duration_months
     note = "More than half of all claims outlast the history."
     if median is not None and np.isfinite(median):
         note = f"Half of all claims have closed within {median:g} month{'s' * (median != 1)}."

@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from reserving.closing import Close
+from reserving.closing import Close, exhibits
 from reserving.closing.movement.development import CAUSES
-from reserving.closing.tables import exhibits
 from reserving.report.kit import SIGNED, Block, Column, Fold, Section, Table, short
 from reserving.report.sections.shared import SEGMENT, YEAR, amounts
 from reserving.report.wording import day, sentence
@@ -26,8 +25,9 @@ def development(close: Close) -> Section | None:
 
 
 def describe(close: Close) -> str:
-    assert close.previous_as_of is not None
-    change, then = close.totals["development"]["change"], day(close.previous_as_of)
+    assert close.previous_as_of is not None and close.development is not None
+    change = close.development["change"].sum()
+    then = day(close.previous_as_of)
     subject = f"The booked ultimate on accidents up to {then}"
     if short(change) == "0":
         return f"{subject} is unchanged."

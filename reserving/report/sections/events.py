@@ -8,7 +8,7 @@ from reserving.report.sections import shared
 def events(close: Close) -> Section | None:
     if close.events is None:
         return None
-    column = close.provenance["settings"]["event_column"]
+    column = close.valued.provenance.event_column
     source = (
         "Each event is a spike of accidents within a few days, and holds every claim of those days."
         if column is None

@@ -2,8 +2,7 @@
 
 import pandas as pd
 
-from reserving.closing import Close
-from reserving.closing.tables import exhibits
+from reserving.closing import Close, exhibits
 from reserving.report.kit import (
     COUNT,
     PERCENT,

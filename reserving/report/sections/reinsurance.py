@@ -17,8 +17,8 @@ JUDGEMENT = (
 
 
 def reinsurance(close: Close) -> Section | None:
-    cells, treaties, cash = close.reinsurance, close.treaties, close.reinsurance_cashflows
-    if cells is None or treaties is None or cash is None:
+    reinsured = close.booking.reinsured
+    if reinsured is None:
         return None
     shown = amounts(gross="Gross unpaid", ceded="Ceded", net="Net")
     if shared.is_judged(close):
@@ -28,7 +28,7 @@ def reinsurance(close: Close) -> Section | None:
     so_far = amounts(ceded_paid="Ceded of paid to date")
     unsummed = [Column(each.name, each.heading) for each in shown]
     years, segments = (
-        cells.groupby(key, as_index=False).sum(numeric_only=True)
+        reinsured.cells.groupby(key, as_index=False).sum(numeric_only=True)
         for key in ("accident_year", "segment")
     )
     blocks: list[Block] = [
@@ -37,9 +37,9 @@ def reinsurance(close: Close) -> Section | None:
         JUDGEMENT * shared.is_judged(close),
         Table(
             "By treaty",
-            treaties,
+            reinsured.treaties,
             [Column("treaty", "Treaty", TEXT), Column("terms", "Terms", PROSE), *unsummed, *so_far],
-            total=close.totals["reinsurance"],
+            total=reinsured.sums,
             note="A treaty's gross is what those before it have left of the business it covers.",
         ),
     ]
@@ -60,7 +60,7 @@ def reinsurance(close: Close) -> Section | None:
         Fold("Gross, ceded and net by accident year and segment", by_year),
         Fold("Movement, gross and net", [_movement(close, unsummed)]),
         Fold("Claims that cede most", [_claims(close)]),
-        Fold("Ceded cash flows", [_cash(cash, shown)]),
+        Fold("Ceded cash flows", [_cash(reinsured.cashflows, shown)]),
     ]
     return Section("Reinsurance", blocks)
 

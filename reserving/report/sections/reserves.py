@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from reserving.backtest.ranking import standing
-from reserving.closing import Close
-from reserving.closing.tables import exhibits
+from reserving.closing import Close, exhibits
 from reserving.data.ledger import HALF_CENT
 from reserving.explain.gap import MEANINGS, reason_names
 from reserving.report.kit import (
@@ -277,7 +276,8 @@ def back_test(close: Close, *, brief: bool = False) -> str:
         for name, rows in rankings.items()
         if rows["rank"][rows["method"] == "cascade"].item() > 1
     }
-    whole = (close.totals.get("verdict") or {}).get("standing", "")
+    verdict = close.simulated and close.simulated.back_test.verdict
+    whole = verdict.standing if verdict else ""
     if not lost:
         lines = ["By segment, no other method beat the cascade."]
     elif brief and len(lost) > 1:

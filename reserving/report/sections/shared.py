@@ -22,11 +22,6 @@ def is_judged(close: Close) -> bool:
     return not close.overrides.empty
 
 
-def has(close: Close, part: str) -> bool:
-    """Whether a `margin` or `ulae` is booked."""
-    return bool(close.totals["booked"].get(part))
-
-
 def before_judgement(close: Close) -> str:
     """Words to add to a figure of the cascade's, where another is booked."""
     return ", before judgement" * is_judged(close)

@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from reserving.closing import Close
-from reserving.closing.attention import at_stake, is_material, leading
-from reserving.closing.tables import exhibits
+from reserving.closing import Close, exhibits
+from reserving.closing.findings.ranking import at_stake, is_material, leading
 from reserving.report.kit import (
     CHANGE,
     PERCENT,
@@ -34,12 +33,13 @@ CHANGED = "Change in ultimate"
 
 
 def subtitle(close: Close) -> str:
-    counts, source = close.totals["counts"], close.provenance["source"]
-    currency = close.provenance["config"].get("statement", {}).get("currency")
+    totals = close.valued.totals
+    source = close.valued.provenance.source
+    currency = close.booking.config.statement.currency
     parts = [
-        close.provenance["config"].get("statement", {}).get("entity"),
+        close.booking.config.statement.entity,
         source_name(source) if source != "DataFrame" else "",
-        f"{counted(counts['reported_claims'], 'claim')}, {counts['open_claims']:,} open",
+        f"{counted(totals.reported_claims, 'claim')}, {totals.open_claims:,} open",
         counted(len(close.segments), "segment") if shared.is_segmented(close) else "",
         f"{f'amounts in {currency},' if currency else 'amounts'} undiscounted unless stated",
         f"{'not tied' if close.control is None else 'tied'} to the general ledger",
@@ -57,27 +57,31 @@ def first_screen(close: Close) -> list[Block]:
 
 def key_figures(close: Close) -> Table:
     """The first screen's figures as numbers, for the workbook."""
-    totals, before = close.totals, shared.before_judgement(close)
-    booked, has_margin = totals["booked"], shared.has(close, "margin")
-    finance = (totals.get("finance") or {}).get("booked", {})
+    totals = close.valued.totals
+    booked = close.booking.totals
+    before = shared.before_judgement(close)
+    value = close.booking.discounted and close.booking.discounted.booked
+    percentiles = {} if close.simulated is None else close.simulated.range.percentiles
     rows = {
-        "Booked unpaid": booked["unpaid"],
-        "Booked unpaid: best estimate": booked["best_estimate"] if has_margin else None,
-        "Booked unpaid: margin": booked["margin"] if has_margin else None,
-        "Booked IBNR": booked["ibnr"],
-        "Booked ultimate": totals["paid_to_date"] + booked["unpaid"],
-        "Change in ultimate on earlier accidents": totals.get("development", {}).get("change"),
+        "Booked unpaid": booked.unpaid,
+        "Booked unpaid: best estimate": booked.best_estimate if booked.margin else None,
+        "Booked unpaid: margin": booked.margin or None,
+        "Booked IBNR": booked.ibnr,
+        "Booked ultimate": booked.ultimate,
+        "Change in ultimate on earlier accidents": exhibits.change_in_ultimate(close),
         **{f"{name}, net": amount for name, amount in _net(close).items()},
-        "Claims handling expense (ULAE), in addition": booked.get("ulae") or None,
-        "Booked present value": None if close.discounting is None else finance["present_value"],
-        "Risk adjustment": finance.get("risk_adjustment"),
-        "Paid to date": totals["paid_to_date"],
-        "Case reserves": totals["case_reserves"],
-        f"IBNR{before}": totals["ibnr"] if before else None,
+        "Claims handling expense (ULAE), in addition": booked.ulae or None,
+        "Booked present value": None
+        if close.discounting is None
+        else value and value.present_value,
+        "Risk adjustment": value and value.risk_adjustment,
+        "Paid to date": totals.paid_to_date,
+        "Case reserves": totals.case_reserves,
+        f"IBNR{before}": totals.ibnr if before else None,
         f"Unpaid{before}": close.unpaid,
-        **{f"Unpaid: {COMPONENTS[key].lower()}": v for key, v in totals["components"].items()},
-        f"Ultimate{before}": totals["ultimate"] if before else None,
-        **{f"Unpaid at percentile {p}": v for p, v in totals.get("percentiles", {}).items()},
+        **{f"Unpaid: {COMPONENTS[key].lower()}": v for key, v in totals.components.items()},
+        f"Ultimate{before}": totals.ultimate if before else None,
+        **{f"Unpaid at percentile {level}": amount for level, amount in percentiles.items()},
     }
     frame = pd.DataFrame(rows.items(), columns=["figure", "amount"]).dropna()
     shown = [Column("figure", "Figure", PROSE), Column("amount", "Amount")]
@@ -95,19 +99,18 @@ def warnings(close: Close) -> Table:
 def _how_much(close: Close) -> list[Figure]:
     """What is signed comes first. Without judgement, that is the cascade's figure."""
     figures = [_booked_unpaid(close), *_booked_ibnr(close), _booked_ultimate(close)]
-    if development := close.totals.get("development"):
-        change = development["change"]
+    if (change := exhibits.change_in_ultimate(close)) is not None:
         word = "unchanged" if short(change) == "0" else "adverse" if change > 0 else "favourable"
         detail = f"{word}, on earlier accidents"
         detail += "; the net includes a change of treaties" * exhibits.have_treaties_changed(close)
         figures.append(Figure(CHANGED, short(change, signed=True), detail))
-    if finance := close.totals.get("finance"):
-        items = finance["booked"]
-        margin = items.get("risk_adjustment")
+    if close.booking.discounted is not None:
+        items = close.booking.discounted.booked
+        margin = items.risk_adjustment
         if close.discounting is not None:
-            detail = f"after a discount of {short(-items['discount'])}"
+            detail = f"after a discount of {short(-items.discount)}"
             detail = detail if margin is None else f"plus {short(margin)} risk adjustment"
-            figures.append(Figure("Booked present value", short(items["present_value"]), detail))
+            figures.append(Figure("Booked present value", short(items.present_value), detail))
         elif margin is not None:
             figures.append(Figure("Risk adjustment", short(margin), "undiscounted"))
     net = _net(close)
@@ -121,59 +124,62 @@ def _how_much(close: Close) -> list[Figure]:
 
 def _net(close: Close) -> dict[str, float]:
     """The net of each key figure that has one, by its label."""
-    if close.booked_net is None:
+    reinsured = close.booking.reinsured
+    if reinsured is None:
         return {}
-    sums = close.booked_net.drop(columns="segment").sum(min_count=1)
+    sums = reinsured.net.drop(columns="segment").sum(min_count=1)
     figures = {
         "Booked unpaid": sums["net_unpaid"],
         "Booked IBNR": sums["net_ibnr"],
         "Booked ultimate": sums["net_ultimate"],
-        CHANGED: close.totals.get("development", {}).get("net_change"),
-        "Booked present value": close.totals["reinsurance"].get("booked_net_discounted"),
+        CHANGED: exhibits.change_in_ultimate(close, net=True),
+        "Booked present value": reinsured.sums.get("booked_net_discounted"),
     }
     return {name: amount for name, amount in figures.items() if pd.notna(amount)}
 
 
 def _booked_unpaid(close: Close) -> Figure:
-    booked, fallen = close.totals["booked"], shared.fallen_back(close)
+    booked = close.booking.totals
+    fallen = shared.fallen_back(close)
     detail = f"{fitting([close.unpaid])(close.unpaid)}, with no judgement"
     if shared.is_judged(close):
-        effect = booked["unpaid"] - close.unpaid
+        effect = booked.unpaid - close.unpaid
         verb = "takes off" if effect < 0 else "adds"
         detail = f"judgement {verb} {short(abs(effect))}"
-        if shared.has(close, "margin"):
-            detail += f", with a margin of {short(booked['margin'])}"
-        if shared.has(close, "ulae"):
-            detail += f"; ULAE of {short(booked['ulae'])} is in addition"
+        if booked.margin:
+            detail += f", with a margin of {short(booked.margin)}"
+        if booked.ulae:
+            detail += f"; ULAE of {short(booked.ulae)} is in addition"
     elif shared.has_no_model(close) and fallen.nunique() == 1:
         detail = f"by {in_words(fallen.iloc[0]).replace('_', ' ')}: no model was fitted"
-    return Figure("Booked unpaid", short(booked["unpaid"]), detail)
+    return Figure("Booked unpaid", short(booked.unpaid), detail)
 
 
 def _booked_ibnr(close: Close) -> list[Figure]:
-    totals = close.totals
-    if close.has_case_reserves:
-        detail = f"on top of {short(totals['case_reserves'])} case reserves"
-        return [Figure("Booked IBNR", short(totals["booked"]["ibnr"]), detail)]
+    totals = close.valued.totals
+    ibnr = close.booking.totals.ibnr
+    if totals.case_reserves is not None and ibnr is not None:
+        detail = f"on top of {short(totals.case_reserves)} case reserves"
+        return [Figure("Booked IBNR", short(ibnr), detail)]
     if shared.has_no_model(close):
         return [Figure("IBNR", "Unknown", "there are no case reserves")]
     name = "On unreported claims" + shared.before_judgement(close)
-    late = short(totals["components"]["unreported"])
+    late = short(totals.components["unreported"])
     return [Figure(name, late, "no case reserves, so IBNER is unknown")]
 
 
 def _booked_ultimate(close: Close) -> Figure:
     years = exhibits.compute_booked_summary(close, close.summary)
-    detail = f"{short(close.totals['paid_to_date'])} paid to date"
+    detail = f"{short(close.valued.totals.paid_to_date)} paid to date"
     if pd.notna(ratio := exhibits.compute_total_ratio(years).get("booked_loss_ratio")):
         detail = f"a loss ratio of {PERCENT(ratio)}"
     return Figure("Booked ultimate", short(years["booked_ultimate"].sum()), detail)
 
 
 def _how_sure(close: Close) -> Card:
-    if close.draws is None:
+    if close.simulated is None:
         return Card("How sure", ["A quick close has no range. Run a full close to get one."])
-    points = close.totals["percentiles"]
+    points = close.simulated.range.percentiles
     text = (
         f"{'Before judgement, nine' if shared.is_judged(close) else 'Nine'} outcomes in ten lie "
         f"between {short(points['5'])} and {short(points['95'])}. "
@@ -181,7 +187,7 @@ def _how_sure(close: Close) -> Card:
     )
     chart = histogram(
         "",
-        close.draws["cascade"],
+        close.simulated.range.draws["cascade"],
         band=(points["5"], points["95"]),
         marks={f"Mean {short(close.unpaid)}": close.unpaid},
         height=150,
@@ -191,7 +197,7 @@ def _how_sure(close: Close) -> Card:
 
 def _what_changed(close: Close) -> Card:
     if close.movement is None or close.previous_as_of is None:
-        parts = close.totals["components"]
+        parts = close.valued.totals.components
         chart = bars(
             f"Today's unpaid{shared.before_judgement(close)}",
             map(COMPONENTS.get, parts),
@@ -212,7 +218,7 @@ def _what_changed(close: Close) -> Card:
         text += " This run does not store the change in ultimate, which can have the other sign."
         return Card("What changed", [text, _against_expected(close)], "Movement")
     causes = pd.Series(
-        {name: close.totals["development"][key] for key, name in development.causes(close).items()},
+        {name: close.development[key].sum() for key, name in development.causes(close).items()},
         dtype=float,
     )
     causes = causes[causes.map(short) != "0"]

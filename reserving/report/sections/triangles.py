@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from reserving.closing import Close
-from reserving.closing.tables import exhibits
+from reserving.closing import Close, exhibits
 from reserving.closing.tables.triangles import Measure
 from reserving.report.kit import (
     COUNT,

@@ -1,11 +1,8 @@
 """The present value as formulas, from the booked total, its payment pattern and the rates."""
 
-from pathlib import Path
-
 import numpy as np
 
 from reserving.closing import Close
-from reserving.closing.finance import read_finance
 from reserving.data.ledger import HALF_CENT
 from reserving.report.kit import DATE, DECIMAL, FACTOR, PROSE, Column, Format
 from reserving.report.sections.shared import amounts
@@ -17,7 +14,7 @@ RATE, FINE = Format(".3%", "0.000%"), Format(".4f", "0.0000")
 def discounting_sheet(close: Close, booked: Formula) -> Working:
     """It has no tables unless the close is discounted."""
     sheet = Working("Present value", "Formulas: spot rates, discount factors and present value")
-    finance = read_finance(close.provenance["config"], Path())
+    finance = close.booking.config.finance
     if finance is None or close.discounting is None or close.discounting.empty:
         return sheet
     note = (
@@ -73,12 +70,13 @@ def _spot_rate(curve: Part, years: float) -> str:
 
 
 def _total(sheet: Working, close: Close, cash: Part) -> None:
-    items = close.totals["finance"]["booked"]
-    if "risk_adjustment" not in items:
+    assert close.booking.discounted is not None
+    items = close.booking.discounted.booked
+    if items.risk_adjustment is None:
         return
     note = "The risk adjustment comes from the simulated range, so it is an input here."
     columns = [Column("item", "Item", PROSE), *amounts(amount="Booked")]
     table = sheet.add("With the risk adjustment", note, columns, 2)
-    value = Formula(cash.cell("booked_discounted", cash.size), items["present_value"])
+    value = Formula(cash.cell("booked_discounted", cash.size), items.present_value)
     table.rows.append({"item": "Present value", "amount": value})
-    table.rows.append({"item": "Risk adjustment", "amount": items["risk_adjustment"]})
+    table.rows.append({"item": "Risk adjustment", "amount": items.risk_adjustment})

@@ -5,7 +5,7 @@ from typing import Any
 from fastapi import APIRouter, Request
 from starlette.concurrency import run_in_threadpool
 
-from reserving.closing.tables.provenance import plain
+from reserving.closing.provenance import plain
 from reserving.server.api.shared import Body, Config, File, Served
 from reserving.server.configs import check_config, from_toml, to_toml
 from reserving.server.reading import describe_settings, inspect_files

@@ -5,19 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from reserving.closing.tables.schema import CloseTables
 from reserving.closing.tables.summaries import KEYS
+from reserving.closing.valued import Valued
 from reserving.reinsurance.terms import Losses, cede
 from reserving.reinsurance.treaties import Treaty
 
 
-def compute_net(close: CloseTables, treaties: Sequence[Treaty]) -> pd.DataFrame | None:
-    """`Close.booked_net`. Net IBNR is net unpaid less net case reserves."""
-    if (rows := close.reinsurance) is None:
-        return None
+def compute_net(valued: Valued, rows: pd.DataFrame, treaties: Sequence[Treaty]) -> pd.DataFrame:
+    """`Close.booked_net`, from `reinsurance`. Net IBNR is net unpaid less net case reserves."""
     case_reserves = np.full(len(rows), np.nan)
-    if close.has_case_reserves:
-        case_reserves = _net_case_reserves(close, treaties, rows[KEYS])
+    if valued.has_case_reserves:
+        case_reserves = _net_case_reserves(valued, treaties, rows[KEYS])
     return rows[KEYS].assign(
         net_paid=rows["net_paid"],
         net_case_reserves=case_reserves,
@@ -28,14 +26,14 @@ def compute_net(close: CloseTables, treaties: Sequence[Treaty]) -> pd.DataFrame 
 
 
 def _net_case_reserves(
-    close: CloseTables, treaties: Sequence[Treaty], cells: pd.DataFrame
+    valued: Valued, treaties: Sequence[Treaty], cells: pd.DataFrame
 ) -> np.ndarray:
     """By cell, what the treaties would leave if every claim settled at its case reserve."""
-    claims, year = close.claims, close.claims["accident_year"].to_numpy()
+    claims, year = valued.claims, valued.claims["accident_year"].to_numpy()
     year = year - cells["accident_year"].min()
     cell = pd.MultiIndex.from_frame(cells).get_indexer(pd.MultiIndex.from_frame(claims[KEYS]))
     events = {}
-    for column, numbers in ({} if close.claim_events is None else close.claim_events).items():
+    for column, numbers in ({} if valued.claim_events is None else valued.claim_events).items():
         rows = np.flatnonzero(numbers >= 0)
         event = numbers.to_numpy(np.int64)[rows] * (year.max() + 1) + year[rows]
         events[column] = rows, np.unique(event, return_inverse=True)[1]

@@ -6,8 +6,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from reserving.closing.tables.schema import CloseTables
-from reserving.closing.tables.summaries import KEYS
+from reserving.closing.valued import Valued
 from reserving.data.ledger import Finding
 from reserving.data.periods import month_of
 from reserving.reinsurance.losses import Gross
@@ -37,15 +36,16 @@ def dropped(earlier: Sequence[Treaty]) -> Finding:
 
 
 def check_cession(
-    close: CloseTables,
+    valued: Valued,
     gross: Gross,
     treaties: Sequence[Treaty],
     earlier: Sequence[Treaty],
     on_no_claim: np.ndarray,
 ) -> Iterator[Finding]:
     """`on_no_claim` is that of `AsBooked`."""
+    cells = gross.outcomes.late
     for treaty in treaties:
-        if not treaty.covers(close.booked[KEYS]).any():
+        if not treaty.covers(cells).any():
             message = f'Treaty "{treaty.name}" covers no accident year of this book.'
             yield Finding("treaty_covers_nothing", message)
         if treaty.event is not None:
@@ -56,7 +56,7 @@ def check_cession(
                     "bears a retention of its own."
                 )
                 yield Finding("no_events", message, "note")
-            years = close.claims["accident_year"][event >= 0].groupby(event[event >= 0]).nunique()
+            years = valued.claims["accident_year"][event >= 0].groupby(event[event >= 0]).nunique()
             if count := int((years > 1).sum()):
                 message = (
                     f'Treaty "{treaty.name}": {count:,} of the events in "{treaty.event}" have '
@@ -70,13 +70,13 @@ def check_cession(
         )
         yield Finding("earlier_treaties_not_applied", message)
     layers = [each for each in treaties if each.retention]
-    yield from _check_towers([each for each in treaties if each.is_layer], close.booked)
+    yield from _check_towers([each for each in treaties if each.is_layer], cells)
     is_covered = np.any([each.covers(gross.outcomes.late) for each in layers], axis=0)
     yield from _check_on_no_claim(on_no_claim * is_covered)
-    for segment in close.segments.index:
-        cells = close.booked[close.booked["segment"] == segment]
-        if any(each.covers(cells).any() for each in layers):
-            yield from _check_large_claims_trend(close, gross, segment)
+    for segment in valued.segments.index:
+        own = cells[cells["segment"] == segment]
+        if any(each.covers(own).any() for each in layers):
+            yield from _check_large_claims_trend(valued, gross, segment)
 
 
 def _check_on_no_claim(amounts: np.ndarray) -> Iterator[Finding]:
@@ -109,17 +109,17 @@ def _check_towers(layers: Sequence[Treaty], cells: pd.DataFrame) -> Iterator[Fin
             yield Finding("tower_written_upward", message)
 
 
-def _check_large_claims_trend(close: CloseTables, gross: Gross, segment: str) -> Iterator[Finding]:
+def _check_large_claims_trend(valued: Valued, gross: Gross, segment: str) -> Iterator[Finding]:
     """The model has one price index for claims of every size. If that is right, then at today's
     prices as many of the later claims are large as of the earlier: a test of two proportions."""
-    if close.price_index is None:
-        return
-    index = close.price_index[close.price_index["segment"] == segment]
-    claim = np.flatnonzero(close.claims["segment"] == segment)
-    year = close.claims["accident_year"].to_numpy()[claim]
+    assert valued.booking_tables is not None
+    index = valued.booking_tables.price_index
+    index = index[index["segment"] == segment]
+    claim = np.flatnonzero(valued.claims["segment"] == segment)
+    year = valued.claims["accident_year"].to_numpy()[claim]
     if index.empty or (is_later := year >= np.median(year)).all():
         return
-    period = close.calendar.period(month_of(close.claims["origin"])[claim])
+    period = valued.calendar.period(month_of(valued.claims["origin"])[claim])
     price, paid = np.interp(period, index["period"], index["index"]), gross.paid[claim]
     size = np.quantile(((paid + gross.unpaid[claim]) / price)[~is_later], 1 - LARGEST_SHARE)
     chance = gross.outcomes.count_above(claim, size * price - paid) / DRAWS
@@ -128,7 +128,7 @@ def _check_large_claims_trend(close: CloseTables, gross: Gross, segment: str) ->
     low, high = sorted((earlier, later))
     if high > LEAST_CHANGE * low and high - low > LEAST_ERRORS * np.sqrt(variance):
         pace, error = ("more slowly", "high") if later < earlier else ("faster", "low")
-        where = f" in {segment}" if len(close.segments) > 1 else ""
+        where = f" in {segment}" if len(valued.segments) > 1 else ""
         message = (
             f"Large claims{where} seem to grow {pace} than the rest. At today's prices, "
             f"{earlier:.1%} of the claims before {year[is_later].min()} pass {size:,.0f}, against "

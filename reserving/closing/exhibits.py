@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from reserving.cascade.projection import COMPONENTS
-from reserving.closing.tables.schema import CloseTables
+from reserving.closing.parts import Parts
 from reserving.closing.tables.triangles import Measure, wide
 from reserving.data.ledger import HALF_CENT
 from reserving.data.periods import month_of
@@ -24,18 +24,18 @@ def ratio(amount: pd.Series, base: pd.Series | float) -> pd.Series:
     return amount / bases.where(bases >= HALF_CENT)
 
 
-def compute_methods(close: CloseTables) -> pd.DataFrame:
+def compute_methods(close: Parts) -> pd.DataFrame:
     """`method`, `unpaid`, `ibnr`, `ultimate`, `difference` from the cascade's, `relative`."""
-    totals = close.totals
-    table = pd.DataFrame(totals["methods"].items(), columns=["method", "unpaid"])
+    totals = close.valued.totals
+    table = pd.DataFrame(close.booking.methods.items(), columns=["method", "unpaid"])
     if close.has_case_reserves:
-        table["ibnr"] = table["unpaid"] - totals["case_reserves"]
-    table["ultimate"] = table["unpaid"] + totals["paid_to_date"]
+        table["ibnr"] = table["unpaid"] - totals.case_reserves
+    table["ultimate"] = table["unpaid"] + totals.paid_to_date
     table["difference"] = (table["unpaid"] - close.unpaid).where(table["method"] != "cascade")
     return table.assign(relative=ratio(table["difference"], close.unpaid))
 
 
-def compute_booked_summary(close: CloseTables, table: pd.DataFrame) -> pd.DataFrame:
+def compute_booked_summary(close: Parts, table: pd.DataFrame) -> pd.DataFrame:
     """`summary` or `segments`, with what is booked and the `judgement` that is in it.
 
     The columns added are `booked_ibnr`, `booked_ultimate`, `booked_loss_ratio` or
@@ -61,10 +61,20 @@ def compute_booked_summary(close: CloseTables, table: pd.DataFrame) -> pd.DataFr
     return table
 
 
-def have_treaties_changed(close: CloseTables) -> bool:
+def change_in_ultimate(close: Parts, *, net: bool = False) -> float | None:
+    """Of what is booked on accidents up to the previous close; None if it is not known."""
+    column = "net_change" if net else "change"
+    if close.development is None or column not in close.development:
+        return None
+    return float(close.development[column].sum())
+
+
+def have_treaties_changed(close: Parts) -> bool:
     """Whether there is a net change in ultimate, and its two ends are net of different treaties."""
-    record, has_change = close.provenance, "net_change" in close.totals.get("development", {})
-    return has_change and record.get("previous_reinsurance") != record["config"]["reinsurance"]
+    if close.previous is None or close.development is None:
+        return False
+    has_changed = close.previous.treaties != close.booking.config.treaties
+    return has_changed and "net_change" in close.development
 
 
 def compute_total_ratio(table: pd.DataFrame) -> dict[str, float]:
@@ -77,9 +87,7 @@ def compute_total_ratio(table: pd.DataFrame) -> dict[str, float]:
     }
 
 
-def compute_history(
-    close: CloseTables, most: int | None = None, *, net: bool = False
-) -> pd.DataFrame:
+def compute_history(close: Parts, most: int | None = None, *, net: bool = False) -> pd.DataFrame:
     """Booked ultimates by accident year and valuation date, then `paid_to_date` and `booked`.
 
     Of more than `most` dates, the latest year ends are kept, with the last two closes.
@@ -100,16 +108,16 @@ def compute_history(
 
 
 def compute_square(
-    close: CloseTables, measure: Measure, segment: str | None = None, *, yearly: bool = True
+    close: Parts, measure: Measure, segment: str | None = None, *, yearly: bool = True
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """The triangle to the oldest age seen and then `Ultimate`, and which cells are projected."""
-    table = wide(close, measure, segment, projected=True, yearly=yearly)
+    table = wide(close.valued, measure, segment, projected=True, yearly=yearly)
     size = len(table)
     square = table.iloc[:, :size].assign(Ultimate=table.iloc[:, -1])
     return square, np.add.outer(np.arange(size), np.arange(size + 1)) >= size
 
 
-def compute_yearly_cash(close: CloseTables) -> pd.DataFrame:
+def compute_yearly_cash(close: Parts) -> pd.DataFrame:
     """Cash by `year` ahead: the cascade's components, each method, and the share `paid_by` then.
 
     A year `ends` on an anniversary of the valuation date. The last row `is_rest` if it gathers
@@ -119,7 +127,7 @@ def compute_yearly_cash(close: CloseTables) -> pd.DataFrame:
     year = (month_of(flows["payment_date"]) - close.calendar.as_of_month + 11) // 12
     name = flows["component"].where(flows["method"] == "cascade", flows["method"])
     table = flows["amount"].groupby([year, name.to_numpy()]).sum().unstack()
-    others = [method for method in close.totals["methods"] if method != "cascade"]
+    others = [method for method in close.booking.methods if method != "cascade"]
     years = pd.RangeIndex(1, year.max(initial=1) + 1)
     table = table.reindex(index=years, columns=[*COMPONENTS, *others]).fillna(0.0)
     table["cascade"] = table[list(COMPONENTS)].sum(axis=1)
@@ -146,7 +154,7 @@ def compute_experience(actual_vs_expected: pd.DataFrame, keys: list[str]) -> pd.
     return table.assign(ratio=ratio(table["actual"], table["expected"]))
 
 
-def compute_payments(close: CloseTables) -> pd.Series | None:
+def compute_payments(close: Parts) -> pd.Series | None:
     """The payments' row of `compute_experience`, if there is a previous close."""
     if close.actual_vs_expected is None:
         return None
@@ -154,7 +162,7 @@ def compute_payments(close: CloseTables) -> pd.Series | None:
     return totals.loc["payments"] if "payments" in totals.index else None
 
 
-def compute_reliance(close: CloseTables) -> pd.Series:
+def compute_reliance(close: Parts) -> pd.Series:
     """The shares of unpaid that lie in the `tail` and on the `largest_claim`."""
     parts = {"tail": close.diagonals["tail"].sum(), "largest_claim": close.claims["unpaid"].max()}
     return ratio(pd.Series(parts), close.unpaid)
@@ -168,7 +176,7 @@ def compute_rankings(advice: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {name: rows for name, rows in advice.groupby("segment") if len(rows) > 1}
 
 
-def compute_listed(close: CloseTables, most: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+def compute_listed(close: Parts, most: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The first `most` claims, with their `ibnr`, and the rest.
 
     Open claims come first, by the size of their unpaid, and then closed ones by their ultimate.
@@ -182,7 +190,7 @@ def compute_listed(close: CloseTables, most: int) -> tuple[pd.DataFrame, pd.Data
     return claims.iloc[order[:most]], claims.iloc[np.sort(order[most:])]
 
 
-def compute_rebooked(close: CloseTables) -> pd.DataFrame:
+def compute_rebooked(close: Parts) -> pd.DataFrame:
     """The rows of `rebooking` in which something has changed."""
     if (table := close.rebooking) is None:
         return pd.DataFrame()

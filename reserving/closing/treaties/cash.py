@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 
-from reserving.closing.tables.schema import CloseTables
 from reserving.closing.tables.summaries import with_year
 from reserving.data.ledger import HALF_CENT
-from reserving.data.periods import month_of
+from reserving.data.periods import Calendar, month_of
 from reserving.reinsurance.cession import Ceded
 from reserving.reinsurance.losses import Gross
 from reserving.reinsurance.treaties import Treaty
@@ -15,7 +15,8 @@ from reserving.triangles.methods import CASCADE
 
 
 def compute_cash(
-    close: CloseTables,
+    cashflows: pd.DataFrame,
+    calendar: Calendar,
     gross: Gross,
     treaties: Sequence[Treaty],
     cascade: Ceded,
@@ -28,11 +29,10 @@ def compute_cash(
     Cash is by cell and date, with a layer for the gross and one for each treaty. What a claim with
     a figure of its own cedes follows its own cash, which is in `judged` by its row.
     """
-    rows = close.cashflows[close.cashflows["method"].isin([CASCADE, "booked"])]
-    rows = with_year(rows, close.calendar)
-    period = close.calendar.period(month_of(rows["payment_date"])) - 1
+    rows = with_year(cashflows, calendar)
+    period = calendar.period(month_of(rows["payment_date"])) - 1
     periods, cell = int(period.max(initial=0)) + 1, gross.outcomes.cell_of(rows)
-    dates = np.asarray(close.calendar.end_date(np.arange(1, periods + 1)))
+    dates = np.asarray(calendar.end_date(np.arange(1, periods + 1)))
     is_layer = np.array([each.is_layer for each in treaties])
 
     def cash_of(is_own: np.ndarray) -> np.ndarray:
@@ -40,7 +40,7 @@ def compute_cash(
         return np.bincount(cell * periods + period, amount, size).reshape(-1, periods).astype(float)
 
     is_cascade = (rows["method"] == CASCADE).to_numpy()
-    is_booked = ~is_cascade if len(close.overrides) else is_cascade
+    is_booked = ~is_cascade
     cash = cash_of(is_cascade)
     ceded = ceded_cash(cash, cascade.unpaid, cascade.halfway, is_layer)
 

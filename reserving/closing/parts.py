@@ -1,24 +1,47 @@
-"""What a close holds: plain tables, and the estimate behind them."""
+"""A close is four frozen parts. This gives each of their tables the name that it is stored by."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, fields
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
+from reserving.closing.booked import Booked
+from reserving.closing.previous import Previous
+from reserving.closing.simulated import Simulated
+from reserving.closing.valued import Valued
 from reserving.data.ledger import Finding
 from reserving.data.periods import Calendar
 from reserving.estimate import Estimate
 
+T = TypeVar("T")
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CloseTables:
+
+class _Forwarded(Generic[T]):
+    """A table at the end of a path of attributes, or None if a part on the way is absent."""
+
+    def __init__(self, path: str) -> None:
+        self.path = path.split(".")
+
+    def __get__(self, parts: Any, owner: type | None = None) -> T:
+        value = parts
+        for name in self.path:
+            value = None if value is None else getattr(value, name)
+        return value
+
+
+_Table = _Forwarded[pd.DataFrame]
+_OptionalTable = _Forwarded[pd.DataFrame | None]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Parts:
     """One valuation. Amounts are nominal and the cascade's own, unless named otherwise.
 
     No table has a total row unless it says so. A table that was not built is None.
 
     Attributes:
+        valued, simulated, previous, booking: The four parts, for the package's own use. The names
+            below are the supported ones.
         calendar: The valuation date, grain and fiscal year end.
         totals: What summary.json holds: `paid_to_date`, `case_reserves`, `unpaid`, `ibnr`, `ibner`
             (those three None without case reserves), `ultimate`, `components`, `methods`,
@@ -136,139 +159,143 @@ class CloseTables:
             `opening`, last `closing`.
         reinsurance_range: `basis` (gross, ceded, net), then the columns of `range`. The ceded also
             has the `level` treaty.
-
-    The last tables are what `rebook` reads. A run of format 1 has none of them.
-
-    Attributes:
-        observed: The movements of `triangles.Observed`, by `segment`, `origin` and `period`, with
-            the `first_period` known. The rows that are `is_like_for_like` repeat some accidents.
-        run_off: The cascade's `amount` and its `tail`, by `segment`, `origin` and `period`.
-        exposure: `Exposure.table`, with its `is_premium` and `source`.
-        cell_draws: Each `draw`'s `departure` from mean unpaid, by `segment` and `accident_year`,
-            with the `process` error in it and the `factor` of the other errors.
-        outcome_shapes, claim_outcomes, late_outcomes: The claims' distributions, as
-            `uncertainty.outcomes.Outcomes` describes them.
-        claim_events: By claim, a number for its event in each column that a treaty names.
-        previous_reinsurance: The previous close's gross and ceded, as in `reinsurance`.
-        carried_cession: `ceded_paid` and `ceded` of its treaties on today's claims.
-        previous_booked: The previous close's `booked`, `difference`, `margin`, `ulae` and
-            `booked_ultimate`, by `segment` and `accident_year`.
-        previous_claims: `claim_id`, `paid_to_date` and `unpaid` of its entries of a claim's unpaid.
-        carried_booked: `difference`, `margin` and `ulae` of its judgement on today's estimate.
-        cascade_development: The cascade's causes of `development`, and its `paid_to_date` today.
-        new_accidents: By `segment` and `origin`, the cascade's `unpaid` on accidents since the
-            previous date, and the `share_of_months` that came after it.
-        new_claims: The `claim_id` of those accidents.
-        expected_cash: The `amount` of the expected payments, by `years` from the previous date.
-        previous_ultimates, previous_finance: The previous close's `ultimates` and `finance`.
-        previous_curve: Its spot `rate` by `term`.
-        booking_findings: `check`, `level` and `message` of the findings that depend on the booking.
     """
 
-    calendar: Calendar
-    is_quick: bool
-    totals: dict[str, Any]
-    provenance: dict[str, Any]
-    findings: tuple[Finding, ...]
-    summary: pd.DataFrame
-    segments: pd.DataFrame
-    cashflows: pd.DataFrame
-    claims: pd.DataFrame
-    cells: pd.DataFrame
-    diagonals: pd.DataFrame
-    earned: pd.DataFrame | None = None
-    by_size: pd.DataFrame
-    large_evidence: pd.DataFrame
-    factors: pd.DataFrame
-    checks: pd.DataFrame
-    price_index: pd.DataFrame | None = None
-    attributes: pd.DataFrame | None = None
-    events: pd.DataFrame | None = None
-    event_cells: pd.DataFrame | None = None
-    reconciliation: pd.DataFrame
-    control: pd.DataFrame | None = None
-    assumptions: pd.DataFrame
-    booked: pd.DataFrame
-    overrides: pd.DataFrame
-    discounting: pd.DataFrame | None = None
-    discounted: pd.DataFrame | None = None
-    finance: pd.DataFrame | None = None
-    range: pd.DataFrame | None = None
-    range_methods: pd.DataFrame | None = None
-    range_sources: pd.DataFrame | None = None
-    draws: pd.DataFrame | None = None
-    advice: pd.DataFrame | None = None
-    trials: pd.DataFrame | None = None
-    thresholds: pd.DataFrame | None = None
-    duration: pd.DataFrame | None = None
-    drivers: pd.DataFrame | None = None
-    previous_as_of: pd.Timestamp | None = None
-    movement: pd.DataFrame | None = None
-    movement_detail: pd.DataFrame | None = None
-    actual_vs_expected: pd.DataFrame | None = None
-    movers: pd.DataFrame | None = None
-    development: pd.DataFrame | None = None
-    ultimates: pd.DataFrame | None = None
-    finance_movement: pd.DataFrame | None = None
-    priors: pd.DataFrame | None = None
-    indications: pd.DataFrame | None = None
-    rebooking: pd.DataFrame | None = None
-    watch_list: pd.DataFrame | None = None
-    reinsurance: pd.DataFrame | None = None
-    treaties: pd.DataFrame | None = None
-    booked_net: pd.DataFrame | None = None
-    cessions: pd.DataFrame | None = None
-    reinsurance_cashflows: pd.DataFrame | None = None
-    reinsurance_movement: pd.DataFrame | None = None
-    reinsurance_range: pd.DataFrame | None = None
-    observed: pd.DataFrame | None = None
-    run_off: pd.DataFrame | None = None
-    exposure: pd.DataFrame | None = None
-    cell_draws: pd.DataFrame | None = None
-    outcome_shapes: pd.DataFrame | None = None
-    claim_outcomes: pd.DataFrame | None = None
-    late_outcomes: pd.DataFrame | None = None
-    claim_events: pd.DataFrame | None = None
-    previous_reinsurance: pd.DataFrame | None = None
-    carried_cession: pd.DataFrame | None = None
-    previous_booked: pd.DataFrame | None = None
-    previous_claims: pd.DataFrame | None = None
-    carried_booked: pd.DataFrame | None = None
-    cascade_development: pd.DataFrame | None = None
-    new_accidents: pd.DataFrame | None = None
-    new_claims: pd.DataFrame | None = None
-    expected_cash: pd.DataFrame | None = None
-    previous_ultimates: pd.DataFrame | None = None
-    previous_finance: pd.DataFrame | None = None
-    previous_curve: pd.DataFrame | None = None
-    booking_findings: pd.DataFrame | None = None
-    # A stored run rebuilds its estimate only when it is asked for.
-    _get_estimate: Callable[[], Estimate]
+    valued: Valued
+    simulated: Simulated | None
+    previous: Previous | None
+    booking: Booked
+
+    cells = _Table("valued.cells")
+    diagonals = _Table("valued.diagonals")
+    by_size = _Table("valued.by_size")
+    large_evidence = _Table("valued.large_evidence")
+    checks = _Table("valued.checks")
+    reconciliation = _Table("valued.reconciliation")
+    earned = _OptionalTable("valued.earned")
+    attributes = _OptionalTable("valued.attributes")
+    events = _OptionalTable("valued.events")
+    event_cells = _OptionalTable("valued.event_cells")
+    control = _OptionalTable("valued.control")
+    trials = _OptionalTable("valued.trials")
+    claim_events = _OptionalTable("valued.claim_events")
+    observed = _OptionalTable("valued.booking_tables.observed")
+    run_off = _OptionalTable("valued.booking_tables.run_off")
+    price_index = _OptionalTable("valued.booking_tables.price_index")
+    exposure = _OptionalTable("valued.booking_tables.exposure")
+
+    range = _OptionalTable("simulated.range.table")
+    range_methods = _OptionalTable("simulated.range.methods")
+    range_sources = _OptionalTable("simulated.range.sources")
+    draws = _OptionalTable("simulated.range.draws")
+    cell_draws = _OptionalTable("simulated.range.cell_draws")
+    outcome_shapes = _OptionalTable("simulated.range.outcomes.shape_table")
+    claim_outcomes = _OptionalTable("simulated.range.outcomes.claims")
+    late_outcomes = _OptionalTable("simulated.range.outcomes.late")
+    advice = _OptionalTable("simulated.back_test.advice")
+    duration = _OptionalTable("simulated.duration")
+    drivers = _OptionalTable("simulated.drivers")
+    thresholds = _OptionalTable("simulated.thresholds")
+
+    actual_vs_expected = _OptionalTable("previous.steps.actual_vs_expected")
+    movers = _OptionalTable("previous.steps.movers")
+    previous_booked = _OptionalTable("previous.booking.cells")
+    previous_claims = _OptionalTable("previous.booking.claims")
+    carried_booked = _OptionalTable("previous.carried")
+    previous_reinsurance = _OptionalTable("previous.reinsurance")
+    previous_ultimates = _OptionalTable("previous.ultimates")
+    previous_finance = _OptionalTable("previous.finance")
+    previous_curve = _OptionalTable("previous.curve")
+    cascade_development = _OptionalTable("previous.split.development")
+    new_accidents = _OptionalTable("previous.split.new_accidents")
+    new_claims = _OptionalTable("previous.split.new_claims")
+    expected_cash = _OptionalTable("previous.split.expected_cash")
+
+    summary = _Table("booking.summary")
+    segments = _Table("booking.segments")
+    cashflows = _Table("booking.cashflows")
+    claims = _Table("booking.claims")
+    assumptions = _Table("booking.assumptions")
+    factors = _Table("booking.factors")
+    booked = _Table("booking.cells")
+    overrides = _Table("booking.overrides")
+    indications = _OptionalTable("booking.indications")
+    ultimates = _OptionalTable("booking.ultimates")
+    priors = _OptionalTable("booking.priors")
+    watch_list = _OptionalTable("booking.watch_list")
+    rebooking = _OptionalTable("booking.rebooking.table")
+    finance = _OptionalTable("booking.discounted.items")
+    discounted = _OptionalTable("booking.discounted.by_cell")
+    discounting = _OptionalTable("booking.discounted.by_date")
+    reinsurance = _OptionalTable("booking.reinsured.cells")
+    treaties = _OptionalTable("booking.reinsured.treaties")
+    cessions = _OptionalTable("booking.reinsured.cessions")
+    booked_net = _OptionalTable("booking.reinsured.net")
+    reinsurance_cashflows = _OptionalTable("booking.reinsured.cashflows")
+    reinsurance_range = _OptionalTable("booking.reinsured.range")
+    reinsurance_movement = _OptionalTable("booking.reinsured.movement")
+    carried_cession = _OptionalTable("booking.reinsured.carried")
+    movement = _OptionalTable("booking.moved.steps")
+    movement_detail = _OptionalTable("booking.moved.detail")
+    development = _OptionalTable("booking.moved.development")
+    finance_movement = _OptionalTable("booking.moved.present_value")
 
     @property
-    def as_of(self) -> pd.Timestamp:
-        return self.calendar.as_of
-
-    @property
-    def unpaid(self) -> float:
-        return self.totals["unpaid"]
-
-    @property
-    def has_case_reserves(self) -> bool:
-        return self.totals["case_reserves"] is not None
-
-    @property
-    def has_incurred(self) -> bool:
-        """Whether the case reserves have a history, and so give incurred triangles."""
-        return self.has_case_reserves and self.provenance.get("reserve_history", True)
-
-    @cached_property
-    def estimate(self) -> Estimate:
-        """The ledger, panel and fitted models."""
-        return self._get_estimate()
+    def booking_findings(self) -> pd.DataFrame:
+        """`check`, `level` and `message` of the findings that depend on the booking."""
+        rows = [(each.check, each.level, each.message) for each in self.booking.findings]
+        return pd.DataFrame(rows, columns=["check", "level", "message"])
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table that was built, by name."""
-        values = {each.name: getattr(self, each.name) for each in fields(self)}
-        return {name: value for name, value in values.items() if isinstance(value, pd.DataFrame)}
+        found = {name: getattr(self, name) for name in TABLES}
+        return {name: table for name, table in found.items() if table is not None}
+
+    @property
+    def calendar(self) -> Calendar:
+        return self.valued.calendar
+
+    @property
+    def as_of(self) -> pd.Timestamp:
+        return self.valued.as_of
+
+    @property
+    def previous_as_of(self) -> pd.Timestamp | None:
+        return None if self.previous is None else self.previous.as_of
+
+    @property
+    def is_quick(self) -> bool:
+        return self.simulated is None
+
+    @property
+    def unpaid(self) -> float:
+        return self.valued.totals.unpaid
+
+    @property
+    def has_case_reserves(self) -> bool:
+        return self.valued.has_case_reserves
+
+    @property
+    def has_incurred(self) -> bool:
+        """Whether the case reserves have a history, and so give incurred triangles."""
+        return self.valued.has_incurred
+
+    @property
+    def estimate(self) -> Estimate:
+        """The ledger, panel and fitted models."""
+        return self.valued.get_estimate()
+
+
+TABLES = (
+    *(name for name, value in vars(Parts).items() if isinstance(value, _Forwarded)),
+    "booking_findings",
+)
+
+
+def findings_before_booking(
+    valued: Valued, simulated: Simulated | None, previous: Previous | None
+) -> list[Finding]:
+    """Those that no rebooking changes."""
+    parts = (previous, valued, simulated)
+    return [finding for part in parts if part is not None for finding in part.findings]

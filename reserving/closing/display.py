@@ -1,12 +1,17 @@
 """A close at a glance, for a notebook or a terminal."""
 
+from collections.abc import Iterable
 from html import escape
 
 import pandas as pd
 
-from reserving.closing.tables.exhibits import compute_booked_summary, compute_total_ratio
-from reserving.closing.tables.schema import CloseTables
-from reserving.data.ledger import HALF_CENT, counted
+from reserving.closing.exhibits import (
+    change_in_ultimate,
+    compute_booked_summary,
+    compute_total_ratio,
+)
+from reserving.closing.parts import Parts
+from reserving.data.ledger import HALF_CENT, Finding, counted
 
 HEADINGS = {
     "paid_to_date": "Paid",
@@ -26,25 +31,26 @@ BOOKED_HEADINGS = {
 }
 
 
-def money(amount: float) -> str:
-    return "" if pd.isna(amount) else f"{round(amount):,}"
+def money(amount: float | None) -> str:
+    return "" if amount is None or pd.isna(amount) else f"{round(amount):,}"
 
 
-def headlines(close: CloseTables) -> list[str]:
+def headlines(close: Parts) -> list[str]:
     """How much, and how sure, in a few sentences."""
-    totals = close.totals
-    parts = ", ".join(f"{name} {money(amount)}" for name, amount in totals["components"].items())
+    totals = close.valued.totals
+    parts = ", ".join(f"{name} {money(amount)}" for name, amount in totals.components.items())
     lines = _booked_lines(close) if len(close.overrides) else []
     name = "Before judgement, unpaid" if lines else "Unpaid"
     lines.append(f"{name} at {close.as_of.date()}: {money(close.unpaid)} ({parts})")
     if close.has_case_reserves:
         lines.append(
-            f"Case reserves {money(totals['case_reserves'])} + IBNR {money(totals['ibnr'])} "
-            f"(IBNER {money(totals['ibner'])}, IBNYR {money(totals['components']['unreported'])})"
+            f"Case reserves {money(totals.case_reserves)} + IBNR {money(totals.ibnr)} "
+            f"(IBNER {money(totals.ibner)}, IBNYR {money(totals.components['unreported'])})"
         )
     else:
         lines.append("There are no case reserves, so IBNER is unknown.")
-    if band := totals.get("percentiles"):
+    if close.simulated is not None:
+        band = close.simulated.range.percentiles
         lines.append(
             f"90% range {money(band['5'])} to {money(band['95'])}; "
             f"99.5th percentile {money(band['99.5'])}"
@@ -56,46 +62,41 @@ def headlines(close: CloseTables) -> list[str]:
             f"Booked net of treaties: unpaid {money(net['net_unpaid'])}, {ibnr}"
             f"ultimate {money(net['net_ultimate'])}"
         )
-    if (development := totals.get("development")) and close.previous_as_of is not None:
-        lines.append(
-            f"Change in ultimate on accidents up to {close.previous_as_of.date()}: "
-            f"{round(development['change']):+,}"
-            + (
-                f", net {round(development['net_change']):+,}"
-                if "net_change" in development
-                else ""
-            )
-        )
-    if rebooking := totals.get("rebooking"):
-        before, after, change = (round(rebooking[key]) for key in ("before", "after", "change"))
+    if (change := change_in_ultimate(close)) is not None and close.previous is not None:
+        line = f"Change in ultimate on accidents up to {close.previous.as_of.date()}: "
+        line += f"{round(change):+,}"
+        if (net_change := change_in_ultimate(close, net=True)) is not None:
+            line += f", net {round(net_change):+,}"
+        lines.append(line)
+    if close.rebooking is not None:
+        before, after, change = map(round, close.rebooking[["before", "after", "change"]].sum())
         lines.append(f"Rebooked from {before:,} to {after:,} ({change:+,})")
-    if finance := totals.get("finance"):
-        items = finance["booked"].items()
+    if close.finance is not None:
+        items = close.finance.set_index("item")["booked"].items()
         lines.append(", ".join(f"{k.replace('_', ' ')} {money(v)}" for k, v in items).capitalize())
     return lines
 
 
-def _booked_lines(close: CloseTables) -> list[str]:
-    booked, count = close.totals["booked"], counted(len(close.overrides), "judgement")
-    lines = [f"Booked {money(booked['unpaid'])}, after {count}"]
-    if booked.get("margin"):
-        best, margin = money(booked["best_estimate"]), money(booked["margin"])
-        lines[0] += f": best estimate {best} + margin {margin}"
-    ibnr = f"IBNR {money(booked['ibnr'])}, " if close.has_case_reserves else ""
-    lines.append(f"Booked {ibnr}ultimate {money(close.totals['paid_to_date'] + booked['unpaid'])}")
-    if booked.get("ulae"):
-        lines.append(f"Claims handling expense (ULAE) {money(booked['ulae'])}, in addition")
+def _booked_lines(close: Parts) -> list[str]:
+    booked = close.booking.totals
+    lines = [f"Booked {money(booked.unpaid)}, after {counted(len(close.overrides), 'judgement')}"]
+    if booked.margin:
+        lines[0] += f": best estimate {money(booked.best_estimate)} + margin {money(booked.margin)}"
+    ibnr = f"IBNR {money(booked.ibnr)}, " if close.has_case_reserves else ""
+    lines.append(f"Booked {ibnr}ultimate {money(booked.ultimate)}")
+    if booked.ulae:
+        lines.append(f"Claims handling expense (ULAE) {money(booked.ulae)}, in addition")
     return lines
 
 
-def describe_booking(close: CloseTables) -> str:
+def describe_booking(close: Parts) -> str:
     """What is booked, ahead of an explanation of the cascade's figure. Blank without judgement."""
     if close.overrides.empty:
         return ""
     return f"{'. '.join(_booked_lines(close))}. What follows is before judgement."
 
 
-def describe_booked_claim(close: CloseTables, claim_id: str) -> str:
+def describe_booked_claim(close: Parts, claim_id: str) -> str:
     """How judgement changes one claim's unpaid. Blank if it does not."""
     claim = close.claims[close.claims["claim_id"] == claim_id].iloc[0]
     entries = close.overrides
@@ -112,7 +113,7 @@ def describe_booked_claim(close: CloseTables, claim_id: str) -> str:
     )
 
 
-def overview(close: CloseTables, table: pd.DataFrame) -> pd.DataFrame:
+def overview(close: Parts, table: pd.DataFrame) -> pd.DataFrame:
     """The main columns of `summary` or `segments` as text, with a total. Booked figures lead."""
     table, headings = compute_booked_summary(close, table), HEADINGS | BOOKED_HEADINGS
     if close.overrides.empty:
@@ -128,14 +129,14 @@ def overview(close: CloseTables, table: pd.DataFrame) -> pd.DataFrame:
     return shown.rename_axis(heading).reset_index()
 
 
-def as_text(close: CloseTables) -> str:
+def as_text(close: Parts) -> str:
     return "\n".join([*headlines(close), "", overview(close, close.summary).to_string(index=False)])
 
 
-def as_html(close: CloseTables) -> str:
+def as_html(close: Parts, findings: Iterable[Finding]) -> str:
     first, *rest = (escape(line) for line in headlines(close))
     warnings = "".join(
-        f"<li>{escape(each.message)}</li>" for each in close.findings if each.level == "warning"
+        f"<li>{escape(each.message)}</li>" for each in findings if each.level == "warning"
     )
     return (
         f"<p><strong>{first}</strong><br>{'<br>'.join(rest)}</p>"

@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from reserving.closing.judgement.booking import Booking
-from reserving.closing.reinsurance_tables import by_cell
-from reserving.closing.tables.schema import CloseTables
+from reserving.closing.judgement.tables import Judged
+from reserving.closing.treaties.gross import by_cell
 from reserving.data.ledger import HALF_CENT
 from reserving.reinsurance.losses import Gross
 from reserving.uncertainty.factors import read_balances, under_factor
@@ -36,21 +35,23 @@ class AsBooked:
     own_cash: dict[int, np.ndarray]
 
 
-def as_booked(close: CloseTables, gross: Gross, booking: Booking) -> AsBooked:
+def as_booked(gross: Gross, judged: Judged) -> AsBooked:
     """Each distribution is scaled to the claim's share, up to `LARGEST_SCALE` and its policy limit.
     A claim with a figure of its own costs exactly that. What is left makes more unreported claims.
     """
+    booking = judged.booking
     multiples = np.concatenate([state.multiple for state in booking.segments])
-    cells = by_cell(close.booked.assign(multiple=multiples.clip(0, LARGEST_SCALE)), gross.outcomes)
+    cells = by_cell(judged.cells.assign(multiple=multiples.clip(0, LARGEST_SCALE)), gross.outcomes)
     best, multiple = cells["best_estimate"].to_numpy(), cells["multiple"].to_numpy()
     own_cash = {row: own.cash for state in booking.segments for row, own in state.claims.items()}
-    judged = np.array(list(own_cash), int)
+    own = np.array(list(own_cash), int)
     differs = ~np.isclose(best, gross.cell_unpaid, rtol=1e-12, atol=1e-6)
-    differs[gross.cell[judged]] = True
+    differs[gross.cell[own]] = True
 
     scale = multiple[gross.cell]
     booked = scale * gross.unpaid
-    scale[judged], booked[judged] = 0, close.claims["booked"].to_numpy()[judged]
+    scale[own] = 0
+    booked[own] = judged.claims["booked"].to_numpy()[own]
     outcomes = replace(gross.outcomes, claims=_scaled_claims(gross.outcomes.claims, scale, booked))
     is_limited = np.isfinite(gross.outcomes.claims["room"].to_numpy()) & (scale > 1)
     unpaid = np.where(is_limited, moments(outcomes)[0], booked) if is_limited.any() else booked
@@ -62,7 +63,7 @@ def as_booked(close: CloseTables, gross: Gross, booking: Booking) -> AsBooked:
     # The pro rata part of the unreported amount makes them larger, and the rest makes them more.
     part = np.divide(multiple * late_before, late, out=np.ones(len(late)), where=late > HALF_CENT)
     table = _scaled_late(gross, 1 + (multiple - 1) * part.clip(0, 1), late)
-    departure = multiple[:, None] * _departure_without(gross, judged)
+    departure = multiple[:, None] * _departure_without(gross, own)
     departure += on_no_claim[:, None] * centred(gross.factor)
     late_events = gross.late_events
     scaled = replace(

@@ -1,12 +1,13 @@
 """What an entry has done that its author may not have meant."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from reserving.closing.judgement.amounts import paid_to_paid
-from reserving.closing.judgement.entries import Entry
+from reserving.closing.judgement.booking import Applied, Booking
 from reserving.closing.judgement.inputs import Inputs
-from reserving.closing.judgement.methods import Booked
+from reserving.closing.judgement.methods import BookedSegment
 from reserving.closing.judgement.overrides import Book, Claim, Inflation, Ulae, Ultimate
 from reserving.closing.judgement.selections import (
     AggregateTail,
@@ -17,15 +18,26 @@ from reserving.closing.judgement.selections import (
 )
 from reserving.data.ledger import HALF_CENT, Finding
 from reserving.data.periods import month_of
+from reserving.triangles.findings import MACK_IGNORES_SELECTIONS
+from reserving.triangles.mack import variances
 from reserving.triangles.methods import CASCADE
+from reserving.triangles.projection import Projected
 
 
-def check_effect(
-    inputs: Inputs, entry: Entry, effect: float, states: Sequence[Booked], claims: Mapping[str, Any]
-) -> Iterator[Finding]:
-    """`states` are the segments that the entry reached, just after it."""
-    override, where = entry.override, entry.where
-    yield from _of_selection(inputs, entry, effect, states)
+def check_judgement(booking: Booking) -> Iterator[Finding]:
+    for applied in booking.applied:
+        yield from _of_selection(booking, applied)
+        yield from _of_entry(booking, applied)
+    for state, unselected in zip(booking.segments, booking.unselected, strict=True):
+        prefix = f"Segment {state.segment.name}: " if booking.inputs.by else ""
+        yield from _of_methods(unselected, state, prefix)
+
+
+def _of_entry(booking: Booking, applied: Applied) -> Iterator[Finding]:
+    inputs = booking.inputs
+    override = applied.entry.override
+    where = applied.entry.where
+    effect = applied.effect
     if isinstance(override, Tail) and override.factor > 1 and effect < -HALF_CENT:
         message = (
             f"{where} lowers the booked unpaid by {-effect:,.0f}, because it replaces the "
@@ -35,14 +47,14 @@ def check_effect(
         yield Finding("tail_lowers_cascade", message, amount=effect)
     if isinstance(override, AggregateTail) and override.curve:
         tails = (
-            f"{each.projected.patterns[override.basis].tail:.4f}"
-            + (f" in {each.segment.name}" if inputs.by else "")
-            for each in states
+            f"{projected.patterns[override.basis].tail:.4f}"
+            + (f" in {segment.name}" if inputs.by else "")
+            for segment, projected in zip(applied.segments, applied.projected, strict=True)
         )
         message = f"{where}: the {override.tail} gives a tail factor of {', '.join(tails)}."
         yield Finding("fitted_tail", message, "note")
     if isinstance(override, Inflation) and (
-        names := [each.segment.name for each in states if each.segment.prices is None]
+        names := [each.name for each in applied.segments if each.prices is None]
     ):
         message = (
             f"{where} is not applied to {', '.join(names)}: with no cascade fitted, there is no "
@@ -50,21 +62,21 @@ def check_effect(
         )
         yield Finding("inflation_not_applied", message)
     if isinstance(override, Ulae) and override.expenses is not None:
-        message = f"{where}: the paid-to-paid ratio is {paid_to_paid(states, override):.2%}."
+        ratio = paid_to_paid(applied.segments, override)
+        message = f"{where}: the paid-to-paid ratio is {ratio:.2%}."
         yield Finding("paid_to_paid", message, "note")
     if isinstance(override, Ultimate):
         yield from _of_ultimate(inputs, override, where)
     if isinstance(override, Claim):
-        yield from _of_claim(inputs, override, where, claims[str(override.claim_id)])
+        yield from _of_claim(inputs, override, where, booking.claims[str(override.claim_id)])
 
 
-def _of_selection(
-    inputs: Inputs, entry: Entry, effect: float, states: Sequence[Booked]
-) -> Iterator[Finding]:
+def _of_selection(booking: Booking, applied: Applied) -> Iterator[Finding]:
     """A selection for the aggregate methods that is not booked, or not meant for this grain."""
-    override = entry.override
-    where = entry.where
-    if isinstance(override, OnTriangle | LossRatio) and effect == 0:
+    override = applied.entry.override
+    where = applied.entry.where
+    if isinstance(override, OnTriangle | LossRatio) and applied.effect == 0:
+        states = (each for each in booking.segments if each.segment in applied.segments)
         choices = (each for state in states for each in state.overrides if isinstance(each, Book))
         message = (
             f"{where} changes no booked figure, since no method that uses it is booked there. "
@@ -73,7 +85,7 @@ def _of_selection(
         if any(each.weights.keys() != {CASCADE} for each in choices):
             message = f"{where} changes no booked figure. Check the years and methods booked."
         yield Finding("judgement_not_booked", message, "note")
-    step = inputs.calendar.months
+    step = booking.inputs.calendar.months
     if isinstance(override, Factors) and step < 12 and not override.yearly:
         ages = sorted(map(int, override.selected))
         if all(age % 12 == 0 for age in ages):
@@ -86,9 +98,10 @@ def _of_selection(
 
 def _of_ultimate(inputs: Inputs, override: Ultimate, where: str) -> Iterator[Finding]:
     """A warning if an ultimate that was selected for part of a year now stands for more of it."""
-    previous, then = inputs.close.previous_booked, inputs.close.previous_as_of
-    if previous is None or then is None or then == inputs.close.as_of:
+    if inputs.previous is None or inputs.previous.as_of == inputs.calendar.as_of:
         return
+    previous = inputs.previous.cells
+    then = inputs.previous.as_of
     year = override.accident_year
     rows = previous[
         (previous["accident_year"] == year) & previous["segment"].map(override.holds_for)
@@ -117,9 +130,9 @@ def _of_claim(inputs: Inputs, override: Claim, where: str, claim: Any) -> Iterat
             "still wanted."
         )
         yield Finding("override_on_closed_claim", message)
-    previous = inputs.close.previous_claims
-    if override.unpaid is None or inputs.close.previous_as_of is None:
+    if override.unpaid is None or inputs.previous is None:
         return
+    previous = inputs.previous.claims
     if previous is None:
         message = (
             "This run is of format 1, which does not store the previous close's entries. Check "
@@ -135,3 +148,13 @@ def _of_claim(inputs: Inputs, override: Claim, where: str, claim: Any) -> Iterat
             "it, or give an ultimate, which runs down as the claim pays."
         )
         yield Finding("stale_override", message, amount=float(since), sample=(name,))
+
+
+def _of_methods(unselected: Projected, state: BookedSegment, prefix: str) -> Iterator[Finding]:
+    """The aggregate methods' findings that the selections have brought about."""
+    for finding in state.projected.findings:
+        if finding not in unselected.findings:
+            yield replace(finding, message=prefix + finding.message)
+    is_selected = any(isinstance(each, OnTriangle | Tail) for each in state.overrides)
+    if is_selected and variances(unselected.patterns["paid"].whole) is not None:
+        yield MACK_IGNORES_SELECTIONS

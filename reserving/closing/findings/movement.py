@@ -1,0 +1,89 @@
+"""What has changed beneath the previous close: its history, exposure, year end or software."""
+
+import numpy as np
+import pandas as pd
+
+from reserving.data.ledger import Finding, Ledger, counted
+from reserving.estimate import Estimate
+
+CHANGED_YEAR_END = Finding(
+    "changed_year_end",
+    "The fiscal year end has changed since the previous close, so accident years cannot be "
+    "compared. The history of ultimates starts afresh, and development holds in total only.",
+)
+
+
+def not_reproduced(gap: float) -> Finding:
+    message = (
+        f"Today's software values the previous close {gap:+,.0f} away from its stored unpaid. "
+        "The movement starts from the stored figure and shows the gap on its own line."
+    )
+    return Finding("not_reproduced", message, amount=gap)
+
+
+def find_restatement(signed: Ledger, now: Ledger, as_of: pd.Timestamp) -> Finding | None:
+    """How today's rows up to the previous valuation date differ from those that were closed on."""
+    old, new = signed.transactions, now.cut(as_of).transactions
+    columns = [name for name in old if name in new]
+    before, after = _fingerprints(old[columns]), _fingerprints(new[columns])
+    both = before.index.intersection(after.index)
+    groups = {
+        "changed": both[before[both].to_numpy() != after[both].to_numpy()],
+        "added": after.index.difference(before.index),
+        "removed": before.index.difference(after.index),
+    }
+    parts = [f"{counted(len(ids), 'claim')} {what}" for what, ids in groups.items() if len(ids)]
+    parts += [f'the column "{name}" is gone' for name in old if name not in new]
+    parts += [
+        f'the column "{name}" is new'
+        for name in ("case_reserve", "status")
+        if name in new and name not in old
+    ]
+    if not parts:
+        return None
+    paid = float(new["paid"].sum() - old["paid"].sum())
+    ids = [str(each) for group in groups.values() for each in group[:5]]
+    effect = f"moves by {round(paid):+,}" if round(paid) else "is unchanged"
+    message = (
+        f"History up to {as_of.date()} has been restated since the previous close: "
+        f"{', '.join(parts)}. Paid to that date {effect}."
+    ) + (f" For example: {', '.join(ids[:5])}." if ids else "")
+    count = sum(map(len, groups.values()))
+    return Finding("restated_history", message, count=count, amount=paid, sample=tuple(ids[:10]))
+
+
+def find_restated_exposure(earlier: Estimate, current: Estimate) -> Finding | None:
+    """Whether the exposure earned by the previous valuation date is still what it was."""
+    old, new = earlier.exposure, current.exposure
+    if old is None or new is None:
+        if old is new:
+            return None
+        change = "is new" if old is None else "is gone"
+    else:
+        span = int(earlier.panel.origin.min()), earlier.calendar.as_of_month
+        is_alike = earlier.settings.by and earlier.settings.by == current.settings.by
+        names = [each.name for each in earlier.segments] if is_alike else [None]
+        pairs = [(old.monthly(*span, name), new.monthly(*span, name)) for name in names]
+        if all(np.allclose(*pair, rtol=1e-6, atol=0, equal_nan=True) for pair in pairs):
+            return None
+        before, after = (each.monthly(*span)["volume"].sum() for each in (old, new))
+        change = f"has changed, in total from {before:,.0f} to {after:,.0f}"
+        if np.isclose(before, after):
+            change = "has changed in its split or its expected loss ratios"
+    message = (
+        f"Since the previous close, the exposure up to {earlier.calendar.as_of.date()} {change}. "
+        "The movement counts that as restated history."
+    )
+    return Finding("restated_exposure", message)
+
+
+def _fingerprints(rows: pd.DataFrame) -> pd.Series:
+    """By claim id, a hash of its rows."""
+    # Adding nothing turns a negative zero into the plain one.
+    numbers = {name: rows[name].round(6) + 0.0 for name in rows.select_dtypes("float")}
+    ids = rows["claim_id"].cat
+    hashes = pd.util.hash_pandas_object(
+        rows.assign(**numbers).drop(columns="claim_id"), index=False
+    )
+    first = np.flatnonzero(np.diff(ids.codes.to_numpy(np.int64), prepend=-1))
+    return pd.Series(np.add.reduceat(hashes.to_numpy(), first), index=ids.categories)
