@@ -13,6 +13,7 @@ from reserving.triangles.development import ToDate
 from reserving.triangles.expected import Earned, LossRatio, earn, implausible, prior_ultimate
 from reserving.triangles.methods import AGGREGATE, EXPECTED_LOSS_RATIO
 from reserving.triangles.observed import Measure, Observed, Triangles, latest
+from reserving.triangles.payout import after_its_tail, compute_payout
 from reserving.triangles.selection import Pattern, Selection, select
 from reserving.triangles.yearly import spread
 
@@ -56,6 +57,7 @@ def project(
     patterns: dict[Measure, Pattern] = {}
     priors: dict[Measure, tuple[Earned, np.ndarray]] = {}
     emerging: dict[Measure, dict[str, np.ndarray]] = {"paid": {}, "incurred": {}}
+    in_tail: dict[str, np.ndarray] = {}
     for basis in observed.bases:
         paid_tail = patterns["paid"].tail if patterns else 1.0
         selection = selections.get(basis, Selection())
@@ -79,13 +81,17 @@ def project(
             ultimate = method.expected_ultimate(ToDate(to_date, developed, prior))
             if ultimate is not None:
                 emerging[basis][method.key] = timing.on_periods(ultimate[:, None] * rises)
+                if basis == "incurred":
+                    # Origin i passes the triangle's last age after i steps.
+                    in_tail[method.key] = timing.on_periods(ultimate[:, None] * np.triu(rises))
         if basis == "paid":
-            payout = _payout(timing.on_periods(rises.clip(0)), observed.calendar.per_year)
+            paid_rises = timing.on_periods(rises.clip(0))
 
+    payout = compute_payout(paid_rises, observed, patterns["paid"], patterns.get("incurred"))
     cash, paid = dict(emerging["paid"]), latest(observed.cumulative("paid"))
     for key, movement in emerging["incurred"].items():
         unpaid = latest(observed.cumulative("incurred")) - paid + movement.sum(axis=1)
-        cash[key] = unpaid[:, None] * payout
+        cash[key] = after_its_tail(unpaid[:, None] * payout, in_tail[key])
     if earned is not None and np.isfinite(earned.expected_loss).any():
         cash[EXPECTED_LOSS_RATIO] = (earned.expected_ultimate(observed) - paid)[:, None] * payout
     findings += found.of_history(observed)
@@ -110,10 +116,3 @@ def _timing(triangles: Triangles, basis: Measure, pattern: Pattern) -> _Timing:
     own = select(triangles, basis, Selection())
     ultimate = own.whole.latest / own.shares[:, 0]
     return _Timing(triangles.whole, ultimate.clip(0)[:, None] * np.diff(own.shares).clip(0))
-
-
-def _payout(rises: np.ndarray, per_year: int) -> np.ndarray:
-    """The share of unpaid in each period: as the paid pattern rises, or else within a year."""
-    rises = np.pad(rises, ((0, 0), (0, max(per_year - rises.shape[1], 0))))
-    rises[~rises.any(axis=1), :per_year] = 1
-    return rises / rises.sum(axis=1, keepdims=True)

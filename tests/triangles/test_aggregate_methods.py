@@ -147,7 +147,13 @@ def test_incurred_unpaid_is_case_reserves_plus_ibnr():
         assert result.incurred_movements.query("method == @method").amount.sum() == pytest.approx(
             -60
         )
-    assert result.cashflows.amount.tolist()[-2:] == pytest.approx([350, 70])
+    # The oldest origin has 140 of 360 left, and the youngest 1 - 1 / 2.2 of its paid pattern.
+    later = (140 / 360) / (140 / 360 + 220 / 360 * (1 - 1 / 2.2))
+    youngest = result.cashflows.query("method == 'chain_ladder_incurred'").groupby("origin").amount
+    cash = list(youngest)[-1][1].to_numpy()
+    assert cash[:2] == pytest.approx((1 - later) * np.array([350, 70]))
+    # At the last age 20 was paid, and 140 was left.
+    assert cash[3:] / cash[2:-1] == pytest.approx(min(140 / 160, 0.85))
     assert "incurred factor to ultimate is under 1 for 1 accident" in messages(result)
 
 
