@@ -9,11 +9,15 @@ import numpy as np
 import pandas as pd
 
 from reserving.config import fill
+from reserving.data.ledger import Finding
 from reserving.data.reading import read_table
+from reserving.data.reading.files.table import Table
 from reserving.errors import InputError
 
 # A rate beyond these is far likelier a percentage written as a number.
 LOWEST_RATE, HIGHEST_RATE = -0.1, 0.5
+# Few currencies have had a rate beyond these.
+LOW_RATE, HIGH_RATE = -0.02, 0.15
 # EIOPA's curves end here; a longer term is in months or days.
 LONGEST_TERM = 150
 # The rows that `[finance]` adds to a close's assumptions.
@@ -38,6 +42,7 @@ class Finance:
     confidence: float | None = None
     source: str = ""
     digests: dict[str, str] = field(default_factory=dict)
+    findings: tuple[Finding, ...] = ()
 
     def spot(self, years: np.ndarray) -> np.ndarray:
         """Forward rates are constant between terms; outside them the nearest spot rate holds."""
@@ -94,7 +99,8 @@ def _read_curve(source: Any, folder: Path, confidence: float | None) -> Finance:
         source = pd.DataFrame(vars(source))
     table = read_table(source, name=name)
     term, rate = table.require("term", "maturity", "years"), table.require("rate", "spot_rate")
-    terms, rates = table.amounts(term, required=True), table.amounts(rate, required=True)
+    terms = table.amounts(term, required=True)
+    rates, findings = _rates(table, rate)
     if (is_wrong := (terms <= 0) | pd.Index(terms).duplicated()).any():
         table.refuse(term, is_wrong, "{} is no new term. Give each once, in years above 0.")
     if (is_wrong := terms > LONGEST_TERM).any():
@@ -108,7 +114,33 @@ def _read_curve(source: Any, folder: Path, confidence: float | None) -> Finance:
         confidence=confidence,
         source=f"a curve of {len(terms)} terms, to {terms.max():g} years",
         digests={table.source: table.digest},
+        findings=findings,
     )
+
+
+def _rates(table: Table, column: str) -> tuple[np.ndarray, tuple[Finding, ...]]:
+    """As fractions. Under a header such as "Rate (%)", 0.03 may stand for 3% or for 0.03%."""
+    rates = table.amounts(column, required=True)
+    if "%" not in column or not rates.any():
+        return rates, ()
+    if any("%" in str(cell) for cell in table.cells[column].to_pylist()):
+        return rates, ()
+    place = f'{table.source}, column "{column}"'
+    if rates.max() > HIGH_RATE or rates.min() < LOW_RATE:
+        message = f"{place}: the rates are read as percentages, from {_span(rates / 100)}."
+        if rates.max() >= HIGHEST_RATE or rates.min() <= LOWEST_RATE:
+            return rates / 100, (Finding("curve_in_percent", message, "note"),)
+        message += f' If they are {_span(rates)}, name the column "rate".'
+        return rates / 100, (Finding("curve_in_percent", message),)
+    message = (
+        f"{place}: the header says percent, but the rates look like fractions, and are read as "
+        f'{_span(rates)}. If that is right, name the column "rate". If not, write % after each.'
+    )
+    return rates, (Finding("curve_may_be_in_percent", message),)
+
+
+def _span(rates: np.ndarray) -> str:
+    return f"{rates.min():.2%} to {rates.max():.2%}"
 
 
 @dataclass(frozen=True)

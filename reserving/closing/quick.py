@@ -6,6 +6,7 @@ from functools import partial
 import pandas as pd
 
 from reserving.closing.findings.estimate import check_events, check_exposure, check_tuning
+from reserving.closing.findings.treaties import no_event
 from reserving.closing.judgement.inputs import compute_booking_tables
 from reserving.closing.provenance import compute_provenance
 from reserving.closing.tables import events, summaries, triangles
@@ -49,6 +50,8 @@ def tabulate(
         totals = summaries.compute_totals(summary, cashflows)
         event_cells = events.compute_event_cells(estimate, claims)
         by_event = events.compute_events(estimate, event_cells)
+        column = estimate.settings.event_column
+        claim_events, no_events = compute_claim_events(ledger, claims, treaties, column)
         is_proposed = estimate.settings.large_threshold is None
         return Valued(
             calendar=calendar,
@@ -60,6 +63,7 @@ def tabulate(
                 *quality,
                 *check_exposure(estimate),
                 *check_events(estimate, by_event, totals.unpaid),
+                *map(no_event, no_events),
                 *check_tuning(trials),
             ),
             summary=summary,
@@ -79,9 +83,7 @@ def tabulate(
             assumptions=compute_assumptions(estimate, threshold),
             control=control,
             trials=trials,
-            claim_events=compute_claim_events(
-                ledger, claims, treaties, estimate.settings.event_column
-            ),
+            claim_events=claim_events,
             booking_tables=compute_booking_tables(estimate),
             get_estimate=partial(_same, estimate),
         )

@@ -1,5 +1,6 @@
 """Events, such as storms, that bring many claims at once: from a column, or from accident dates."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 from scipy.special import gammainc
 
 from reserving.data.accident_dates import impute_accident_dates
-from reserving.data.ledger import Finding, Ledger, counted
+from reserving.data.ledger import Finding, Ledger, counted, segment_names
 from reserving.data.panel import Panel
 from reserving.data.periods import day_of
 
@@ -30,6 +31,15 @@ DATED_DAYS = 14
 LEAST_NAMED_CLAIMS, LONGEST_DAYS = 5, 366
 # An event without accident dates is dated by this share of its claims, and not by a stray one.
 FIRST_SHARE = 0.01
+# What a column of events holds for a claim that is in none, by its letters and digits alone.
+NO_EVENT = re.compile(
+    r"|x{2,}|n|no|na|nan|nil|none|null|false|blank|unknown|tbc|tbd|attritional|notapplicable"
+    r"|(no|non|not|nota|notan)(cat|catastrophe|event)"
+)
+# These may as well be an event's number, so they are none only if their accidents are far apart.
+NO_EVENT_NUMBER = re.compile(r"0+|9{3,}|-1")
+# A freeze or a flood can last some weeks.
+FAR_APART_DAYS = 90
 # A finding names so many values as examples.
 EXAMPLES = 5
 
@@ -135,6 +145,20 @@ def _usual(counts: pd.Series) -> np.ndarray:
     return usual
 
 
+def names_no_event(value: object, days: float) -> bool:
+    """Whether a value, whose accidents span so many days, says that there is no event.
+
+    >>> [names_no_event(each, 5) for each in ("N/A", "-", "Non-Cat", "Ian", "熊本", 0.0)]
+    [True, True, True, False, False, False]
+    >>> [names_no_event(each, 200) for each in (0.0, "9999", 1.0)]
+    [True, True, False]
+    """
+    (name,) = segment_names([value])
+    if NO_EVENT_NUMBER.fullmatch(name):
+        return days > FAR_APART_DAYS
+    return bool(NO_EVENT.fullmatch(re.sub(r"[\W_]", "", name.casefold())))
+
+
 def _named(panel: Panel, column: str) -> tuple[pd.Categorical | None, list[Finding]]:
     """The events of the user's column, as last recorded, and the values that are none."""
     if column not in panel.attributes:
@@ -142,8 +166,10 @@ def _named(panel: Panel, column: str) -> tuple[pd.Categorical | None, list[Findi
     every_row = panel.attribute(column, np.arange(len(panel.claim))).astype("category")
     values = pd.Categorical(every_row.groupby(panel.claim).last()).remove_unused_categories()
     days = pd.Series(panel.accident_day).groupby(values, observed=True).agg(["size", "min", "max"])
-    is_long = days["max"] - days["min"] > LONGEST_DAYS
-    is_small = ~is_long & (days["size"] < LEAST_NAMED_CLAIMS)
+    spans = days["max"] - days["min"]
+    is_long = spans > LONGEST_DAYS
+    is_event = ~is_long & ~np.array([names_no_event(*each) for each in spans.items()], bool)
+    is_small = is_event & (days["size"] < LEAST_NAMED_CLAIMS)
     findings = []
     if is_long.any():
         names = tuple(map(str, days.index[is_long][:EXAMPLES]))
@@ -161,7 +187,7 @@ def _named(panel: Panel, column: str) -> tuple[pd.Categorical | None, list[Findi
             f"{LEAST_NAMED_CLAIMS} claims each. Those {claims:,} are reserved as ordinary claims."
         )
         findings.append(Finding("small_events", message, "note", claims))
-    events = values.set_categories(days.index[~is_long & ~is_small].to_list())
+    events = values.set_categories(days.index[is_event & ~is_small].to_list())
     return events.rename_categories(str) if len(events.categories) else None, findings
 
 

@@ -1,9 +1,11 @@
 """What a booking was asked for and could not do, or has done that may not be meant."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 
+from reserving.closing.finance import HIGH_RATE
 from reserving.closing.parts import Parts
 from reserving.data.ledger import HALF_CENT, Finding
 from reserving.triangles.methods import METHODS, ON_REQUEST
@@ -17,7 +19,24 @@ def check_booking(close: Parts) -> Iterator[Finding]:
     yield from _far_from_the_triangles(close)
     if len(close.overrides):
         yield from _booked_low(close)
+    yield from _of_rates(close)
     yield from _of_risk_adjustment(close)
+
+
+def _of_rates(close: Parts) -> Iterator[Finding]:
+    finance = close.booking.config.finance
+    discounted = close.booking.discounted
+    if finance is None or discounted is None:
+        return
+    discount = -discounted.booked.discount
+    yield from (replace(each, amount=discount) for each in finance.findings)
+    highest = max(finance.rates, default=0)
+    if highest > HIGH_RATE:
+        message = (
+            f"The discount rate reaches {highest:.1%} a year. If {highest:g}% was meant, give "
+            f"{highest / 100:g}."
+        )
+        yield Finding("high_discount_rate", message, amount=discount)
 
 
 def _of_risk_adjustment(close: Parts) -> Iterator[Finding]:

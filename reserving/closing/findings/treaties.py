@@ -6,8 +6,9 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from reserving.closing.treaties.events import NoEvent
 from reserving.closing.valued import Valued
-from reserving.data.ledger import Finding
+from reserving.data.ledger import Finding, counted
 from reserving.data.periods import month_of
 from reserving.reinsurance.losses import Gross
 from reserving.reinsurance.treaties import Treaty
@@ -35,6 +36,19 @@ def dropped(earlier: Sequence[Treaty]) -> Finding:
     return Finding("reinsurance_dropped", message)
 
 
+def no_event(found: NoEvent) -> Finding:
+    where = f'In "{found.column}", "{found.value}"'
+    claims = counted(found.claims, "claim")
+    if found.is_named:
+        message = f"{where} is read as no event, on {claims}."
+        return Finding("no_event_code", message, "note", found.claims)
+    message = (
+        f"{where} marks most claims, and their accidents are far apart, so a treaty takes each of "
+        f"those {claims} alone. Leave it blank, or give each event a value of its own."
+    )
+    return Finding("no_event_code", message, count=found.claims)
+
+
 def check_cession(
     valued: Valued,
     gross: Gross,
@@ -60,7 +74,8 @@ def check_cession(
             if count := int((years > 1).sum()):
                 message = (
                     f'Treaty "{treaty.name}": {count:,} of the events in "{treaty.event}" have '
-                    "claims in several accident years. Each year's part bears its own retention."
+                    "claims in several accident years. Each year's part bears its own retention. "
+                    "If a value stands for no event or for a peril, leave it blank."
                 )
                 yield Finding("event_spans_years", message, count=count)
     if not gross.has_events_of(earlier):
