@@ -20,6 +20,12 @@ from reserving.triangles.yearly import by_year
 if TYPE_CHECKING:
     import chainladder
 
+SELECTED_ROWS = {
+    "factor": "selected",
+    "to_ultimate": "to ultimate",
+    "partial_origin": "for the part period",
+}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LinkRatios:
@@ -31,6 +37,7 @@ class LinkRatios:
         averages: A row for each of `triangles.USUAL_AVERAGES`, without the ratios left out by name.
         selected: By `age`: the `factor` used, `to_ultimate` and `source`, with any tail. None if
             the close develops another triangle: that of another grain, or each segment's own.
+            If the valuation date cuts the last origin, `partial_origin` is the factor used for it.
     """
 
     ratios: pd.DataFrame
@@ -47,8 +54,8 @@ class LinkRatios:
         """The ratios, with the averages and the selected factors beneath them."""
         parts = [self.ratios.rename(index=lambda origin: str(origin)[:10]), self.averages]
         if self.selected is not None:
-            rows = self.selected[["factor", "to_ultimate"]].reindex(self.ratios.columns).T
-            parts.append(rows.set_axis(["selected", "to ultimate"]))
+            rows = self.selected.filter(list(SELECTED_ROWS)).reindex(self.ratios.columns)
+            parts.append(rows.rename(columns=SELECTED_ROWS).T)
         return pd.concat(parts).rename_axis(index=self.ratios.index.name, columns="age")
 
     def __repr__(self) -> str:
@@ -75,6 +82,8 @@ def compute_link_ratios(
         rows = close.factors[close.factors["basis"] == basis]
         rows = rows if segment is None else rows[rows["segment"] == segment]
         selected = rows.set_index("age").filter(["factor", "to_ultimate", "source"])
+        if observed.calendar.is_partial:
+            selected["partial_origin"] = rows["partial_origin"].to_numpy()
     averages = {
         str(how): average_factors(cumulative, how, cells_used(cumulative, how, excluded))
         for how in USUAL_AVERAGES

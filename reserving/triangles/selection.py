@@ -46,6 +46,9 @@ class Pattern:
         observed: The triangle that is developed: by year, if the selection is yearly.
         whole, last: Its volume-weighted development, and that of the like-for-like triangle.
         factors, last_factors: As selected, with the tail. The last origin follows the second.
+        averages, last_averages: The two triangles' selected averages, or 1 where there is none.
+        kinds: By step of the triangle, the average that was selected.
+        is_averaged: By step, whether the factor is that average.
         sources: In words, where each factor comes from.
         is_used, last_is_used: By origin and step, whether a cell enters its average.
         emptied: The ages at which the selected cells give no factor, so that 1 is used.
@@ -56,6 +59,10 @@ class Pattern:
     last: Development
     factors: np.ndarray
     last_factors: np.ndarray
+    averages: np.ndarray
+    last_averages: np.ndarray
+    kinds: tuple[Average, ...]
+    is_averaged: np.ndarray
     sources: np.ndarray
     is_used: np.ndarray
     last_is_used: np.ndarray
@@ -86,37 +93,47 @@ class Pattern:
 def select(
     triangles: Triangles, basis: Measure, selection: Selection, *, paid_tail: float = 1.0
 ) -> Pattern:
-    """Average the link ratios, lay the typed factors over them, and add the tail."""
+    """Average the link ratios, lay the typed factors over them, and add the tail.
+
+    A typed factor is a whole accident period's, like the link ratios. If the valuation date cuts
+    the last period, those include accidents that it has yet to have, so it is developed by
+
+        typed factor x like-for-like average / whole average
+    """
     viewed = by_year(triangles) if selection.yearly else triangles
     observed, part = viewed.whole, viewed.like_for_like
     whole = develop(observed, basis)
     last = whole if part is None else develop(part, basis)
     excluded = excluded_cells(observed, selection)
-    factors, is_used, sources = _averaged(whole, observed, selection, excluded)
-    last_factors, last_is_used = factors, is_used
+    averages, is_used, kinds = _averaged(whole, observed, selection, excluded)
+    last_averages = averages
+    last_is_used = is_used
     if part is not None:
-        last_factors, last_is_used, _ = _averaged(last, observed, selection, excluded)
-    is_emptied = np.isnan(factors) & whole.is_estimated
-    is_emptied |= np.isnan(last_factors) & last.is_estimated
+        last_averages, last_is_used, _ = _averaged(last, observed, selection, excluded)
+    is_emptied = np.isnan(averages) & whole.is_estimated
+    is_emptied |= np.isnan(last_averages) & last.is_estimated
+    averages = np.nan_to_num(averages, nan=1.0)
+    last_averages = np.nan_to_num(last_averages, nan=1.0)
 
     on_triangle, at_year_ends = _sort_typed(selection, observed)
-    size = max([len(factors), *(step + 1 for step in on_triangle)])
+    size = max([len(averages), *(step + 1 for step in on_triangle)])
     size = max([size, *(age // 12 + 1 for age in at_year_ends)])
-    factors, last_factors = (
-        np.pad(np.nan_to_num(each, nan=1.0), (0, size - len(each)), constant_values=1)
-        for each in (factors, last_factors)
+    untyped, last_untyped = (
+        np.pad(each, (0, size - len(each)), constant_values=1) for each in (averages, last_averages)
     )
-    sources = np.append(sources, ["none"] * (size - len(sources))).astype(object)
+    factors = untyped.copy()
+    sources = np.array([*_sources(kinds, excluded), *["none"] * (size - len(kinds))], object)
     if at_year_ends:
         fine = triangles.whole
-        interpolated = interpolate(factors, at_year_ends, fine, fine.cumulative(basis))
-        # The factors are a whole year's. The cut year keeps its own share of a whole year.
-        factors, last_factors = interpolated, last_factors * interpolated / factors
-        sources[[age // 12 - side for age in at_year_ends for side in (0, 1)]] = "interpolated"
-    for step, factor in on_triangle.items():
-        factors[step] = last_factors[step] = factor
-        sources[step] = "typed"
-    is_emptied &= sources[: len(is_emptied)] != "typed"
+        factors = interpolate(factors, at_year_ends, fine, fine.cumulative(basis))
+    interpolated = [age // 12 - side for age in at_year_ends for side in (0, 1)]
+    sources[interpolated] = "interpolated"
+    typed = list(on_triangle)
+    factors[typed] = list(on_triangle.values())
+    sources[typed] = "typed"
+    is_emptied &= ~np.isin(np.arange(len(kinds)), typed)
+    is_averaged = ~np.isin(np.arange(len(kinds)), [*interpolated, *typed])
+    last_factors = factors if part is None else last_untyped * (factors / untyped)
 
     tail, per_year = selection.tail, observed.calendar.per_year
     if isinstance(tail, Curve):
@@ -132,6 +149,10 @@ def select(
         last=last,
         factors=np.append(factors, steps),
         last_factors=np.append(last_factors, steps),
+        averages=averages,
+        last_averages=last_averages,
+        kinds=kinds,
+        is_averaged=is_averaged,
         sources=np.append(sources, np.full(len(steps), name, object)),
         is_used=is_used,
         last_is_used=last_is_used,
@@ -170,19 +191,28 @@ def _ages(observed: Observed, size: int) -> np.ndarray:
 
 def _averaged(
     development: Development, observed: Observed, selection: Selection, excluded: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each step's average (NaN if there is none), the cells in it, and its name."""
-    ages, cumulative = observed.ages[:-1], development.cumulative
-    factors, is_used = np.empty(len(ages)), np.empty(excluded.shape, bool)
-    sources = np.empty(len(ages), object)
+) -> tuple[np.ndarray, np.ndarray, tuple[Average, ...]]:
+    """Each step's average (NaN if there is none), the cells in it, and its kind."""
+    ages = observed.ages[:-1]
+    cumulative = development.cumulative
+    factors = np.empty(len(ages))
+    is_used = np.empty(excluded.shape, bool)
+    kinds = np.empty(len(ages), object)
     for how, chosen in ((Average(), None), *selection.averages):
         steps = np.isin(ages, ages if chosen is None else chosen)
         cells = cells_used(cumulative, how, excluded)
         factors[steps] = average_factors(cumulative, how, cells)[steps]
-        is_used[:, steps], sources[steps] = cells[:, steps], str(how)
-    for step in np.flatnonzero(excluded.any(axis=0)):
-        sources[step] += f", {excluded[:, step].sum()} left out"
-    return factors, is_used, sources
+        is_used[:, steps] = cells[:, steps]
+        kinds[steps] = how
+    return factors, is_used, tuple(kinds)
+
+
+def _sources(kinds: tuple[Average, ...], excluded: np.ndarray) -> list[str]:
+    counts = excluded.sum(axis=0)
+    return [
+        f"{how}, {count} left out" if count else str(how)
+        for how, count in zip(kinds, counts, strict=True)
+    ]
 
 
 def _sort_typed(

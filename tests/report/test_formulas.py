@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 from reserving.report import write_workbook
+from reserving.report.workings import factors
 
 SOFFICE = shutil.which("soffice")
 SHEETS = ("Chain Ladder", "Bornhuetter-Ferguson", "Booking", "Present value")
@@ -49,8 +50,12 @@ def closes(full, run, book):
         factors=[{"selected": {"12": 1.4}, "basis": "incurred", "yearly": True}],
     )
     by_chain_ladder = {"book": [{"method": "chain_ladder"}]}
+    mid_year = run(as_of="2024-06-30", config=config(**by_chain_ladder))
+    typed = {"selected": {"6": 3}}
     return {
         "judged": full.rebook(judged),
+        "typed over at mid-year": mid_year,
+        "selected at mid-year": mid_year.rebook(config(**by_chain_ladder, factors=[typed])),
         "cut": run(as_of="2024-08-31", grain="quarter", exposure=exposure, config=cut),
         "typed over": full.rebook(config(**by_chain_ladder)),
         "selected": full.rebook(config(**by_chain_ladder, factors=[{"selected": {"12": 3}}])),
@@ -61,13 +66,17 @@ def closes(full, run, book):
 def workbooks(closes, tmp_path_factory):
     """By close: its formulas, its stored values, and LibreOffice's values."""
     folder = tmp_path_factory.mktemp("formulas")
-    names, found = ("judged", "cut", "typed over"), {}
+    names = ("judged", "cut", "typed over", "typed over at mid-year")
+    found = {}
     for name in names:
-        write_workbook(closes[name], folder / "stored.xlsx")
+        with pytest.MonkeyPatch.context() as patch:
+            if name == "judged":  # its averages leave gaps, so they then go by a table of marks
+                patch.setattr(factors, "MOST_RUNS", 1)
+            write_workbook(closes[name], folder / "stored.xlsx")
         formulas, stored = (
             openpyxl.load_workbook(folder / "stored.xlsx", data_only=each) for each in (False, True)
         )
-        if name == "typed over":
+        if name.startswith("typed over"):
             for title, first_row in tables(formulas["Chain Ladder"]):
                 if title.startswith("Paid") and title.endswith("development factors"):
                     formulas["Chain Ladder"].cell(first_row, 2).value = 3
@@ -121,9 +130,17 @@ def test_the_recalculated_totals_are_the_closes(workbooks, closes, name):
     assert found == approx(totals["finance"]["booked"]["present_value"])
 
 
-def test_a_factor_typed_into_the_sheet_books_what_selecting_it_would(workbooks, closes):
-    sheets = workbooks["typed over"][-1]
-    before, after = (closes[name].totals["booked"]["unpaid"] for name in ("typed over", "selected"))
+@pytest.mark.parametrize("when", ["", " at mid-year"])
+def test_a_factor_typed_into_the_sheet_books_what_selecting_it_would(workbooks, closes, when):
+    sheets = workbooks[f"typed over{when}"][-1]
+    before, after = (
+        closes[name + when].totals["booked"]["unpaid"] for name in ("typed over", "selected")
+    )
     assert after != approx(before, rel=0.01)
     assert total(sheets["Booking"], "What is booked", "Booked unpaid") == approx(after)
     assert total(sheets["Present value"], "Discounted payments", "Booked payments") == approx(after)
+
+
+def test_an_average_with_many_gaps_refers_to_a_table_of_the_ratios_in_use(workbooks):
+    titles = [title for title, _ in tables(workbooks["judged"][0]["Chain Ladder"])]
+    assert any(title.endswith("ratios in use") for title in titles)

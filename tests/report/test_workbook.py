@@ -1,3 +1,4 @@
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
@@ -6,6 +7,8 @@ from openpyxl.utils.escape import unescape
 from reserving.report import kit, write_workbook
 from reserving.report import workbook as writer
 from reserving.report.sections import claims
+from reserving.report.workings import workings
+from reserving.report.workings.cells import Formula
 
 
 @pytest.fixture(scope="module")
@@ -110,3 +113,25 @@ def test_too_many_claims_end_in_a_line_that_reconciles(full, workbook, tmp_path,
 def test_a_path_that_cannot_be_written_raises_the_usual_error(full, tmp_path):
     with pytest.raises(FileNotFoundError):
         write_workbook(full, tmp_path / "missing" / "reserves.xlsx")
+
+
+def test_no_formula_comes_near_excels_limit(run):
+    """Twenty years by month with a claim in every other, so that each average is all gaps."""
+    accident = pd.date_range("2005-01-01", "2024-12-01", freq="2MS")
+    ledger = pd.DataFrame(
+        {"claim_id": np.arange(len(accident)), "accident_date": accident, "report_date": accident}
+    )
+    ledger = pd.concat(
+        ledger.assign(transaction_date=accident + pd.Timedelta(days=days), paid=100.0)
+        for days in (5, 35)
+    )
+    simple = {"average": {"average": "simple", "reason": "Few claims"}}
+    close = run(ledger, grain="month", config={"judgement": simple})
+    assert close.calendar.grain == "month"
+    cells = (c for s in workings(close) for part in s.parts for line in part.lines() for c in line)
+    assert 50 < max(len(each.text) for each in cells if isinstance(each, Formula)) < 1_000
+
+
+def test_a_formula_that_is_too_long_for_excel_becomes_its_value():
+    assert Formula("+".join(["{a}"] * 3_000), 7.0).placed({"a": "A1"}) == 7.0
+    assert Formula("{a}+{a}", 7.0).placed({"a": "A1"}) == Formula("A1+A1", 7.0)

@@ -295,3 +295,86 @@ def test_incurred_needs_case_reserves(raa):
     ):
         with pytest.raises(InputError, match="no case reserves"):
             work()
+
+
+def chain_ladder_cash(close, method="chain_ladder_incurred"):
+    rows = close.cashflows.query("method == @method")
+    return rows.pivot_table("amount", "origin", "payment_date", "sum", fill_value=0.0).to_numpy()
+
+
+@pytest.mark.parametrize(
+    ("as_of", "grain", "year_end", "yearly"),
+    [
+        ("2023-06-30", "year", 12, False),
+        ("2023-06-30", "quarter", 12, True),
+        ("2023-05-31", "quarter", 12, False),
+        ("2023-12-31", "half", 3, True),
+    ],
+)
+@pytest.mark.parametrize("basis", ["paid", "incurred"])
+def test_typing_the_factors_that_are_shown_changes_nothing(
+    book, as_of, grain, year_end, yearly, basis
+):
+    close = quick(book.ledger, as_of, grain, exposure=book.exposure, fiscal_year_end=year_end)
+    average = {"latest": 3, "basis": basis, "yearly": yearly}
+    before = select(close, average=average)
+    shown = before.link_ratios(basis, yearly=yearly).selected
+    assert (shown["partial_origin"] < 0.9 * shown["factor"]).any()
+    typed = {"selected": shown["factor"].rename(index=str).to_dict()}
+    after = select(close, average=average, factors=typed | {"basis": basis, "yearly": yearly})
+    pd.testing.assert_frame_equal(after.indications, before.indications)
+    checks = {each.check for each in after.findings}
+    assert "factor_of_part_period" in checks
+    assert "factor_far_from_average" not in checks
+
+
+def test_a_factor_a_tenth_higher_adds_a_tenth_to_the_part_years_ultimate(book):
+    close = quick(book.ledger, "2023-06-30", "year")
+    shown = close.link_ratios().selected["factor"][6]
+    typed = select(close, factors={"selected": {"6": 1.1 * shown}})
+    assert indicated(typed) / indicated(close) == approx([1, 1, 1, 1, 1.1])
+
+
+@pytest.mark.parametrize(
+    ("selected", "is_far"),
+    [
+        ({"24": 135}, True),
+        ({"24": 0.35}, True),
+        ({"60": 105}, True),
+        ({"24": 1.35, "60": 1.05}, False),
+    ],
+)
+def test_a_typed_factor_far_from_the_triangles_is_warned_of(small, selected, is_far):
+    close = select(small, book={"method": "chain_ladder"}, factors={"selected": selected})
+    found = [each for each in close.findings if each.check == "factor_far_from_average"]
+    assert [each.amount for each in found] == [close.overrides["effect"].iloc[-1]] * is_far
+
+
+def test_a_far_factor_between_year_ends_is_warned_of(book):
+    close = quick(book.ledger, "2023-06-30", "quarter")
+    for factor, is_far in ((135, True), (1.35, False)):
+        typed = select(close, factors={"selected": {"36": factor}, "yearly": True})
+        assert ("factor_far_from_average" in {each.check for each in typed.findings}) == is_far
+
+
+@pytest.mark.parametrize("grain", ["year", "quarter"])
+@pytest.mark.parametrize("tail", [{"factor": 1.3}, {"factor": 1.3, "yearly": True}])
+def test_an_incurred_tail_is_paid_after_the_triangle_ends(book, grain, tail):
+    close = quick(book.ledger, "2023-12-31", grain)
+    tailed = select(close, aggregate_tail=tail | {"basis": "incurred"})
+    cash = chain_ladder_cash(tailed)
+    assert cash.sum() == approx(indicated(tailed, "chain_ladder_incurred", "unpaid").sum())
+    per_year = close.calendar.per_year
+    ultimates = indicated(tailed, "chain_ladder_incurred")
+    for age, ultimate in enumerate(ultimates):
+        # The tail is incurred over three years, so two thirds of it are still to come after one.
+        own = cash[age * per_year : (age + 1) * per_year]
+        assert own[:, (age + 1) * per_year :].sum() >= 0.45 * ultimate * 0.3 / 1.3
+
+
+def test_a_long_incurred_tail_is_not_paid_before_it_is_incurred(small):
+    typed = {"selected": {"48": 1.0, "108": 1.5}, "basis": "incurred"}
+    rows = select(small, factors=typed).cashflows.query("method == 'chain_ladder_incurred'")
+    oldest = rows[rows["origin"] == "2001-01-01"].set_index("payment_date")["amount"]
+    assert oldest[:"2009-12-31"].sum() == approx(19)
+    assert oldest.sum() == approx(19 + 0.5 * 250)

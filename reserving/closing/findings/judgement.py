@@ -1,36 +1,28 @@
 """What an entry has done that its author may not have meant."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
+from reserving.closing.findings.selections import check_methods, check_selection
 from reserving.closing.judgement.amounts import paid_to_paid
 from reserving.closing.judgement.booking import Applied, Booking
 from reserving.closing.judgement.inputs import Inputs
-from reserving.closing.judgement.methods import BookedSegment
-from reserving.closing.judgement.overrides import Book, Claim, Inflation, Ulae, Ultimate
+from reserving.closing.judgement.overrides import Claim, Inflation, Ulae, Ultimate
 from reserving.closing.judgement.selections import (
     AggregateTail,
-    Factors,
-    LossRatio,
-    OnTriangle,
     Tail,
 )
 from reserving.data.ledger import HALF_CENT, Finding
 from reserving.data.periods import month_of
-from reserving.triangles.findings import MACK_IGNORES_SELECTIONS
-from reserving.triangles.mack import variances
-from reserving.triangles.methods import CASCADE
-from reserving.triangles.projection import Projected
 
 
 def check_judgement(booking: Booking) -> Iterator[Finding]:
     for applied in booking.applied:
-        yield from _of_selection(booking, applied)
+        yield from check_selection(booking, applied)
         yield from _of_entry(booking, applied)
     for state, unselected in zip(booking.segments, booking.unselected, strict=True):
         prefix = f"Segment {state.segment.name}: " if booking.inputs.by else ""
-        yield from _of_methods(unselected, state, prefix)
+        yield from check_methods(unselected, state, prefix)
 
 
 def _of_entry(booking: Booking, applied: Applied) -> Iterator[Finding]:
@@ -69,31 +61,6 @@ def _of_entry(booking: Booking, applied: Applied) -> Iterator[Finding]:
         yield from _of_ultimate(inputs, override, where)
     if isinstance(override, Claim):
         yield from _of_claim(inputs, override, where, booking.claims[str(override.claim_id)])
-
-
-def _of_selection(booking: Booking, applied: Applied) -> Iterator[Finding]:
-    """A selection for the aggregate methods that is not booked, or not meant for this grain."""
-    override = applied.entry.override
-    where = applied.entry.where
-    if isinstance(override, OnTriangle | LossRatio) and applied.effect == 0:
-        states = (each for each in booking.segments if each.segment in applied.segments)
-        choices = (each for state in states for each in state.overrides if isinstance(each, Book))
-        message = (
-            f"{where} changes no booked figure, since no method that uses it is booked there. "
-            "Add a [[judgement.book]] to book one."
-        )
-        if any(each.weights.keys() != {CASCADE} for each in choices):
-            message = f"{where} changes no booked figure. Check the years and methods booked."
-        yield Finding("judgement_not_booked", message, "note")
-    step = booking.inputs.calendar.months
-    if isinstance(override, Factors) and step < 12 and not override.yearly:
-        ages = sorted(map(int, override.selected))
-        if all(age % 12 == 0 for age in ages):
-            message = (
-                f"{where}: at this grain the factor at {ages[0]} months develops to "
-                f"{ages[0] + step} months only. If the factors are yearly, add yearly = true."
-            )
-            yield Finding("factors_look_yearly", message)
 
 
 def _of_ultimate(inputs: Inputs, override: Ultimate, where: str) -> Iterator[Finding]:
@@ -148,13 +115,3 @@ def _of_claim(inputs: Inputs, override: Claim, where: str, claim: Any) -> Iterat
             "it, or give an ultimate, which runs down as the claim pays."
         )
         yield Finding("stale_override", message, amount=float(since), sample=(name,))
-
-
-def _of_methods(unselected: Projected, state: BookedSegment, prefix: str) -> Iterator[Finding]:
-    """The aggregate methods' findings that the selections have brought about."""
-    for finding in state.projected.findings:
-        if finding not in unselected.findings:
-            yield replace(finding, message=prefix + finding.message)
-    is_selected = any(isinstance(each, OnTriangle | Tail) for each in state.overrides)
-    if is_selected and variances(unselected.patterns["paid"].whole) is not None:
-        yield MACK_IGNORES_SELECTIONS

@@ -11,6 +11,8 @@ from reserving.report.kit import Column
 KEY = "Numbers in blue are inputs, and those in black are formulas."
 # The rows that a table takes besides its own: its title, its note, its headings and a gap.
 ABOVE, BELOW = 3, 1
+# Excel takes a workbook with a longer formula for damaged.
+LONGEST_FORMULA = 8_192
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,11 @@ class Formula:
 
     text: str
     value: float
+
+    def placed(self, addresses: Mapping[str, str]) -> "Formula | float":
+        """With the addresses filled in. One that is too long gives its value, as an input."""
+        text = self.text.format_map(addresses)
+        return Formula(text, self.value) if len(text) < LONGEST_FORMULA else self.value
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +67,7 @@ class Part:
             values = [row.get(name) for name in letters]
             addresses = {name: f"{letter}{number}" for name, letter in letters.items()}
             lines.append(
-                [
-                    Formula(each.text.format_map(addresses), each.value)
-                    if isinstance(each, Formula)
-                    else each
-                    for each in values
-                ]
+                [each.placed(addresses) if isinstance(each, Formula) else each for each in values]
             )
         if self.has_total:
             sums = [

@@ -4,20 +4,16 @@ import numpy as np
 
 from reserving.closing import Close
 from reserving.closing.judgement.steps import BookingSteps
-from reserving.data.periods import first_day
-from reserving.report.kit import COUNT, DATE, DECIMAL, PERCENT, TEXT, Column, Format
+from reserving.report.kit import DECIMAL, PERCENT, Column
 from reserving.report.kit.formats import fitting
 from reserving.report.sections import shared
 from reserving.report.sections.shared import YEAR, amounts
 from reserving.report.wording import label
 from reserving.report.workings.cells import Formula, Part, Working
-from reserving.triangles.development import to_ultimate
+from reserving.report.workings.factors import FINE, ORIGIN, develop
 from reserving.triangles.expected import DECAY
 from reserving.triangles.observed import Measure, latest
 from reserving.triangles.selection import Pattern
-
-ORIGIN = Column("origin", "Accidents from", DATE)
-FINE = Format(",.4f", "#,##0.0000")
 
 
 def method_sheets(
@@ -32,7 +28,7 @@ def method_sheets(
         where = f" in {name}" if shared.is_segmented(close) else ""
         for basis, pattern in projected.patterns.items():
             suffix, title = "_incurred" * (basis == "incurred"), label(basis) + where
-            developed = _chain_ladder(chain_ladder, title, pattern)
+            developed = develop(chain_ladder, title, pattern)
             tables[name, f"chain_ladder{suffix}"] = _ultimates(
                 chain_ladder, title, pattern, *developed, tables.get((name, "chain_ladder"))
             )
@@ -41,72 +37,6 @@ def method_sheets(
                     with_prior, title, steps, basis, tables[name, f"chain_ladder{suffix}"]
                 )
     return [chain_ladder, with_prior], tables
-
-
-def _chain_ladder(sheet: Working, title: str, pattern: Pattern) -> tuple[Part, Part]:
-    """The triangle, and the table of its factors."""
-    whole = _triangle(sheet, title, "", pattern, pattern.whole.cumulative)
-    sides = [("", whole, pattern.factors, pattern.is_used)]
-    headings = {"factor": "Factor", "to_ultimate": "To ultimate"}
-    if pattern.last is not pattern.whole:
-        note = (
-            "The valuation date cuts the last accident period, so that period is developed on the "
-            "same first months of every earlier one."
-        )
-        like = _triangle(sheet, f"{title}, like for like", note, pattern, pattern.last.cumulative)
-        sides.append(("last_", like, pattern.last_factors, pattern.last_is_used))
-        headings |= {"last_factor": "Factor, last period", "last_to_ultimate": "To ultimate"}
-    columns = [Column("age", "From age in months", COUNT)]
-    columns += [Column(name, heading, FINE) for name, heading in headings.items()]
-    rows = pattern.table()
-    table = sheet.add(
-        f"{title}: development factors",
-        "An average refers to the cells that were selected. Type over a factor to try another.",
-        [*columns, Column("source", "Source", TEXT)],
-        len(rows) + 1,
-    )
-    for step, (age, source) in enumerate(zip(rows["age"], rows["source"], strict=True)):
-        row = {"age": age, "source": source}
-        for side, triangle, factors, is_used in sides:
-            factor = factors[step]
-            if source.startswith(("volume", "simple")):
-                factor = Formula(_average(triangle, step, is_used[:, step], source), factor)
-            elif side and factor == pattern.factors[step]:
-                factor = Formula("{factor}", factor)
-            following = table.cell(f"{side}to_ultimate", step + 1)
-            product = Formula(f"{{{side}factor}}*{following}", to_ultimate(factors)[step])
-            row |= {f"{side}factor": factor, f"{side}to_ultimate": product}
-        table.rows.append(row)
-    ends = {f"{side}to_ultimate": 1.0 for side, *_ in sides}
-    table.rows.append({"age": "Further tail", "source": "none", **ends})
-    return whole, table
-
-
-def _triangle(sheet: Working, title: str, note: str, pattern: Pattern, values: np.ndarray) -> Part:
-    observed, shown = pattern.observed, fitting(np.nan_to_num(values).ravel())
-    ages = [Column(f"step{step}", str(age), shown) for step, age in enumerate(observed.ages)]
-    note = f"Cumulative, by age in months. {note}".strip()
-    table = sheet.add(title, note, [ORIGIN, *ages], len(values))
-    for origin, row in zip(first_day(observed.origins).tolist(), values.tolist(), strict=True):
-        known = {age.name: each for age, each in zip(ages, row, strict=True) if each == each}
-        table.rows.append({"origin": origin, **known})
-    return table
-
-
-def _average(triangle: Part, step: int, is_used: np.ndarray, source: str) -> str:
-    """A step's average over the runs of rows that are used. It is 1 unless it is positive."""
-    edges = np.flatnonzero(np.diff(is_used, prepend=False, append=False)).reshape(-1, 2)
-    if not len(edges):
-        return "1"
-    before, after = (
-        [triangle.cells(f"step{column}", first, end - 1) for first, end in edges]
-        for column in (step, step + 1)
-    )
-    if source.startswith("simple"):
-        ratios = "+".join(f"SUMPRODUCT({a}/{b})" for a, b in zip(after, before, strict=True))
-        return f"IF({ratios}>0,({ratios})/{is_used.sum()},1)"
-    top, bottom = f"SUM({','.join(after)})", f"SUM({','.join(before)})"
-    return f"IF(MIN({top},{bottom})>0,{top}/{bottom},1)"
 
 
 def _ultimates(

@@ -6,6 +6,7 @@ import { ask, entriesOf } from "./draft.js";
 import { askWeights } from "./methods.js";
 import { factor, money, parseNumber } from "./numbers.js";
 
+const PART_PERIOD = "A factor is a whole accident period's, like the ratios. The latest period has had only some of its accidents, so it takes its own share of that factor.";
 const CURVES = [[null, "A typed factor"], ["exponential", "An exponential curve"], ["inverse_power", "An inverse power curve"]];
 
 const shortName = ({ name }) => sentence(name.replace("-weighted", "").replace("without highest and lowest", "ex hi/lo"));
@@ -25,6 +26,7 @@ export async function ratiosView({ draft, segment, values, set, yearly }) {
   const reaching = (kind) => draft.entries.filter(({ kind: each, entry }) =>
     each === kind && onTriangle(entry) && (entry.segment == null || segment == null || String(entry.segment) === segment));
   const selected = (age) => found.selected?.find((each) => each.age === age);
+  const isCut = found.selected?.[0]?.partial_origin != null;
 
   function ratioCell(row, column) {
     const ratio = found.ratios[row][column], origin = origins[row], age = ages[column];
@@ -55,13 +57,16 @@ export async function ratiosView({ draft, segment, values, set, yearly }) {
   }
 
   function typeFactor(age) {
-    const input = h("input", { name: "factor", required: true, value: selected(age)?.factor.toFixed(3) ?? "" });
-    ask(draft, `Type the factor at ${step(age)} months (${where})`, field("Factor", input), () =>
-      ({ add: [{ kind: "factors", entry: { ...scope, ...byYear, selected: { [age]: parseNumber(input.value, { thousands: false }) } } }] }));
+    const now = selected(age)?.factor, shown = now?.toFixed(3) ?? "";
+    const input = h("input", { name: "factor", required: true, value: shown });
+    // What is shown stands for the unrounded factor, so that typing it changes nothing.
+    const typed = () => (input.value.trim() === shown ? now : parseNumber(input.value, { thousands: false }));
+    ask(draft, `Type the factor at ${step(age)} months (${where})`, field("Factor", input, isCut && PART_PERIOD), () =>
+      ({ add: [{ kind: "factors", entry: { ...scope, ...byYear, selected: { [age]: typed() } } }] }));
   }
 
   function chooseTail() {
-    const input = h("input", { name: "factor", value: "1.000" });
+    const input = h("input", { name: "factor", value: (tail ?? 1).toFixed(3) });
     const curve = select(CURVES, null, (value) => (input.disabled = value != null));
     ask(draft, `Set the aggregate methods' tail (${where})`, [field("From", curve), field("Factor to ultimate", input)], () => {
       const tail = curve.chosen() ? { curve: curve.chosen(), ...byYear } : { factor: parseNumber(input.value, { thousands: false }) };
@@ -81,6 +86,8 @@ export async function ratiosView({ draft, segment, values, set, yearly }) {
         factor(selected(age)?.factor) || "\u2013"))),
       h("td", h("button.cell", { id: "tail", title: "Set a tail", onclick: chooseTail }, found.selected ? factor(tail ?? 1) : "\u2013")), beside(methods.total)),
     found.selected && h("tr.soft", h("th.text", "To ultimate"), ages.map((age) => h("td.plain", factor(selected(age)?.to_ultimate))), h("td"), beside()),
+    isCut && h("tr.soft", { title: PART_PERIOD }, h("th.text", `For ${origins.at(-1)} so far`),
+      ages.map((age) => h("td.plain", factor(selected(age)?.partial_origin))), h("td"), beside()),
     found.averages.map((average, place) => h("tr.average", { marks: { first: place === 0 || average.entry.average !== found.averages[place - 1].entry.average } },
       h("th.text", link(shortName(average), () => pickAverage(average), { title: `Select ${average.name} at every age` })),
       ages.map((age, column) => h("td", h("button.cell", {
