@@ -1,11 +1,11 @@
 """The one ranking rule: methods are ranked by their mean proximity over the valuations.
 
-A back-test's verdict and a close's advice both come from here, and both say so where the error by
-accident year puts another method first.
+A back-test's verdict and a close's advice both come from here. Both say whether the ranking is
+conclusive, and where the error by accident year puts another method first.
 """
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, fields, replace
 from math import comb
 from typing import Any
 
@@ -16,6 +16,7 @@ from reserving.data.ledger import counted
 from reserving.triangles.methods import CASCADE, PHRASES
 
 ADVICE = ["segment", "method", "valuations", "error", "bias", "is_advised", "proximity", "rank"]
+ADVICE += ["is_conclusive"]
 # A method that ranks above the cascade is advised only if its error by accident year is also under
 # this share of the cascade's, since a few overlapping valuations cannot tell closer ones apart.
 ADVICE_ERROR_RATIO = 0.8
@@ -23,6 +24,9 @@ ADVICE_ERROR_RATIO = 0.8
 SIGNIFICANCE = 0.05
 # The fewest wins in a row that are significant in a two-sided sign test: 2 / 2^6 = 0.03.
 MIN_VALUATIONS = 6
+NOT_CONCLUSIVE = "The back-test is not conclusive"
+# The bias of a segment that paid under this share of the whole is too erratic to name.
+NAMED_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -99,24 +103,79 @@ def advise(segment_scores: pd.DataFrame) -> pd.DataFrame:
         table["error"] < ADVICE_ERROR_RATIO * own["error"].to_numpy()
     )
     advised = table[is_better | (table["method"] == CASCADE)].drop_duplicates("segment").index
+    is_conclusive = {
+        name: _lead(segment_scores[segment_scores["segment"] == name], rows["method"]).is_conclusive
+        for name, rows in table.groupby("segment")
+    }
+    table["is_conclusive"] = table["segment"].map(is_conclusive).astype(bool)
     return table.assign(is_advised=table.index.isin(advised))[ADVICE]
 
 
-def standing(ranking: pd.DataFrame, where: str = "") -> str:
-    """Where the cascade came in one ranking of `method`, `valuations`, `rank` and `error`."""
-    table = ranking.sort_values(["rank", "error"], kind="stable").set_index("method")
-    own, rival = table.loc[CASCADE], table.drop(CASCADE).iloc[0]
-    if own["rank"] > 2:
-        outcome = f"ranked {own['rank']:.0f} of {len(table)}. It lost most to"
-    elif own["rank"] > rival["rank"]:
-        outcome = "lost to"
-    else:
-        outcome = f"{'beat' if own['rank'] < rival['rank'] else 'tied'} the best other method,"
+def segment_biases(advice: pd.DataFrame, segments: pd.DataFrame) -> pd.DataFrame:
+    """The rows of `advice` for the segments that are large enough to name."""
+    paid = segments[segments["method"] == CASCADE].groupby("segment")["actual"].sum().abs()
+    return advice[advice["segment"].isin(paid.index[paid >= NAMED_SHARE * paid.sum()])]
+
+
+def bias_by_segment(biases: pd.DataFrame | None, method: str) -> str:
+    """The two ends of a method's bias, which its total may hide. Blank without segments.
+
+    >>> rows = pd.DataFrame({"segment": ["WC", "AL"], "method": CASCADE, "bias": [0.18, -0.3]})
+    >>> bias_by_segment(rows, CASCADE)
+    'from -30.0% in AL to +18.0% in WC'
+    """
+    if biases is None:
+        return ""
+    bias = biases[biases["method"] == method].set_index("segment")["bias"].dropna().sort_values()
+    if len(bias) < 2:
+        return ""
     return (
-        f"Back-tested at {counted(int(own['valuations']), 'date')}, the cascade {outcome} "
-        f"{_name(rival.name)}{where}, with an error of {own['error']:.1%} against "
-        f"{rival['error']:.1%}. {_disagreement(table['error'])}"
-    ).rstrip()
+        f"from {bias.iloc[0]:+.1%} in {bias.index[0]} to {bias.iloc[-1]:+.1%} in {bias.index[-1]}"
+    )
+
+
+def standing(ranking: pd.DataFrame, where: str = "") -> str:
+    """Where the cascade came in one segment's rows of the advice."""
+    table = ranking.sort_values(["rank", "error"], kind="stable").set_index("method")
+    own = table.loc[CASCADE]
+    rival = table.drop(CASCADE).iloc[0]
+    place = "first" if own["rank"] == 1 else f"{own['rank']:.0f}"
+    if own["rank"] == rival["rank"]:
+        place = "joint first"
+    words = [
+        f"Back-tested at {counted(int(own['valuations']), 'date')}, the cascade ranked {place} of "
+        f"{len(table)}{where}, with an error of {own['error']:.1%} against {rival['error']:.1%} "
+        f"for {_name(rival.name)}.",
+        _disagreement(table["error"]),
+        _conclusion(table["error"], is_conclusive=own["is_conclusive"]),
+    ]
+    return " ".join(filter(None, words))
+
+
+def _conclusion(error: pd.Series, *, is_conclusive: bool) -> str:
+    """`error` is by method, best first."""
+    if not is_conclusive:
+        return f"{NOT_CONCLUSIVE}."
+    lead = f"The lead of {_name(error.index[0])} is unlikely to be luck"
+    is_slight = error.iloc[0] >= ADVICE_ERROR_RATIO * error.iloc[1]
+    return f"{lead}, but too small to choose by." if is_slight else f"{lead}."
+
+
+def _lead(scores: pd.DataFrame, methods: Iterable[str]) -> Verdict:
+    """The record of the first of these methods against the second, without its words.
+
+    The two-sided sign test takes the n valuations at which the two did not tie, and the smaller of
+    their numbers of wins, k: p = min(1, 2 x P(Binomial(n, 1/2) <= k)).
+    """
+    best, second = [*methods, None][:2]
+    if second is None:
+        return Verdict("")
+    ranks = scores.pivot(index="as_of", columns="method", values="rank")[[best, second]].dropna()
+    wins = int((ranks[best] < ranks[second]).sum())
+    losses = int((ranks[best] > ranks[second]).sum())
+    tail = sum(comb(wins + losses, k) for k in range(min(wins, losses) + 1))
+    p_value = min(1.0, 2 * tail / 2 ** (wins + losses))
+    return Verdict("", best, second, len(ranks), wins, p_value=p_value)
 
 
 def _disagreement(error: pd.Series) -> str:
@@ -129,31 +188,32 @@ def _disagreement(error: pd.Series) -> str:
     )
 
 
-def judge(scores: pd.DataFrame, ranking: pd.DataFrame, fallbacks: int = 0) -> Verdict:
+def judge(
+    scores: pd.DataFrame,
+    ranking: pd.DataFrame,
+    fallbacks: int = 0,
+    biases: pd.DataFrame | None = None,
+) -> Verdict:
     """The verdict on paid: which method did best, and whether its lead could be luck.
 
-    The two-sided sign test takes the n valuations at which the best two methods did not tie, and
-    the smaller of their numbers of wins, k: p = min(1, 2 x P(Binomial(n, 1/2) <= k)).
-
-    `fallbacks` counts the valuations at which an aggregate method stood in for the cascade.
+    `fallbacks` counts the valuations at which an aggregate method stood in for the cascade, and
+    `biases` are the `segment_biases`.
     """
     table = ranking[(ranking["measure"] == "paid") & ranking["rank"].notna()].set_index("method")
     if len(table) < 2:
         return Verdict("Nothing was paid in the periods observed, so no method can be scored.")
     best, second = table.index[:2]
-    paid = scores[scores["measure"] == "paid"].pivot(index="as_of", columns="method", values="rank")
-    wins, losses = (int((paid[a] < paid[b]).sum()) for a, b in ((best, second), (second, best)))
-    count, is_tie = int(table["valuations"][best]), table["rank"][second] == 1
+    lead = _lead(scores[scores["measure"] == "paid"], table.index)
+    count = lead.valuations
+    is_tie = table["rank"][second] == 1
     margin = 0.0 if is_tie else float(table["proximity"][second] - table["proximity"][best])
-    tail = sum(comb(wins + losses, k) for k in range(min(wins, losses) + 1))
-    p_value = min(1.0, 2 * tail / 2 ** (wins + losses))
 
     dates = "the one valuation" if count == 1 else f"the {count} valuations"
     if is_tie:
         words = [f"Over {dates}, {_name(best)} and {_name(second)} did equally well."]
     else:
         by = f"by {margin:.2f} in proximity" if np.isfinite(margin) else "with an exact forecast"
-        often = f", and beat it at {wins} of them" if count > 1 else ""
+        often = f", and was ahead at {lead.wins} of them" if count > 1 else ""
         words = [f"Over {dates}, {_name(best)} did best. It led {_name(second)} {by}{often}."]
     error = table["by_year_error"]
     others = dict.fromkeys([second, "cascade", "chain_ladder", error.idxmin()])
@@ -163,29 +223,33 @@ def judge(scores: pd.DataFrame, ranking: pd.DataFrame, fallbacks: int = 0) -> Ve
         f"paid, against {_listed(against)}. Its total was {abs(table['bias'][best]):.1%} too "
         f"{'high' if table['bias'][best] > 0 else 'low'} on average."
     )
+    if spread := bias_by_segment(biases, best):
+        words.append(f"By segment, that bias runs {spread}.")
     words.append(_disagreement(error))
     if fallbacks:
         words.append(
             f"At {fallbacks} of the valuations the book was too thin for the cascade, and its "
             "figure is an aggregate method's."
         )
-    if not is_tie:
-        words.append(_confidence(count, p_value if wins > losses else 1.0))
-    place = standing(table.reset_index().rename(columns={"by_year_error": "error"}))
-    return Verdict(" ".join(filter(None, words)), best, second, count, wins, margin, p_value, place)
+    words.append(_confidence(lead, error))
+    ranked = table.reset_index().rename(columns={"by_year_error": "error"})
+    place = standing(ranked.assign(is_conclusive=lead.is_conclusive))
+    if spread := bias_by_segment(biases, CASCADE):
+        place += f" The cascade's bias of {table['bias'][CASCADE]:+.1%} runs by segment {spread}."
+    return replace(lead, text=" ".join(filter(None, words)), margin=margin, standing=place)
 
 
-def _confidence(count: int, p_value: float) -> str:
-    if count < MIN_VALUATIONS:
+def _confidence(lead: Verdict, error: pd.Series) -> str:
+    if lead.valuations < MIN_VALUATIONS:
         return (
-            f"So few valuations cannot tell skill from luck: that takes {MIN_VALUATIONS} or "
-            "more, so read this as a pointer."
+            f"{NOT_CONCLUSIVE}. So few valuations cannot tell skill from luck: that takes "
+            f"{MIN_VALUATIONS} or more, so read this as a pointer."
         )
-    if p_value >= SIGNIFICANCE:
-        return "A record like this could well be luck, so the two cannot be told apart."
+    if not lead.is_conclusive:
+        return f"{NOT_CONCLUSIVE}: a record like this could well be luck."
     return (
-        f"A record like this is unlikely to be luck (sign test, p = {p_value:.2g}), though the "
-        "valuations share claims and so overstate the evidence."
+        f"{_conclusion(error, is_conclusive=True)} The sign test gives p = {lead.p_value:.2g}, "
+        "though the valuations share claims and so overstate the evidence."
     )
 
 

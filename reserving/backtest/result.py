@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from reserving.backtest.ranking import ADVICE, Verdict, advise, judge, rank_methods
+from reserving.backtest.components import is_modelled
+from reserving.backtest.ranking import ADVICE, Verdict, advise, judge, rank_methods, segment_biases
 from reserving.data.ledger import Finding
 from reserving.estimate import Settings
 
@@ -61,7 +62,8 @@ class Backtest:
             that missed a valuation), `proximity`, `valuations`, `wins`, `bias`, and the absolute
             `total_error`, `by_year_error` and `next_year_error`.
         advice: The same ranking on paid in each `segment`, as a close gives it: `method`,
-            `valuations`, `error` (by accident year), `bias`, `is_advised`, `proximity`, `rank`.
+            `valuations`, `error` (by accident year), `bias`, `is_advised`, `proximity`, `rank`,
+            and whether the first method's lead there `is_conclusive`.
         valuations: `as_of`, `grain`, `claims`, `open_claims`, `months_observed`, and the `basis`
             of the cascade's figure: own, borrowed, or the method fallen back on.
         diagonals: `as_of`, `measure`, `method`, `period`, `period_end`, the score and its parts,
@@ -152,5 +154,6 @@ def combine(
         tables[name] = table[COLUMNS[name]].reset_index(drop=True)
     by_segment = pd.concat([each["segment_scores"] for each in valuations], ignore_index=True)
     tables["advice"] = advise(by_segment)
-    is_modelled = tables["valuations"]["basis"].str.contains("own|borrowed")
-    return tables, judge(measures, ranking, int((~is_modelled).sum()))
+    fallbacks = int((~is_modelled(tables["valuations"])).sum())
+    biases = segment_biases(tables["advice"], tables["segments"])
+    return tables, judge(measures, ranking, fallbacks, biases)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from reserving.backtest.components import check_components, of_the_cascade
 from reserving.backtest.result import Backtest, combine
 from reserving.backtest.tuning import tune_settings
 from reserving.backtest.valuation import Scored, score_valuation
@@ -152,6 +153,7 @@ def _assemble(
     tables, verdict = combine([each.tables for each in scored])
     ledger, exposure, last_lag = history.ledger, history.exposure, history.last_lag
     cut_off = cut_off_findings(history.panel) if last_lag is None else ()
+    components = of_the_cascade(tables["components"], tables["valuations"])
     return Backtest(
         **tables,
         verdict=verdict,
@@ -160,7 +162,7 @@ def _assemble(
         last_lag=last_lag,
         source=ledger.source,
         digests=ledger.digests | (exposure.digests if exposure else {}),
-        findings=(*findings, *cut_off, *_merged(scored)),
+        findings=(*check_components(components), *findings, *cut_off, *_merged(scored)),
     )
 
 

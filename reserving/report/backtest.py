@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from reserving.backtest import Backtest
+from reserving.backtest.ranking import bias_by_segment, segment_biases
 from reserving.report import diagnostics
 from reserving.report.diagnostics import ACTUAL, AS_OF, ERROR, PREDICTED
 from reserving.report.kit import (
@@ -103,11 +104,13 @@ def _lead(backtest: Backtest) -> list[Block]:
     own, rivals = table.loc["cascade"], table.drop("cascade")
     rival = rivals["by_year_error"].idxmin()
     is_first = own["rank"] == 1
+    side = "too high" if own["bias"] > 0 else "too low"
+    spread = bias_by_segment(segment_biases(backtest.advice, backtest.segments), "cascade")
     figures = [
         Figure(
             "The cascade's rank",
             f"{COUNT(own['rank'])} of {table['rank'].count()}",
-            "by proximity on paid" if is_first else f"it lost to {in_words(verdict.best)}",
+            "by proximity on paid" if is_first else f"behind {in_words(verdict.best)}",
         ),
         Figure(
             "Valuations won",
@@ -118,7 +121,7 @@ def _lead(backtest: Backtest) -> list[Block]:
         Figure(
             "Least error of another method", PERCENT(rivals["by_year_error"].min()), in_words(rival)
         ),
-        Figure("Its bias", CHANGE(own["bias"]), "too high" if own["bias"] > 0 else "too low"),
+        Figure("Its bias", CHANGE(own["bias"]), spread or side),
     ]
     errors = table["by_year_error"].sort_values().reset_index()
     chart = bars(

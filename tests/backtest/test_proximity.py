@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 
 from reserving.backtest.claims import classify
+from reserving.backtest.components import check_components
 from reserving.backtest.proximity import proximity, score_diagonals, score_methods
-from reserving.backtest.ranking import advise, judge, rank_methods, standing
+from reserving.backtest.ranking import advise, judge, rank_methods, segment_biases, standing
 from reserving.backtest.tuning import choose
 
 # By accident year: actual and predicted cells, and the correlation that they count for.
@@ -134,6 +135,65 @@ def test_a_rival_is_advised_only_if_both_measures_favour_it(rival_error, advised
     advice, verdict = advise(scores), judge(scores, rank_methods(scores))
     assert advice["method"][advice["is_advised"]].item() == advised
     assert verdict.standing == standing(advice)
-    assert "the cascade lost to paid Chain Ladder" in verdict.standing
+    assert "the cascade ranked 2 of 2" in verdict.standing
     for text in (verdict.text, verdict.standing):
         assert ("The two measures disagree" in text) == (advised == "cascade")
+
+
+@pytest.mark.parametrize(
+    ("errors", "words"),
+    [
+        ([(5, 10)] * 3, "The back-test is not conclusive"),
+        ([(5, 10)] * 5 + [(10, 9)], "The back-test is not conclusive"),
+        ([(13.2, 13.3)] * 6, "unlikely to be luck, but too small to choose by."),
+        ([(5, 10)] * 6, "The lead of the cascade is unlikely to be luck."),
+    ],
+)
+def test_a_close_and_a_back_test_give_one_verdict(errors, words):
+    verdict = verdict_on(*errors)
+    for text in (verdict.text, verdict.standing):
+        assert words in text
+        assert "beat" not in text
+
+
+def test_a_small_bias_that_nets_two_large_ones_is_given_by_segment():
+    scores = pd.DataFrame({"method": ["cascade", "chain_ladder"], "proximity": [8.0, 9.0]})
+    scores = scores.assign(rank=[1, 2], as_of=1, measure="paid", by_year_error=0.2)
+    scores = scores.assign(total_error=0.006, next_year_error=0.1)
+    parts = pd.DataFrame({"segment": ["AL", "WC", "Tiny"], "method": "cascade"})
+    biases = segment_biases(parts.assign(bias=[-0.3, 0.18, 9]), parts.assign(actual=[36, 63, 1]))
+    verdict = judge(scores, rank_methods(scores), 0, biases)
+    for text in (verdict.text, verdict.standing):
+        assert "from -30.0% in AL to +18.0% in WC" in text
+
+
+def components(reopened):
+    """Against 100 on reopenings and 2,000 on open claims, at each date."""
+    parts = [
+        pd.DataFrame({"component": "reopened", "actual": 100.0, "predicted": reopened}),
+        pd.DataFrame(
+            {"component": "open", "actual": 2000.0, "predicted": [2100.0] * len(reopened)}
+        ),
+    ]
+    return pd.concat(parts)
+
+
+@pytest.mark.parametrize(
+    ("predicted", "words", "amount"),
+    [
+        ([200.0, 400.0, 300.0, 100.0], "too high at 3 of 4 dates, at 2.00 to 4.00 times", 600),
+        ([50.0, 50.0, 50.0], "too low at 3 of 3 dates", -1000),
+        ([0.0, 0.0, 0.0], "too low at 3 of 3 dates", -100),
+    ],
+)
+def test_a_component_that_keeps_being_missed_is_warned_of(predicted, words, amount):
+    (finding,) = check_components(components(predicted), {"reopened": 1000.0})
+    assert f"payments on reopenings {words}" in finding.message
+    assert finding.amount == pytest.approx(amount)
+
+
+@pytest.mark.parametrize(
+    "predicted", [[300.0, 300.0], [300.0, 30.0, 300.0, 30.0], [140.0] * 4, [900.0, 90.0, 110.0]]
+)
+def test_few_mixed_or_small_misses_are_not(predicted):
+    assert not list(check_components(components(predicted)))
