@@ -55,7 +55,7 @@ def run(options: argparse.Namespace) -> None:
         )
     folder = save(result, options.out, overwrite=options.overwrite, csv_bom=options.csv_bom)
     show(result)
-    print_findings(result.findings)
+    print_findings(result.findings, unpaid=result.unpaid)
     note_accents(folder)
     say_where(result, folder)
 
@@ -64,6 +64,7 @@ def show(result: "Close") -> None:
     import pandas as pd
 
     from reserving.closing.display import headlines, overview
+    from reserving.closing.exhibits import compute_experience, was_expected_as_booked
     from reserving.closing.findings.ranking import leading
     from reserving.closing.movement.development import CAUSES
     from reserving.data.reading.verify import describe_tie
@@ -101,10 +102,17 @@ def show(result: "Close") -> None:
         table = result.movement[list(columns)].rename(columns=columns)
         print_table(table, f"Movement since {result.previous_as_of.date()}")
     if result.actual_vs_expected is not None:
-        table = result.actual_vs_expected.groupby("measure", sort=False)
-        table = table[["expected", "actual", "difference"]].sum().reset_index()
+        table = compute_experience(result.actual_vs_expected, ["measure"])
         table["measure"] = table["measure"].str.replace("_", " ").str.capitalize()
-        print_table(table.rename(columns=str.capitalize), "Actual against expected")
+        columns = {
+            name: name.capitalize() for name in ("measure", "expected", "actual", "difference")
+        }
+        if was_expected_as_booked(result):
+            columns |= {
+                "booked_expected": "Expected, booked",
+                "booked_difference": "Against booked",
+            }
+        print_table(table[list(columns)].rename(columns=columns), "Actual against expected")
 
 
 def say_where(result: "Close", folder: Path) -> None:

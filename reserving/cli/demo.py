@@ -53,7 +53,7 @@ def run(options: argparse.Namespace) -> None:
     table = pd.DataFrame(second.booking.methods.items(), columns=["Method", "Unpaid"])
     table["Error"] = (table["Unpaid"] / truth - 1).map("{:+.1%}".format)
     print_table(table, f"The simulator knows the future: {truth:,.0f} will really be paid")
-    print_findings(second.findings)
+    print_findings(second.findings, unpaid=second.unpaid)
     say_where(second, folder / DATES[1])
     if not is_installed():
         print(f"The browser's page needs two more libraries. {install_advice('serve')}")

@@ -46,7 +46,7 @@ def run(options: argparse.Namespace) -> None:
     folder = save(result, options.out, overwrite=options.overwrite, csv_bom=options.csv_bom)
     show(result)
     _show_difference(result)
-    print_findings(result.findings)
+    print_findings(result.findings, unpaid=result.unpaid)
     note_accents(folder)
     say_where(result, folder)
 

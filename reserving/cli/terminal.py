@@ -69,11 +69,25 @@ def print_table(table: "pd.DataFrame", title: str | None = None, *, left: int = 
         print("  ".join(row).rstrip())
 
 
-def print_findings(findings: "Iterable[Finding]", *, most: int = 12) -> None:
-    """Print warnings, then notes, to standard error."""
+def print_findings(
+    findings: "Iterable[Finding]", *, most: int = 12, unpaid: float | None = None
+) -> None:
+    """Print warnings, then notes, to standard error.
+
+    With a close's `unpaid`, each warning says what it has at stake, and no material one is cut.
+    """
     ordered = sorted(findings, key=lambda each: each.level != "warning")
     width = min(shutil.get_terminal_size().columns, WIDEST_TEXT)
-    lines = [f"{each.level}: {printable(each.message)}" for each in ordered[:most]]
+    messages = [each.message for each in ordered]
+    if unpaid is not None:
+        from reserving.closing.findings.ranking import is_material, with_stake
+
+        most = max(most, sum(is_material(each, unpaid) for each in ordered))
+        messages = [with_stake(each, unpaid) for each in ordered]
+    lines = [
+        f"{each.level}: {printable(message)}"
+        for each, message in zip(ordered, messages, strict=True)
+    ][:most]
     if sys.stderr.isatty():
         lines = [textwrap.fill(line, width, subsequent_indent="  ") for line in lines]
     if len(ordered) > most:

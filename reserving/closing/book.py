@@ -15,11 +15,13 @@ from reserving.closing.findings import treaties as treaty_findings
 from reserving.closing.findings.back_test import check_back_test
 from reserving.closing.findings.booking import check_booking
 from reserving.closing.findings.judgement import check_judgement
+from reserving.closing.findings.movement import check_expected
 from reserving.closing.judgement import tables
 from reserving.closing.judgement.booking import apply_judgement
 from reserving.closing.judgement.inputs import read_inputs
 from reserving.closing.movement.booked import compute_moved
 from reserving.closing.movement.development import compute_ultimates
+from reserving.closing.new_accidents import NewAccidents, find_new_accidents
 from reserving.closing.parts import Parts, findings_before_booking
 from reserving.closing.previous import Previous
 from reserving.closing.simulated import Simulated
@@ -27,7 +29,6 @@ from reserving.closing.tables.summaries import side_by_side, with_methods
 from reserving.closing.treaties.cascade import CascadeCession, cede_cascade
 from reserving.closing.treaties.checks import check_segments
 from reserving.closing.treaties.gross import read_gross
-from reserving.closing.treaties.judgement import as_booked
 from reserving.closing.treaties.tables import compute_reinsured
 from reserving.closing.valued import Valued
 from reserving.closing.watch_list import compute_watch_list
@@ -56,11 +57,13 @@ def book(
     discounted = None
     if config.finance is not None:
         discounted = compute_discounted(valued, simulated, judged.cash, config.finance, before)
-    reinsured, of_treaties = _reinsured(valued, simulated, previous, judged, config, before)
+    new = find_new_accidents(previous, judged)
+    reinsured, of_treaties = _reinsured(valued, simulated, previous, judged, new, config, before)
     moved = None
     if previous is not None:
-        is_quick = simulated is None
-        moved = compute_moved(valued, previous, judged, discounted, reinsured, is_quick=is_quick)
+        moved = compute_moved(
+            valued, previous, judged, new, discounted, reinsured, is_quick=simulated is None
+        )
 
     cashflows = _cashflows(valued, judged)
     methods = cashflows.groupby("method", sort=False)["amount"].sum().to_dict()
@@ -93,8 +96,14 @@ def book(
         moved=moved,
     )
     close = Parts(valued, simulated, previous, booked)
-    found = (*check_judgement(booking), *check_back_test(close), *check_booking(close))
-    return replace(booked, findings=_new(close, (*found, *of_treaties)))
+    found = (
+        *check_judgement(booking),
+        *check_back_test(close),
+        *check_booking(close),
+        *check_expected(previous),
+        *of_treaties,
+    )
+    return replace(booked, findings=_once(close, found))
 
 
 def _reinsured(
@@ -102,6 +111,7 @@ def _reinsured(
     simulated: Simulated | None,
     previous: Previous | None,
     judged: tables.Judged,
+    new: NewAccidents | None,
     config: BookingConfig,
     before: Booked | None,
 ) -> tuple[Reinsured | None, list[Finding]]:
@@ -112,20 +122,18 @@ def _reinsured(
     if not treaties:
         return None, [treaty_findings.dropped(earlier)] if earlier else []
     gross = read_gross(valued, simulated.range, judged.cells, treaties)
-    known = before and before.reinsured
+    known = None if before is None else before.reinsured
     # Only a run without balances can hold a cession that allowed for process error alone.
     is_outdated = known is not None and BALANCES[0] not in gross.outcomes.claims
-    if before and known and before.config.treaties == treaties and not is_outdated:
+    is_split = new is None or (known is not None and "on_new_accidents" in known.carried)
+    if before and known and before.config.treaties == treaties and is_split and not is_outdated:
         cascade = CascadeCession.of(known)
     else:
-        cascade = cede_cascade(gross, treaties, earlier)
-    scaled = as_booked(gross, judged)
-    found = list(
-        treaty_findings.check_cession(valued, gross, treaties, earlier, scaled.on_no_claim)
-    )
+        cascade = cede_cascade(valued, gross, treaties, earlier, new)
+    found = list(treaty_findings.check_cession(valued, gross, treaties, earlier))
     if is_outdated:
         found.append(treaty_findings.CEDED_AGAIN)
-    return compute_reinsured(valued, judged, gross, cascade, scaled, config, previous), found
+    return compute_reinsured(valued, judged, gross, cascade, config, previous, new), found
 
 
 def _cashflows(valued: Valued, judged: tables.Judged) -> pd.DataFrame:
@@ -167,7 +175,7 @@ def _curve_inputs(valued: Valued, config: BookingConfig) -> dict[str, str]:
     return {f"{name} (curve)" if name in taken else name: each for name, each in digests.items()}
 
 
-def _new(close: Parts, findings: Iterable[Finding]) -> tuple[Finding, ...]:
+def _once(close: Parts, findings: Iterable[Finding]) -> tuple[Finding, ...]:
     """Each finding once, unless an earlier part has it too."""
     known = set(findings_before_booking(close.valued, close.simulated, close.previous))
     return tuple(each for each in dict.fromkeys(findings) if each not in known)

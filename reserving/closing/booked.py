@@ -60,7 +60,7 @@ class Reinsured:
         cells, net: `Close.reinsurance` and `booked_net`.
         claims: The `CEDED_COLUMNS`, by claim.
         carried: By cell, the `ceded_paid` and `ceded` of the previous close's treaties on today's
-            claims.
+            claims and, after a previous close, their ceded ultimate `on_new_accidents`.
     """
 
     cells: pd.DataFrame

@@ -61,6 +61,13 @@ def compute_booked_summary(close: Parts, table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
+def compute_booked_cells(close: Parts) -> pd.DataFrame:
+    """`booked`, with the columns of `booked_net`. A run of format 1 has only its unpaid."""
+    return (
+        close.booked if close.booked_net is None else close.booked.merge(close.booked_net, "left")
+    )
+
+
 def change_in_ultimate(close: Parts, *, net: bool = False) -> float | None:
     """Of what is booked on accidents up to the previous close; None if it is not known."""
     column = "net_change" if net else "change"
@@ -117,6 +124,21 @@ def compute_square(
     return square, np.add.outer(np.arange(size), np.arange(size + 1)) >= size
 
 
+def with_one_tail(factors: pd.DataFrame) -> pd.DataFrame:
+    """One triangle's rows of `factors`, each with its `step` in words, and its tail in one row."""
+    ends = factors["age"] + factors.get("months", factors["age"].diff().max())
+    table = factors.assign(
+        step=[f"{a}\N{EN DASH}{b:.0f}" for a, b in zip(factors["age"], ends, strict=True)]
+    )
+    if "is_tail" not in table or not table["is_tail"].any():
+        return table
+    tail = table[table["is_tail"]].head(1)
+    whole = dict.fromkeys(["factor", "partial_origin"], tail["to_ultimate"])
+    return pd.concat(
+        [table[~table["is_tail"]], tail.assign(step=f"{tail['age'].item()} on", **whole)]
+    )
+
+
 def compute_yearly_cash(close: Parts) -> pd.DataFrame:
     """Cash by `year` ahead: the cascade's components, each method, and the share `paid_by` then.
 
@@ -148,10 +170,28 @@ def compute_spread(ranges: pd.DataFrame) -> pd.DataFrame:
 
 
 def compute_experience(actual_vs_expected: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """Actual against expected summed by some of its keys, with their `ratio`."""
-    columns = ["expected", "actual", "difference"]
-    table = actual_vs_expected.groupby(keys, sort=False, as_index=False)[columns].sum()
-    return table.assign(ratio=ratio(table["actual"], table["expected"]))
+    """Actual against expected summed by some of its keys, with their `ratio` and `booked_ratio`.
+
+    A run that does not store what was expected as booked gives the cascade's figures for it.
+    """
+    rows = actual_vs_expected
+    if "booked_expected" not in rows:
+        rows = rows.assign(
+            booked_expected=rows["expected"], booked_difference=rows["difference"], margin=0.0
+        )
+    columns = ["expected", "actual", "difference", "booked_expected", "booked_difference", "margin"]
+    table = rows.groupby(keys, sort=False, as_index=False)[columns].sum()
+    return table.assign(
+        ratio=ratio(table["actual"], table["expected"]),
+        booked_ratio=ratio(table["actual"], table["booked_expected"]),
+    )
+
+
+def was_expected_as_booked(close: Parts) -> bool:
+    """Whether the previous close's judgement changed the payments that it expected."""
+    if close.previous is None:
+        return False
+    return bool((close.previous.judgement_due["difference"].abs() >= HALF_CENT).any())
 
 
 def compute_payments(close: Parts) -> pd.Series | None:
@@ -168,11 +208,16 @@ def compute_reliance(close: Parts) -> pd.Series:
     return ratio(pd.Series(parts), close.unpaid)
 
 
-def compute_rankings(advice: pd.DataFrame) -> dict[str, pd.DataFrame]:
+def compute_rankings(close: Parts) -> dict[str, pd.DataFrame]:
     """By segment, its rows of the advice, if the cascade had a rival there."""
+    if close.simulated is None or (advice := close.advice) is None:
+        return {}
     if "rank" not in advice:  # a run of version 0.1 ranked by the error alone
         errors = advice["error"].round(9).groupby(advice["segment"])
         advice = advice.assign(rank=errors.rank(method="min"))
+    if "is_conclusive" not in advice:  # a run of format 2 knows it for the whole book alone
+        verdict = None if close.valued.is_segmented else close.simulated.back_test.verdict
+        advice = advice.assign(is_conclusive=verdict is not None and verdict.is_conclusive)
     return {name: rows for name, rows in advice.groupby("segment") if len(rows) > 1}
 
 

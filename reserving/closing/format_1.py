@@ -60,11 +60,11 @@ def earlier_judgement(detail: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """What the previous close's judgement added then and adds now, read off the movement."""
     rows = detail.assign(difference=detail["booked"] - detail["amount"], margin=0.0, ulae=0.0)
     columns = ["booked", "difference", "margin", "ulae"]
-    opening, step = (
+    opening, paid, step = (
         rows[rows["item"] == item].set_index(KEYS)[columns]
-        for item in ("opening", "carried_judgement")
+        for item in ("opening", "expected_payments", "carried_judgement")
     )
     return {
         "previous_booked": opening.assign(booked_ultimate=np.nan).reset_index(),
-        "carried_booked": (opening + step).drop(columns="booked").reset_index(),
+        "carried_booked": (opening + paid + step).drop(columns="booked").reset_index(),
     }

@@ -19,6 +19,7 @@ from reserving.closing.booked import (
 )
 from reserving.closing.config import read_booking_config
 from reserving.closing.finance import ASSUMPTIONS
+from reserving.closing.judgement.inputs import finite_rooms
 from reserving.closing.parts import Parts
 from reserving.closing.previous import Previous, PreviousBooking, Split, Steps
 from reserving.closing.provenance import Provenance
@@ -76,7 +77,11 @@ def _valued(record: Record, findings: tuple[Finding, ...]) -> Valued:
     booking_tables = None
     if "observed" in tables:
         booking_tables = BookingTables(
-            tables["observed"], tables["run_off"], tables["price_index"], tables.get("exposure")
+            observed=tables["observed"],
+            run_off=tables["run_off"],
+            price_index=tables["price_index"],
+            exposure=tables.get("exposure"),
+            claim_rooms=tables.get("claim_rooms", _rooms(tables.get("claim_outcomes"))),
         )
     return Valued(
         calendar=record.calendar,
@@ -107,6 +112,11 @@ def _valued(record: Record, findings: tuple[Finding, ...]) -> Valued:
     )
 
 
+def _rooms(outcomes: pd.DataFrame | None) -> pd.DataFrame | None:
+    """A run of format 2 has them only in its claims' distributions."""
+    return None if outcomes is None else finite_rooms(outcomes["room"].to_numpy())
+
+
 def _simulated(record: Record, valued: Valued) -> Simulated:
     tables = record.tables
     outcomes = None
@@ -125,7 +135,11 @@ def _simulated(record: Record, valued: Valued) -> Simulated:
             outcomes=outcomes,
             claims=_columns(tables["claims"], PERCENTILE_COLUMNS),
         ),
-        back_test=BackTested(tables.get("advice"), Verdict.from_dict(verdict) if verdict else None),
+        back_test=BackTested(
+            advice=tables.get("advice"),
+            verdict=Verdict.from_dict(verdict) if verdict else None,
+            components=tables.get("back_test_components"),
+        ),
         duration=tables["duration"],
         median_duration_months=record.totals["median_duration_months"],
         drivers=tables["drivers"],
@@ -165,6 +179,7 @@ def _previous(record: Record) -> Previous | None:
         ),
         carried=tables["carried_booked"],
         split=split,
+        expected_judgement=tables.get("expected_judgement"),
         version=totals.get("previous_version"),
         treaties=read_treaties({"reinsurance": record.provenance.get("previous_reinsurance", [])}),
         reinsurance=tables.get("previous_reinsurance"),

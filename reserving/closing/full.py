@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from reserving.backtest.components import check_components
 from reserving.cascade.duration import compute_duration
 from reserving.closing.findings.estimate import check_range
 from reserving.closing.look_back import look_back
@@ -29,6 +30,9 @@ def simulate(valued: Valued) -> Simulated:
     with stage("Measuring claim duration"):
         duration = compute_duration(estimate.panel)
     thresholds = threshold_sensitivity(estimate)
+    missed: list[Finding] = []
+    if past.back_test.components is not None:
+        missed += check_components(past.back_test.components, valued.totals.components)
     return Simulated(
         range=drawn,
         back_test=past.back_test,
@@ -37,7 +41,7 @@ def simulate(valued: Valued) -> Simulated:
         fit_noise=compute_fit_noise(estimate),
         duration=duration.survival,
         drivers=explain(estimate).drivers,
-        findings=(*findings, *duration.findings),
+        findings=(*findings, *missed, *duration.findings),
     )
 
 

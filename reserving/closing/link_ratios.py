@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 SELECTED_ROWS = {
     "factor": "selected",
     "to_ultimate": "to ultimate",
-    "partial_origin": "for the part period",
+    "partial_origin": "for the partial period",
 }
 
 

@@ -1,15 +1,17 @@
 """The back-test inside a full close. It gives the advice, and the evidence for the range."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from reserving.backtest.components import of_the_cascade
 from reserving.backtest.result import combine
 from reserving.backtest.valuation import Scored, score_valuation
 from reserving.closing.simulated import BackTested
 from reserving.errors import InputError
 from reserving.estimate import Estimate, Settings
+from reserving.estimate.renamed import with_latest_names
 from reserving.estimate.revaluation import History
 from reserving.parallel import run_each
 from reserving.progress import stage
@@ -34,17 +36,25 @@ def look_back(current: Estimate) -> LookBack:
     rates = np.maximum(MOST_CLAIMS / len(labels), SEGMENT_CLAIMS / np.bincount(labels.codes))
     rates = rates.clip(max=1)
     is_sampled = np.random.default_rng([settings.seed, 2]).random(len(labels)) < rates[labels.codes]
-    history = History.of(current).sample(is_sampled, labels, rates)
+    history = History.of(current)
+    history = replace(history, ledger=with_latest_names(history.ledger, settings.by))
+    history = history.sample(is_sampled, labels, rates)
     dates = history.dates(year_end=calendar.as_of.month, months=calendar.months)
     with stage("Refitting at earlier dates"):
         done = list(filter(None, run_each(_revalue, [(history, day, settings) for day in dates])))
         pasts = [past for past, _ in reversed(done)][:RANGE_DATES]
         evidence = gather(current, pasts, is_sampled, rates)
     if not done:
-        return LookBack(evidence, BackTested(None, None))
+        return LookBack(evidence, BackTested(None, None, None))
     tables, verdict = combine([scored.tables for _, scored in done])
-    advice = tables["advice"] if len(tables["advice"]) else None
-    return LookBack(evidence, BackTested(advice, verdict if verdict.best else None))
+    advice = tables["advice"]
+    advice = advice[advice["segment"].isin(labels.categories)].reset_index(drop=True)
+    back_test = BackTested(
+        advice=advice if len(advice) else None,
+        verdict=verdict if verdict.best else None,
+        components=of_the_cascade(tables["components"], tables["valuations"]),
+    )
+    return LookBack(evidence, back_test)
 
 
 def _revalue(

@@ -1,16 +1,69 @@
 """The part of what is booked, and of what is ceded, that is on accidents since the last close."""
 
+from dataclasses import dataclass
+from typing import Literal
+
 import numpy as np
 import pandas as pd
 
 from reserving.closing.judgement.tables import Judged
-from reserving.closing.previous import Split
-from reserving.closing.tables.summaries import KEYS
+from reserving.closing.previous import Previous, Split
+from reserving.closing.tables.summaries import KEYS, paid_by_cell, with_year
 
 ORIGINS = ["segment", "origin"]
 
 
-def compute_new_cash(then: pd.Timestamp, split: Split, judged: Judged) -> pd.Series:
+@dataclass(frozen=True, eq=False, repr=False)
+class NewAccidents:
+    """Accidents since the previous valuation date.
+
+    Attributes:
+        cash: By row of `Judged.cash`, their part.
+        is_new: By claim.
+        cells: By segment and accident year, their `paid`, and their `cascade` and `booked` unpaid.
+    """
+
+    cash: pd.Series
+    is_new: np.ndarray
+    cells: pd.DataFrame
+
+    def ceded_ultimate(
+        self, cells: pd.DataFrame, claims: pd.DataFrame, basis: Literal["cascade", "booked"]
+    ) -> pd.Series:
+        """By cell. Reported claims have their own figures, and the rest is shared as the gross is.
+
+        `cells` has the columns of `Close.reinsurance`, and `claims` those of `Close.claims`.
+        """
+        gross, prefix = ("booked", "booked_") if basis == "booked" else ("unpaid", "")
+        ceded = f"{prefix}ceded"
+        cells = cells.set_index(KEYS)
+        reported, new = (
+            rows.groupby(KEYS, observed=True)[[gross, ceded, "ceded_paid"]]
+            .sum()
+            .reindex(cells.index, fill_value=0.0)
+            for rows in (claims, claims[self.is_new])
+        )
+        rest = self.cells[basis].reindex(cells.index, fill_value=0.0) - new[gross]
+        share = _share(rest, cells[f"{prefix}gross"] - reported[gross], 0 * rest).clip(0, 1)
+        return new["ceded_paid"] + new[ceded] + share * (cells[ceded] - reported[ceded])
+
+
+def find_new_accidents(previous: Previous | None, judged: Judged) -> NewAccidents | None:
+    """None without a previous close, and in a run of format 1."""
+    if previous is None or previous.split is None:
+        return None
+    cash = _new_cash(previous.as_of, previous.split, judged)
+    is_new = judged.claims["claim_id"].isin(previous.split.new_claims["claim_id"]).to_numpy()
+    cells = judged.cells[KEYS].assign(paid=paid_by_cell(judged.claims[is_new], judged.cells))
+    cells = cells.set_index(KEYS)
+    rows = with_year(judged.cash.assign(amount=cash), judged.booking.inputs.calendar)
+    for basis in ("cascade", "booked"):
+        unpaid = rows[rows["method"] == basis].groupby(KEYS)["amount"].sum()
+        cells[basis] = unpaid.reindex(cells.index, fill_value=0.0)
+    return NewAccidents(cash, is_new, cells)
+
+
+def _new_cash(then: pd.Timestamp, split: Split, judged: Judged) -> pd.Series:
     """By row of the cascade's and the booked cash flows: the part that is on new accidents.
 
     An accident period that the previous date cuts is shared as the cascade shares it, except that
@@ -40,31 +93,6 @@ def compute_new_cash(then: pd.Timestamp, split: Split, judged: Judged) -> pd.Ser
     }
     rows = pd.MultiIndex.from_frame(cashflows[["method", *ORIGINS]])
     return cashflows["amount"] * pd.concat(shares).reindex(rows).to_numpy()
-
-
-def ceded_on_new(
-    cells: pd.DataFrame, claims: pd.DataFrame, split: Split, new_unpaid: pd.Series, prefix: str
-) -> pd.Series:
-    """By cell, the ceded ultimate of the new accidents, whose gross unpaid is `new_unpaid`.
-
-    Reported claims have their own figures. The rest is shared as the rest of the gross is.
-
-    Args:
-        cells, claims: As `Close.reinsurance`, indexed by cell, and `Close.claims`.
-        prefix: "booked_" for what is booked, or "" for the cascade.
-    """
-    gross = "booked" if prefix else "unpaid"
-    ceded = f"{prefix}ceded"
-    is_new = claims["claim_id"].isin(split.new_claims["claim_id"])
-    reported, new = (
-        rows.groupby(KEYS, observed=True)[[gross, ceded, "ceded_paid"]]
-        .sum()
-        .reindex(cells.index, fill_value=0.0)
-        for rows in (claims, claims[is_new])
-    )
-    rest = new_unpaid.reindex(cells.index, fill_value=0.0) - new[gross]
-    share = _share(rest, cells[f"{prefix}gross"] - reported[gross], 0 * rest).clip(0, 1)
-    return new["ceded_paid"] + new[ceded] + share * (cells[ceded] - reported[ceded])
 
 
 def _share(part: pd.Series, whole: pd.Series, otherwise: pd.Series) -> pd.Series:

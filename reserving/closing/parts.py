@@ -92,7 +92,8 @@ class Parts:
         booked: `segment`, `accident_year`, `method` (text; a blend shows its weights), `cascade`,
             `booked`, `difference`, `reason`, `paid_to_date`, `case_reserves`, `booked_ibnr`,
             `booked_ultimate`, `best_estimate` and `margin` (which sum to booked), and `ulae`
-            (which is apart from it).
+            (which is apart from it). Of the best estimate, `on_reported_claims` is the sum of the
+            claims' `booked`, and `on_no_claim` is what neither they nor unreported claims take.
         overrides: A row for each judgement, if any: `kind`, `scope`, `value` (all text), `effect`
             on booked unpaid, `reason`, and the effect on `ulae`. The effects sum to booked less
             the cascade's unpaid.
@@ -109,7 +110,10 @@ class Parts:
             of variance.
         draws: Equally likely totals: `cascade`, `cascade_one_year` and, if run, `bootstrap`.
         advice: The back-test's ranking in each `segment`: `method`, `valuations`, `error` (by
-            accident year, as a share of the actual), `bias`, `is_advised`, `proximity`, `rank`.
+            accident year, as a share of the actual), `bias`, `is_advised`, `proximity`, `rank`,
+            and whether the first method's lead there `is_conclusive`.
+        back_test_components: The cascade's `actual` and `predicted` payments in that back-test, by
+            `as_of` and `component`.
         trials: The table of `backtest.tune_settings`, if the learner was tuned.
         thresholds: Under the feedback rule, `Feedback.sensitivity` after a `segment` column.
         duration: `months`, `at_risk`, `closed`, `still_open`, `lower`, `upper` (Kaplan-Meier).
@@ -120,6 +124,8 @@ class Parts:
         movement_detail: `item`, `segment`, `accident_year`, `amount`, `booked`, `margin`, `ulae`.
         actual_vs_expected: `measure` (payments, closures, new_claims), `segment`,
             `accident_year`, `expected`, `actual`, `difference`; on accidents to the previous date.
+            Those are the cascade's. `booked_expected` and `booked_difference` are against what the
+            previous close booked, of which `margin` was margin.
         movers: The claims that moved most: `claim_id`, `segment`, `accident_year`, `was` and
             `status` (open, closed, unreported, removed), `expected_paid`, `actual_paid`,
             `opening_unpaid`, `closing_unpaid`, `restated_paid`, `change` (in ultimate).
@@ -183,6 +189,7 @@ class Parts:
     run_off = _OptionalTable("valued.booking_tables.run_off")
     price_index = _OptionalTable("valued.booking_tables.price_index")
     exposure = _OptionalTable("valued.booking_tables.exposure")
+    claim_rooms = _OptionalTable("valued.booking_tables.claim_rooms")
 
     range = _OptionalTable("simulated.range.table")
     range_methods = _OptionalTable("simulated.range.methods")
@@ -193,6 +200,7 @@ class Parts:
     claim_outcomes = _OptionalTable("simulated.range.outcomes.claims")
     late_outcomes = _OptionalTable("simulated.range.outcomes.late")
     advice = _OptionalTable("simulated.back_test.advice")
+    back_test_components = _OptionalTable("simulated.back_test.components")
     duration = _OptionalTable("simulated.duration")
     drivers = _OptionalTable("simulated.drivers")
     thresholds = _OptionalTable("simulated.thresholds")
@@ -210,6 +218,7 @@ class Parts:
     new_accidents = _OptionalTable("previous.split.new_accidents")
     new_claims = _OptionalTable("previous.split.new_claims")
     expected_cash = _OptionalTable("previous.split.expected_cash")
+    expected_judgement = _OptionalTable("previous.expected_judgement")
 
     summary = _Table("booking.summary")
     segments = _Table("booking.segments")

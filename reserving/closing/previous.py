@@ -67,6 +67,9 @@ class Previous:
     Attributes:
         version: Of the software that made the previous close.
         carried: `difference`, `margin` and `ulae` of its judgement on today's estimate.
+        expected_judgement: What its judgement added to the payments expected since: `difference`,
+            the `margin` within that, and `ceded`. By `segment`, `accident_year` and `years` from
+            the previous date. None in a run that is older than this table.
         treaties: Those that it applied.
         reinsurance: Its gross and ceded, as in `Close.reinsurance`.
         ultimates, finance: Its tables of those names.
@@ -77,6 +80,7 @@ class Previous:
     steps: Steps
     carried: pd.DataFrame
     split: Split | None
+    expected_judgement: pd.DataFrame | None
     version: str | None
     treaties: tuple[Treaty, ...]
     reinsurance: pd.DataFrame | None
@@ -88,3 +92,11 @@ class Previous:
     @property
     def as_of(self) -> pd.Timestamp:
         return self.booking.as_of
+
+    @property
+    def judgement_due(self) -> pd.DataFrame:
+        """`expected_judgement`, with no rows if it is not known."""
+        if self.expected_judgement is not None:
+            return self.expected_judgement
+        nothing = dict.fromkeys(["years", "difference", "margin", "ceded"], 0.0)
+        return self.carried[["segment", "accident_year"]][:0].assign(**nothing)

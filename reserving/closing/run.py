@@ -12,6 +12,7 @@ from reserving.closing.judgement.booking import apply_judgement
 from reserving.closing.judgement.inputs import read_inputs
 from reserving.closing.judgement.scope import check_entries
 from reserving.closing.movement.kept import compute_previous, keep_booking
+from reserving.closing.movement.segments import find_renaming, renamed
 from reserving.closing.movement.steps import check_previous
 from reserving.closing.provenance import reading_digest
 from reserving.closing.quick import tabulate
@@ -95,10 +96,12 @@ def close(
         check_segments(booking.treaties, list(valued.segments.index))
         kept = None
         if previous is not None:
-            inputs = read_inputs(valued, keep_booking(previous))
+            renaming = find_renaming(previous.estimate, ledger)
+            before = renamed(previous, renaming)
+            inputs = read_inputs(valued, keep_booking(before))
             apply_judgement(inputs, booking.entries)  # refuses a bad entry before the long work
             with stage("Rolling the previous close forward"):
-                kept = compute_previous(previous, inputs, ledger)
+                kept = compute_previous(before, inputs, ledger, renaming)
         elif booking.entries and not quick:
             apply_judgement(read_inputs(valued, None), booking.entries)  # likewise
         simulated = None if quick else simulate(valued)

@@ -50,10 +50,14 @@ class Range:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BackTested:
-    """The back-test inside a close. Each is None if the history is too short to score a method."""
+    """The back-test inside a close. Each is None if the history is too short to score a method.
+
+    `components` is `Backtest.components`, at the dates at which the cascade was fitted.
+    """
 
     advice: pd.DataFrame | None
     verdict: Verdict | None
+    components: pd.DataFrame | None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

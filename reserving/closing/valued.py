@@ -57,12 +57,15 @@ class BookingTables:
         run_off: The cascade's `amount` and its `tail`, by `segment`, `origin` and `period`.
         price_index: As `Close.price_index`.
         exposure: `Exposure.table`, with its `is_premium` and `source`.
+        claim_rooms: The `room` that each claim with a policy limit has left under it, by the
+            claim's `row` in `Close.claims`. None if no claim has a limit.
     """
 
     observed: pd.DataFrame
     run_off: pd.DataFrame
     price_index: pd.DataFrame
     exposure: pd.DataFrame | None
+    claim_rooms: pd.DataFrame | None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

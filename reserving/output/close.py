@@ -10,6 +10,7 @@ import pandas as pd
 
 from reserving.atomic import atomic_folder, check_target
 from reserving.closing import Close
+from reserving.closing.findings.ranking import at_stake
 from reserving.closing.provenance import plain
 from reserving.closing.statement import compute_statement
 from reserving.csv_files import write_csv
@@ -98,6 +99,7 @@ def save_close(
 
 def summarise(close: Close) -> dict[str, Any]:
     """What summary.json holds."""
+    findings = [asdict(each) | {"at_stake": at_stake(each)} for each in close.findings]
     return {
         "format_version": FORMAT_VERSION,
         "as_of": str(close.as_of.date()),
@@ -118,7 +120,7 @@ def summarise(close: Close) -> dict[str, Any]:
         "statement": _records(compute_statement(close)),
         "reconciliation": _records(close.reconciliation),
         "control": None if close.control is None else _records(close.control),
-        "findings": _records(pd.DataFrame(map(asdict, close.findings))),
+        "findings": _records(pd.DataFrame(findings)),
         "provenance": close.provenance,
     }
 

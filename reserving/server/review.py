@@ -8,7 +8,7 @@ import pandas as pd
 from reserving.closing import Close
 from reserving.closing.comparison import compare_methods
 from reserving.closing.exhibits import change_in_ultimate
-from reserving.closing.findings.ranking import LEADING
+from reserving.closing.findings.ranking import LEADING, at_stake, is_minor
 from reserving.closing.judgement.changes import in_order
 from reserving.report.wording import in_words, label, sentence, spelt_out
 from reserving.server.drafts import Draft
@@ -54,6 +54,8 @@ def describe_draft(draft: Draft) -> dict[str, Any]:
                 "message": each.message,
                 "is_about_booking": given in close.booking.findings,
                 "is_leading": given.check == LEADING,
+                "at_stake": cell(at_stake(given)),
+                "is_minor": is_minor(given, close.unpaid),
             }
             for given, each in zip(close.findings, spelt_out(close.findings), strict=True)
         ],

@@ -31,7 +31,7 @@ class Aggregate:
         factors: `basis`, `age` (months, developed from), `estimated` (volume-weighted; NaN where
             there is nothing to estimate from), `factor` (as used), `to_ultimate`, `partial_origin`
             (the factor used for the last origin, which differs only if the valuation date cuts
-            it), `months` (the length of the step) and the factor's `source`.
+            it), `months` (the length of the step), the factor's `source`, and whether it `is_tail`.
         mack: By basis, `paid` or `incurred`. A basis with too little history is absent.
         checks: `basis`, `check`, `statistic`, `expected`, `p_value`, `result`, `message`.
     """

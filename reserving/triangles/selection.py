@@ -52,6 +52,7 @@ class Pattern:
         sources: In words, where each factor comes from.
         is_used, last_is_used: By origin and step, whether a cell enters its average.
         emptied: The ages at which the selected cells give no factor, so that 1 is used.
+        tail, tail_steps: The tail factor, and how many of the last factors make it up.
     """
 
     observed: Observed
@@ -68,6 +69,7 @@ class Pattern:
     last_is_used: np.ndarray
     emptied: np.ndarray
     tail: float
+    tail_steps: int
 
     @cached_property
     def shares(self) -> np.ndarray:
@@ -86,6 +88,7 @@ class Pattern:
                 "partial_origin": self.last_factors,
                 "months": self.observed.calendar.months,
                 "source": self.sources,
+                "is_tail": np.arange(len(self.factors)) >= len(self.factors) - self.tail_steps,
             }
         )
 
@@ -158,6 +161,7 @@ def select(
         last_is_used=last_is_used,
         emptied=observed.ages[:-1][is_emptied],
         tail=float(steps.prod()),
+        tail_steps=len(steps),
     )
 
 

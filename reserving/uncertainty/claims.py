@@ -168,18 +168,28 @@ def _with_means(
     shift = np.where(pays | recovers, 0, unpaid - rise * gain - fall * loss)
     shift[np.abs(shift) < 1e-9 * np.abs(unpaid)] = 0
 
-    is_capped = shift + rise * multiples[draft.shape, 0] > room
-    for shape in np.unique(draft.shape[is_capped]):
-        own = np.flatnonzero(is_capped & (draft.shape == shape))
+    columns = {"shape": draft.shape, "shift": shift, "rise": rise, "fall": fall, "room": room}
+    return within_limits(pd.DataFrame(columns), multiples, unpaid)
+
+
+def within_limits(claims: pd.DataFrame, multiples: np.ndarray, unpaid: np.ndarray) -> pd.DataFrame:
+    """`Outcomes.claims`, stretched where a limit cuts a claim, so that its mean is `unpaid`."""
+    shape = claims["shape"].to_numpy()
+    shift, rise, fall, room = (
+        claims[name].to_numpy(copy=True) for name in ("shift", "rise", "fall", "room")
+    )
+    loss = multiples.clip(max=0).mean(axis=1)[shape]
+    is_capped = shift + rise * multiples[shape, 0] > room
+    for each in np.unique(shape[is_capped]):
+        own = np.flatnonzero(is_capped & (shape == each))
         base = shift[own] + fall[own] * loss[own]
-        positive = multiples[shape].clip(0)
+        positive = multiples[each].clip(0)
         space = room[own] - shift[own]
         rise[own], reached = _under_limit(positive, 1 / DRAWS, unpaid[own] - base, space)
         # A claim that is expected to use up its limit has no other outcome.
         full = own[~reached]
         shift[full], room[full], rise[full], fall[full] = unpaid[full], unpaid[full], 0, 0
-    columns = {"shape": draft.shape, "shift": shift, "rise": rise, "fall": fall, "room": room}
-    return pd.DataFrame(columns)
+    return claims.assign(shift=shift, rise=rise, fall=fall, room=room)
 
 
 def _under_limit(

@@ -1,3 +1,4 @@
+import html
 from dataclasses import replace
 
 import pytest
@@ -5,10 +6,16 @@ from pytest import approx
 
 from reserving import InputError
 from reserving.cli.main import main
+from reserving.cli.terminal import print_findings
 from reserving.closing.findings.ranking import ranked
+from reserving.closing.judgement.changes import as_lists
 from reserving.closing.statement import compute_statement, not_covered
 from reserving.data.ledger import Finding
 from reserving.output import save
+from reserving.output.close import summarise
+from reserving.report import write_report
+from reserving.server.drafts import Draft
+from reserving.server.review import describe_draft
 
 
 def test_warnings_are_ranked_by_the_money_at_stake():
@@ -26,7 +33,7 @@ def test_warnings_are_ranked_by_the_money_at_stake():
 
 def test_payments_far_from_expected_come_before_a_small_fault_in_the_data(full):
     rows = full.actual_vs_expected
-    rows = rows.assign(actual=1.42 * rows["expected"], difference=0.42 * rows["expected"])
+    rows = rows.assign(actual=1.42 * rows["expected"], booked_difference=0.42 * rows["expected"])
     close = replace(full, actual_vs_expected=rows, findings=(Finding("data", "", amount=391.0),))
     found = {each.check: each for each in close.findings}
     assert "42% above" in found["payments_against_expected"].message
@@ -90,3 +97,27 @@ def test_explaining_a_claim_mentions_its_override(full, tmp_path, capsys):
     printed = " ".join(capsys.readouterr().out.split())
     assert "Booked unpaid 123,456, by an override of this claim: Counsel's opinion." in printed
     assert "The closed claims that were most like it" in printed
+
+
+def test_the_terminal_the_files_and_the_page_have_one_list(full, tmp_path, capsys):
+    small = Finding("data", "A slip in the data.", amount=391.0)
+    rows = full.actual_vs_expected.assign(actual=lambda rows: 3 * rows["expected"])
+    rows = rows.assign(booked_difference=2 * rows["expected"])
+    close = replace(full, actual_vs_expected=rows, findings=(small,))
+    warned = [each for each in close.findings if each.level == "warning"]
+    assert (warned[0].check, warned[-1]) == ("payments_against_expected", small)
+    messages = [each.message for each in warned]
+
+    print_findings(close.findings, unpaid=close.unpaid)
+    printed = capsys.readouterr().err
+    assert "A slip in the data. (391 at stake, minor)" in printed
+    write_report(close, tmp_path / "report.html")
+    report = html.unescape((tmp_path / "report.html").read_text(encoding="utf-8"))
+    for text in (printed, report[report.index('id="data-quality"') :]):
+        places = [text.index(each) for each in messages]
+        assert places == sorted(places)
+    config = {"judgement": as_lists(close.config["judgement"])}
+    on_page = describe_draft(Draft("name", close, close, config, [], ""))["findings"]
+    for listed in (on_page, summarise(close)["findings"]):
+        assert [each["message"] for each in listed[: len(warned)]] == messages
+        assert listed[len(warned) - 1]["at_stake"] == 391

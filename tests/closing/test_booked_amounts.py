@@ -42,9 +42,19 @@ def test_a_selected_ultimate_and_ibnr_are_booked_as_typed(quick):
     assert booked["method"].tolist()[-3:] == ["cascade", "selected ultimate", "selected IBNR"]
     assert booked["reason"].tolist()[-3:] == ["", "ultimate", "ibnr"]
     claims = close.claims.query("accident_year == 2023")
-    multiple = booked["booked"][2023] / years["unpaid"][2023]
-    np.testing.assert_allclose(claims["booked"], multiple * claims["unpaid"])
+    beyond = booked["booked"][2023] - 3 * years["unpaid"][2023]
+    assert booked["on_no_claim"][2023] == approx(beyond)
+    np.testing.assert_allclose(claims["booked"], 3 * claims["unpaid"])
     assert close.unpaid == quick.unpaid
+
+
+def test_claims_share_a_moderate_selection_pro_rata(quick):
+    year = quick.summary.loc[2023]
+    amount = year["paid_to_date"] + 1.5 * year["unpaid"]
+    close = judge(quick, ultimate={"accident_year": 2023, "amount": amount})
+    claims = close.claims.query("accident_year == 2023")
+    np.testing.assert_allclose(claims["booked"], 1.5 * claims["unpaid"])
+    assert not close.booked["on_no_claim"].any()
 
 
 def test_a_year_with_no_cash_of_its_own_pays_a_selection_within_a_year(quick):

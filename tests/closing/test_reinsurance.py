@@ -245,10 +245,15 @@ def test_ibnr_on_a_year_that_has_run_off_is_ceded_as_unreported_claims(residue):
     unpaid, ones = np.array([residue]), np.ones((1, DRAWS))
     gross = Gross(outcomes, np.array([0]), 100 - unpaid, unpaid, {}, unpaid, ones, 0 * ones)
     multiple = pro_rata(np.array([5_000.0]), unpaid, (-unpaid).clip(0))
+    segment = SimpleNamespace(limited=pd.DataFrame({"room": []}))
     judged = SimpleNamespace(
-        cells=outcomes.late[["segment", "accident_year"]].assign(best_estimate=5_000.0),
+        cells=outcomes.late[["segment", "accident_year"]].assign(
+            best_estimate=5_000.0, on_no_claim=5_000 - unpaid * multiple
+        ),
         claims=pd.DataFrame({"booked": unpaid * multiple}),
-        booking=SimpleNamespace(segments=[SimpleNamespace(multiple=multiple, claims={})]),
+        booking=SimpleNamespace(
+            segments=[SimpleNamespace(multiple=multiple, claims={}, segment=segment)]
+        ),
     )
     layer = read_treaties({"reinsurance": [{"name": "XoL", "kind": "excess", "retention": 200}]})
     ceded = compute_cession(as_booked(gross, judged).gross, layer).cells.unpaid.sum()
@@ -259,7 +264,7 @@ def test_claims_take_no_share_of_a_sum_that_cancels():
     booked, cascade, recoveries = np.array(
         [[150, 100, 5], [230, 10, 30], [-50, 100, 0], [900, 100, 0], [-50, -100, 100]]
     ).T
-    assert pro_rata(booked, cascade, recoveries) == approx([1.5, 1, -0.5, 9, 0.5])
+    assert pro_rata(booked, cascade, recoveries) == approx([1.5, 1, 0, 3, 0.5])
 
 
 def test_what_judgement_puts_on_no_claim_is_shown(full):

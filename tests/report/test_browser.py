@@ -9,6 +9,8 @@ import subprocess
 
 import pytest
 
+from reserving.report.sections.watch_list import CONCERNS
+
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
 FLAGS = [
     *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
@@ -37,6 +39,10 @@ onload = () => {
     falling: sorted("Paid to date"), rising: sorted("Paid to date"), claims: sorted("Claim"),
     last: table.rows[table.rows.length - 1].cells[0].textContent,
     before: shown(), wide: overflow(),
+    menu: [...new Set([...page.querySelectorAll("nav a")].map((each) => each.offsetTop))].length,
+    printed: [...page.querySelectorAll("figcaption")]
+      .filter((each) => !each.closest("details, .pane:not(.printed)"))
+      .map((each) => each.textContent),
   };
   page.querySelectorAll("#triangles .choices button")[1].click();
   frame.width = 360;
@@ -90,3 +96,14 @@ def test_tabs_show_one_triangle_at_a_time(seen):
 def test_the_answers_fit_the_first_screen_and_no_window_scrolls_sideways(seen):
     assert seen["attention"] < 800
     assert seen["wide"] == seen["narrow"] == 0
+
+
+def test_the_menu_fits_one_line(seen):
+    assert seen["menu"] == 1
+
+
+def test_what_is_signed_is_in_no_fold_or_tab_that_print_leaves_out(seen, hostile, full):
+    wanted = {f"Selected paid factors in {name}" for name in hostile[:2]}
+    wanted |= {"Booked by segment and accident year", "What is booked"}
+    assert len(full.watch_list)
+    assert wanted | set(full.watch_list["concern"].map(CONCERNS)) <= set(seen["printed"])

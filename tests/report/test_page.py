@@ -116,10 +116,11 @@ def test_a_fallback_is_named_on_the_first_screen(book, run, read, as_of):
     [
         (
             0.3,
-            "the cascade lost to paid Chain Ladder in =1+1, with an error of 30.0% against 20.0%",
+            "ranked 2 of 3 in =1+1, with an error of 30.0% against 20.0% for paid Chain Ladder. "
+            "The back-test is not conclusive.",
         ),
-        (0.5, "the cascade ranked 3 of 3. It lost most to paid Chain Ladder"),
-        (0.1, "no other method beat the cascade"),
+        (0.5, "the cascade ranked 3 of 3 in =1+1"),
+        (0.1, "It ranked first in each segment"),
     ],
 )
 def test_a_lost_back_test_is_on_the_first_screen(full, read, error, words):

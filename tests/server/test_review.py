@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from reserving.closing.judgement.changes import changed
 from reserving.csv_files import read_csv
 from reserving.server.claims import ClaimList
-from reserving.server.drafts import Drafts, changed
+from reserving.server.drafts import Drafts
 from reserving.server.folder import Folder
 
 CLOSE = "/api/closes/2024"

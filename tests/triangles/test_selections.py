@@ -324,7 +324,7 @@ def test_typing_the_factors_that_are_shown_changes_nothing(
     after = select(close, average=average, factors=typed | {"basis": basis, "yearly": yearly})
     pd.testing.assert_frame_equal(after.indications, before.indications)
     checks = {each.check for each in after.findings}
-    assert "factor_of_part_period" in checks
+    assert "factor_of_partial_period" in checks
     assert "factor_far_from_average" not in checks
 
 

@@ -53,7 +53,8 @@ def _biased(close: Parts) -> Iterator[Finding]:
     """
     if close.advice is None:
         return
-    for row in close.advice[close.advice["bias"].abs() > BIASED].itertuples():
+    advice = close.advice[close.advice["segment"].isin(close.segments.index)]
+    for row in advice[advice["bias"].abs() > BIASED].itertuples():
         methods = close.booked["method"][close.booked["segment"] == row.segment]
         is_booked = bool((methods == row.method).all())
         roles = ["advised"] * bool(row.is_advised) + ["booked"] * is_booked
@@ -77,7 +78,7 @@ def _advice(close: Parts) -> Iterator[Finding]:
     advice, booked = close.advice, close.booked
     if advice is None:
         return
-    rankings = compute_rankings(advice)
+    rankings = compute_rankings(close)
     for row in advice[advice["is_advised"] & (advice["method"] != CASCADE)].itertuples():
         if (booked["method"][booked["segment"] == row.segment] == CASCADE).all():
             where = f" in {row.segment}" if len(close.segments) > 1 else ""

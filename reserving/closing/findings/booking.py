@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from reserving.closing.finance import HIGH_RATE
+from reserving.closing.findings.ranking import IMMATERIAL
 from reserving.closing.parts import Parts
 from reserving.data.ledger import HALF_CENT, Finding
 from reserving.triangles.methods import METHODS, ON_REQUEST
@@ -19,6 +20,7 @@ def check_booking(close: Parts) -> Iterator[Finding]:
     yield from _far_from_the_triangles(close)
     if len(close.overrides):
         yield from _booked_low(close)
+        yield from _on_no_claim(close)
     yield from _of_rates(close)
     yield from _of_risk_adjustment(close)
 
@@ -59,6 +61,36 @@ def _of_risk_adjustment(close: Parts) -> Iterator[Finding]:
             "it. Check that the two do not provide for the same risk."
         )
         yield Finding("margin_and_risk_adjustment", message, "note")
+
+
+def _on_no_claim(close: Parts) -> Iterator[Finding]:
+    """It is a warning where it is material, or changes what a layer takes."""
+    layers = [each for each in close.booking.config.treaties if each.retention]
+    for is_added in (True, False):
+        cells = close.booked[close.booked["on_no_claim"] * (1 if is_added else -1) >= 1]
+        if cells.empty:
+            continue
+        amount = float(abs(cells["on_no_claim"].sum()))
+        years = ", ".join(map(str, sorted(set(cells["accident_year"]))))
+        is_covered = any(each.covers(cells).any() for each in layers)
+        if is_added:
+            check = "booked_on_no_claim"
+            message = (
+                f"Judgement books {amount:,.0f} in {years} that the claims in hand cannot "
+                "plausibly bear, so it is on no claim and counts as unreported."
+            )
+            ceded = "Excess treaties take it as more claims of the usual sizes."
+        else:
+            check = "taken_off_no_claim"
+            message = (
+                f"Judgement takes off {amount:,.0f} in {years} that cannot be shared among the "
+                "claims in hand, so it is on no claim."
+            )
+            ceded = "It does not lower what excess treaties take of reported claims."
+        remedy = "If it concerns known claims, give those figures of their own."
+        message = " ".join([message, ceded, remedy] if is_covered else [message, remedy])
+        is_warning = is_covered or amount >= IMMATERIAL * abs(close.unpaid)
+        yield Finding(check, message, "warning" if is_warning else "note", amount=amount)
 
 
 def _booked_low(close: Parts) -> Iterator[Finding]:

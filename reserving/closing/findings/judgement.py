@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from reserving.closing.findings.selections import check_methods, check_selection
 from reserving.closing.judgement.amounts import paid_to_paid
 from reserving.closing.judgement.booking import Applied, Booking
-from reserving.closing.judgement.inputs import Inputs
+from reserving.closing.judgement.inputs import Inputs, SegmentInputs
 from reserving.closing.judgement.overrides import Claim, Inflation, Ulae, Ultimate
 from reserving.closing.judgement.selections import (
     AggregateTail,
@@ -60,7 +62,9 @@ def _of_entry(booking: Booking, applied: Applied) -> Iterator[Finding]:
     if isinstance(override, Ultimate):
         yield from _of_ultimate(inputs, override, where)
     if isinstance(override, Claim):
-        yield from _of_claim(inputs, override, where, booking.claims[str(override.claim_id)])
+        claim = booking.claims[str(override.claim_id)]
+        yield from _of_claim(inputs, override, where, claim)
+        yield from _over_its_limit(applied.segments[0], override, where, claim)
 
 
 def _of_ultimate(inputs: Inputs, override: Ultimate, where: str) -> Iterator[Finding]:
@@ -115,3 +119,15 @@ def _of_claim(inputs: Inputs, override: Claim, where: str, claim: Any) -> Iterat
             "it, or give an ultimate, which runs down as the claim pays."
         )
         yield Finding("stale_override", message, amount=float(since), sample=(name,))
+
+
+def _over_its_limit(
+    segment: SegmentInputs, override: Claim, where: str, claim: Any
+) -> Iterator[Finding]:
+    over = override.reserve(claim.paid_to_date) - segment.limited["room"].get(claim.row, np.inf)
+    if over > HALF_CENT:
+        message = (
+            f"{where} takes claim {claim.claim_id} past its policy limit, by {over:,.0f}. It is "
+            "booked as typed. Check that the insurer owes that."
+        )
+        yield Finding("override_over_limit", message, amount=float(over))

@@ -1,9 +1,14 @@
 """What has changed beneath the previous close: its history, exposure, year end or software."""
 
+from collections.abc import Iterator, Mapping, Sequence
+
 import numpy as np
 import pandas as pd
 
-from reserving.data.ledger import Finding, Ledger, counted
+from reserving.closing.previous import Previous
+from reserving.data.exposure import Exposure
+from reserving.data.ledger import HALF_CENT, Finding, Ledger, counted
+from reserving.data.reading.headers.words import quoted
 from reserving.estimate import Estimate
 
 CHANGED_YEAR_END = Finding(
@@ -11,6 +16,35 @@ CHANGED_YEAR_END = Finding(
     "The fiscal year end has changed since the previous close, so accident years cannot be "
     "compared. The history of ultimates starts afresh, and development holds in total only.",
 )
+
+
+def check_segments(names: Mapping[str, str], regrouped: Sequence[str]) -> Iterator[Finding]:
+    """`names` are today's, by those that renamed segments had."""
+    if names:
+        pairs = ", ".join(f'"{old}" is now "{new}"' for old, new in names.items())
+        message = (
+            f"Segments have been renamed since the previous close: {pairs}. They hold the same "
+            "claims, so the movement takes them for the same."
+        )
+        yield Finding("renamed_segments", message, "note", len(names))
+    if regrouped:
+        message = (
+            f"Claims have moved between segments since the previous close, which changes "
+            f"{quoted(regrouped)}. The movement shows each claim leaving one segment and joining "
+            "another, so read its causes in total."
+        )
+        yield Finding("regrouped_segments", message, count=len(regrouped))
+
+
+def check_expected(previous: Previous | None) -> Iterator[Finding]:
+    if previous is None or previous.expected_judgement is not None:
+        return
+    if previous.booking.cells["difference"].abs().max() >= HALF_CENT:
+        message = (
+            "This run does not store the payments that the previous close's judgement expected, so "
+            "the booked roll-forward has the cascade's. Close again with --previous for both."
+        )
+        yield Finding("booked_expected_unknown", message)
 
 
 def not_reproduced(gap: float) -> Finding:
@@ -52,16 +86,21 @@ def find_restatement(signed: Ledger, now: Ledger, as_of: pd.Timestamp) -> Findin
     return Finding("restated_history", message, count=count, amount=paid, sample=tuple(ids[:10]))
 
 
-def find_restated_exposure(earlier: Estimate, current: Estimate) -> Finding | None:
-    """Whether the exposure earned by the previous valuation date is still what it was."""
-    old, new = earlier.exposure, current.exposure
+def find_restated_exposure(
+    earlier: Estimate, new: Exposure | None, by: str | None
+) -> Finding | None:
+    """Whether the exposure earned by the previous valuation date is still what it was.
+
+    `new` is today's exposure, and `by` today's column of segments.
+    """
+    old = earlier.exposure
     if old is None or new is None:
         if old is new:
             return None
         change = "is new" if old is None else "is gone"
     else:
         span = int(earlier.panel.origin.min()), earlier.calendar.as_of_month
-        is_alike = earlier.settings.by and earlier.settings.by == current.settings.by
+        is_alike = earlier.settings.by and earlier.settings.by == by
         names = [each.name for each in earlier.segments] if is_alike else [None]
         pairs = [(old.monthly(*span, name), new.monthly(*span, name)) for name in names]
         if all(np.allclose(*pair, rtol=1e-6, atol=0, equal_nan=True) for pair in pairs):

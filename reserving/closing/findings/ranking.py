@@ -1,8 +1,8 @@
 """What needs attention, in order of the money at stake."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
-from reserving.data.ledger import Finding
+from reserving.data.ledger import HALF_CENT, Finding, counted
 
 # A warning about less than this share of the unpaid could not change a decision.
 IMMATERIAL = 0.01
@@ -12,6 +12,8 @@ ALTERED_FILE = "altered_file"
 WHOLE_RESERVE = (ALTERED_FILE, "young_book", "survivors_only")
 # This warning comes before the figures themselves.
 LEADING = "behind_a_triangle"
+# This warning's amount is the change in paid alone, so a small one does not make it minor.
+RESTATED = "restated_history"
 # Of the notes, advice comes first, and those on the aggregate methods' workings last.
 PRECEDENCE = {"advice": -1, "chain_ladder_assumptions": 1, "factors_under_one": 2}
 
@@ -44,10 +46,34 @@ def at_stake(finding: Finding) -> float | None:
     """
     if finding.level != "warning" or finding.amount is None:
         return None
-    return None if finding.check == "restated_history" else abs(finding.amount)
+    if finding.check == RESTATED and abs(finding.amount) < HALF_CENT:
+        return None
+    return float(abs(finding.amount))
 
 
 def is_material(finding: Finding, unpaid: float) -> bool:
     """Whether it is a warning whose amount is not known to be small."""
+    return finding.level == "warning" and not is_minor(finding, unpaid)
+
+
+def is_minor(finding: Finding, unpaid: float) -> bool:
+    """Whether it is a warning about too little money to change a decision."""
     amount = at_stake(finding)
-    return finding.level == "warning" and (amount is None or amount >= IMMATERIAL * abs(unpaid))
+    return amount is not None and amount < IMMATERIAL * abs(unpaid) and finding.check != RESTATED
+
+
+def count_findings(findings: Sequence[Finding], unpaid: float) -> str:
+    """Such as "2 warnings, 5 minor warnings, 1 note"."""
+    material = sum(is_material(each, unpaid) for each in findings)
+    minor = sum(is_minor(each, unpaid) for each in findings)
+    counts = {"warning": material, "minor warning": minor, "note": len(findings) - material - minor}
+    words = [counted(count, name) for name, count in counts.items() if count]
+    return ", ".join(words if material or minor else ["no warnings", *words])
+
+
+def with_stake(finding: Finding, unpaid: float) -> str:
+    """Its message, and what it has at stake."""
+    if (amount := at_stake(finding)) is None:
+        return finding.message
+    minor = ", minor" if is_minor(finding, unpaid) else ""
+    return f"{finding.message} ({amount:,.0f} at stake{minor})"

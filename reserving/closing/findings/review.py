@@ -39,12 +39,14 @@ def review(close: Parts) -> Iterator[Finding]:
         )
         yield Finding("apart_from_methods", message, amount=others["difference"][nearest])
     paid = exhibits.compute_payments(close)
-    if paid is not None and abs(paid["ratio"] - 1) > LARGE:
+    if paid is not None and abs(paid["booked_ratio"] - 1) > LARGE:
         message = (
-            f"Payments since the previous close were {abs(paid['ratio'] - 1):.0%} "
-            f"{'above' if paid['ratio'] > 1 else 'below'} what it expected."
+            f"Payments since the previous close were {_against(paid['booked_ratio'])} what it "
         )
-        yield Finding("payments_against_expected", message, amount=paid["difference"])
+        if exhibits.was_expected_as_booked(close):
+            message += f"booked, and {_against(paid['ratio'])} what its cascade "
+        message += "expected."
+        yield Finding("payments_against_expected", message, amount=paid["booked_difference"])
     if (ibnr := close.valued.totals.ibnr) is not None and ibnr <= -0.5:
         message = f"IBNR is negative: the cascade's unpaid is {-ibnr:,.0f} below the case reserves."
         yield Finding("negative_ibnr", message, amount=ibnr)
@@ -55,3 +57,7 @@ def review(close: Parts) -> Iterator[Finding]:
     }
     for name, share in shares[shares > LARGE].items():
         yield Finding(name, messages[name].format(share), amount=share * close.unpaid)
+
+
+def _against(ratio: float) -> str:
+    return f"{abs(ratio - 1):.0%} {'above' if ratio > 1 else 'below'}"

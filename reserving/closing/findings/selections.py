@@ -49,7 +49,7 @@ def check_selection(booking: Booking, applied: Applied) -> Iterator[Finding]:
             place = f"{where}, in {segment.name}" if booking.inputs.by else where
             pattern = projected.patterns[override.basis]
             yield from _far_from_the_average(override, pattern, place, applied.effect)
-            yield from _on_a_part_period(override, pattern, place)
+            yield from _on_a_partial_period(override, pattern, place)
 
 
 def check_methods(unselected: Projected, state: BookedSegment, prefix: str) -> Iterator[Finding]:
@@ -84,7 +84,7 @@ def _far_from_the_average(
         yield Finding("factor_far_from_average", message, count=len(far), amount=amount)
 
 
-def _on_a_part_period(override: Factors, pattern: Pattern, where: str) -> Iterator[Finding]:
+def _on_a_partial_period(override: Factors, pattern: Pattern, where: str) -> Iterator[Finding]:
     calendar = pattern.observed.calendar
     first_age = pattern.observed.ages[0]
     if calendar.is_partial and first_age in map(int, override.selected):
@@ -93,4 +93,4 @@ def _on_a_part_period(override: Factors, pattern: Pattern, where: str) -> Iterat
             f"{calendar.grain}'s, and includes accidents still to happen. The accidents so far "
             f"are developed by {pattern.last_factors[0]:.3f}."
         )
-        yield Finding("factor_of_part_period", message, "note")
+        yield Finding("factor_of_partial_period", message, "note")

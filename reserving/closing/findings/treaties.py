@@ -54,9 +54,7 @@ def check_cession(
     gross: Gross,
     treaties: Sequence[Treaty],
     earlier: Sequence[Treaty],
-    on_no_claim: np.ndarray,
 ) -> Iterator[Finding]:
-    """`on_no_claim` is that of `AsBooked`."""
     cells = gross.outcomes.late
     for treaty in treaties:
         if not treaty.covers(cells).any():
@@ -86,30 +84,10 @@ def check_cession(
         yield Finding("earlier_treaties_not_applied", message)
     layers = [each for each in treaties if each.retention]
     yield from _check_towers([each for each in treaties if each.is_layer], cells)
-    is_covered = np.any([each.covers(gross.outcomes.late) for each in layers], axis=0)
-    yield from _check_on_no_claim(on_no_claim * is_covered)
     for segment in valued.segments.index:
         own = cells[cells["segment"] == segment]
         if any(each.covers(own).any() for each in layers):
             yield from _check_large_claims_trend(valued, gross, segment)
-
-
-def _check_on_no_claim(amounts: np.ndarray) -> Iterator[Finding]:
-    added, taken = float(amounts.clip(0).sum()), float(-amounts.clip(max=0).sum())
-    if added >= 1:
-        message = (
-            f"Judgement books {added:,.0f} that cannot be shared among the claims in hand. Excess "
-            "treaties take it as more unreported claims of the usual sizes. If it is held for "
-            "known claims, give those figures of their own."
-        )
-        yield Finding("booked_on_no_claim", message, amount=added)
-    if taken >= 1:
-        message = (
-            f"Judgement takes off {taken:,.0f} that cannot be shared among the reported claims, so "
-            "it does not lower what excess treaties take of them. If it concerns known claims, "
-            "give those figures of their own."
-        )
-        yield Finding("taken_off_no_claim", message, amount=taken)
 
 
 def _check_towers(layers: Sequence[Treaty], cells: pd.DataFrame) -> Iterator[Finding]:

@@ -29,13 +29,16 @@ def set_claim(state: BookedSegment, override: Claim, claim: Any) -> BookedSegmen
     year, cash, claims_cash = int(segment.year_of[row]), state.cash.copy(), state.claims_cash.copy()
     timing = cash[row].clip(0)
     timing = timing / timing.sum() if timing.any() else np.eye(1, len(timing))[0]
-    cash[row] -= claim.unpaid * state.multiple[year] * timing
+    room = segment.limited["room"].get(claim.row, np.inf)
+    share = min(claim.unpaid * state.multiple[year], room)
+    cash[row] -= share * timing
     if override.due is not None:
         period = segment.observed.calendar.period(month_of(override.due))
         timing = np.eye(1, len(timing), int(period) - 1)[0]
     cash[row] += amount * timing
     claims_cash[row] += amount * timing
-    claims = state.claims | {int(claim.row): OwnFigure(year, claim.unpaid, amount, amount * timing)}
+    own = OwnFigure(year, claim.unpaid, share, amount, amount * timing)
+    claims = state.claims | {int(claim.row): own}
     return replace(state, cash=cash, claims_cash=claims_cash, claims=claims)
 
 
@@ -114,15 +117,15 @@ def set_ulae(states: Sequence[BookedSegment], override: Ulae) -> list[BookedSegm
 
         ULAE = ratio x (unpaid on unreported claims + 50% x unpaid on reported claims)
 
-    The unpaid is the booked best estimate. This is the classical method, with pure IBNR in the
-    place of all IBNR (Friedland, Estimating Unpaid Claims Using Basic Techniques, chapter 22).
+    The unpaid is the booked best estimate, and what is on no claim counts as unreported. This is
+    the classical method, with pure IBNR in the place of all IBNR (Friedland, Estimating Unpaid
+    Claims Using Basic Techniques, chapter 22).
     """
     ratio = paid_to_paid([each.segment for each in states], override)
     changed = []
     for state in states:
         unpaid = state.best_estimate.clip(0)
-        shared = state.segment.on_claims - state.own_figures("cascade")
-        reported = (shared * state.multiple + state.own_figures("booked")).clip(0, unpaid)
+        reported = state.on_reported_claims.clip(0, unpaid)
         changed.append(replace(state, ulae=ratio * (unpaid - SPENT_WHEN_REPORTED * reported)))
     return changed
 

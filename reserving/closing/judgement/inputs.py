@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from reserving.cascade.limits import policy_limits
 from reserving.cascade.trend import FUTURE_YEARS
 from reserving.closing.previous import PreviousBooking
 from reserving.closing.tables.summaries import KEYS
@@ -33,6 +34,8 @@ class SegmentInputs:
         paid, case_reserves, on_claims: By accident year. The last is the cascade's unpaid on
             reported claims.
         recoveries: By accident year, the sum of that unpaid where it is negative, without its sign.
+        limited: The claims with a policy limit, by their row in the close's claims: their `place`
+            in `years`, their `unpaid`, and the `room` under the limit.
     """
 
     name: str
@@ -44,6 +47,7 @@ class SegmentInputs:
     case_reserves: np.ndarray
     on_claims: np.ndarray
     recoveries: np.ndarray
+    limited: pd.DataFrame
 
     @property
     def observed(self) -> Observed:
@@ -93,12 +97,21 @@ def compute_booking_tables(estimate: Estimate) -> BookingTables:
     exposure = None
     if (given := estimate.exposure) is not None:
         exposure = given.table.assign(is_premium=given.is_premium, source=given.source)
+    limits = policy_limits(estimate.panel, estimate.settings.limit_column)
+    paid = estimate.panel.paid_to_date[estimate.panel.last_row]
     return BookingTables(
         observed=pd.concat(parts, ignore_index=True),
         run_off=run_off.assign(origin=first_day(run_off["origin"])),
         price_index=_price_index(estimate),
         exposure=exposure,
+        claim_rooms=finite_rooms(np.maximum(limits - paid, estimate.unpaid)),
     )
+
+
+def finite_rooms(rooms: np.ndarray) -> pd.DataFrame | None:
+    """`BookingTables.claim_rooms`, from every claim's room."""
+    rows = np.flatnonzero(np.isfinite(rooms))
+    return pd.DataFrame({"row": rows, "room": rooms[rows]}) if len(rows) else None
 
 
 def find_claims(claims: pd.DataFrame, ids: Collection[str]) -> pd.DataFrame:
@@ -113,6 +126,10 @@ def read_inputs(valued: Valued, previous: PreviousBooking | None) -> Inputs:
     claims = valued.claims[[*KEYS, "paid_to_date", "case_reserve", "unpaid"]]
     claims = claims.assign(recoveries=(-claims["unpaid"]).clip(lower=0))
     sums = claims.groupby(KEYS, observed=True).sum()
+    rooms = tables.claim_rooms
+    limited = claims[:0].assign(room=0.0)
+    if rooms is not None:
+        limited = claims.iloc[rooms["row"]].assign(room=rooms["room"].to_numpy())
     segments = []
     for name, rows in tables.observed.groupby("segment", sort=False):
         triangles = as_triangles(valued, rows)
@@ -128,7 +145,23 @@ def read_inputs(valued: Valued, previous: PreviousBooking | None) -> Inputs:
         years = np.unique(valued.calendar.accident_year(observed.origins))
         by_year = sums.loc[name].reindex(years, fill_value=0.0).to_numpy().T
         prices = _prices(valued, tables.price_index, name, cascade.shape[1])
-        segments.append(SegmentInputs(name, triangles, cascade, tail, prices, *by_year))
+        paid, case_reserves, on_claims, recoveries = by_year
+        own = limited[limited["segment"] == name]
+        own = own[["unpaid", "room"]].assign(place=own["accident_year"] - years[0])
+        segments.append(
+            SegmentInputs(
+                name=name,
+                triangles=triangles,
+                cascade=cascade,
+                cascade_tail=tail,
+                prices=prices,
+                paid=paid,
+                case_reserves=case_reserves,
+                on_claims=on_claims,
+                recoveries=recoveries,
+                limited=own,
+            )
+        )
     exposure = None
     if (rows := tables.exposure) is not None:
         table = rows.drop(columns=["is_premium", "source"])

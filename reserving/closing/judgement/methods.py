@@ -22,15 +22,25 @@ from reserving.triangles.projection import Projected, project
 from reserving.triangles.tails import TAIL_YEARS
 
 SELECTIONS = (OnTriangle, LossRatio, Tail)
+# A claim bears at most this multiple of the cascade's unpaid. An amount beyond that is no view of
+# the claims in hand, but of others.
+LARGEST_MULTIPLE = 3.0
 
 
 @dataclass(frozen=True, eq=False)
 class OwnFigure:
-    """A claim that has an entry: its year's place, the cascade's unpaid, the actuary's, and that
-    one's cash by period ahead."""
+    """A claim that has an entry.
+
+    Attributes:
+        year: The place of its accident year.
+        cascade, replaced, booked: Its unpaid by the cascade, by its share before the entry, and by
+            the entry.
+        cash: The last of those, by period ahead.
+    """
 
     year: int
     cascade: float
+    replaced: float
     booked: float
     cash: np.ndarray
 
@@ -45,7 +55,8 @@ class BookedSegment:
 
     Attributes:
         cash: The grid of the best estimate.
-        multiple: By accident year, booked over the cascade's unpaid for a claim with no entry.
+        multiple: By accident year, booked over the cascade's unpaid for a claim with no entry,
+            unless its policy limit stops it.
         claims: The claims that have an entry, by their row in the close's claims.
         claims_cash: The part of `cash` that is theirs.
         selected: By the place of each accident year whose amount is set, the entry that sets it.
@@ -70,6 +81,23 @@ class BookedSegment:
     @property
     def total(self) -> float:
         return float(self.cash.sum() + self.margin.sum())
+
+    @property
+    def on_reported_claims(self) -> np.ndarray:
+        """By accident year, the sum of the claims' booked figures."""
+        shared = self.segment.on_claims - self.own_figures("cascade")
+        limited = self.segment.limited.drop(list(self.claims), errors="ignore")
+        place = limited["place"].to_numpy(int)
+        over = (self.multiple[place] * limited["unpaid"] - limited["room"]).clip(lower=0)
+        over_limits = np.bincount(place, over, len(shared))
+        return self.multiple * shared - over_limits + self.own_figures("booked")
+
+    @property
+    def on_no_claim(self) -> np.ndarray:
+        """By accident year, the best estimate that no claim's share covers, reported or not."""
+        unreported = self.segment.by_year(self.segment.cascade) - self.segment.on_claims
+        rest = self.best_estimate - self.on_reported_claims - self.multiple * unreported
+        return np.where(np.abs(rest) < HALF_CENT, 0.0, rest)
 
     def own_figures(self, which: str) -> np.ndarray:
         """By accident year, the sum of an amount of `OwnFigure` over the claims with an entry."""
@@ -120,13 +148,14 @@ def blend(
 
 
 def pro_rata(booked: np.ndarray, cascade: np.ndarray, recoveries: np.ndarray) -> np.ndarray:
-    """By accident year, what its claims' unpaid is multiplied by.
+    """By accident year, what its claims' unpaid is multiplied by: from 0 to `LARGEST_MULTIPLE`.
 
     Where payments and `recoveries` cancel by half or more, their sum is no base for a share, and
     the claims keep the cascade's figures.
     """
     is_base = np.abs(cascade) > np.maximum(np.abs(cascade + 2 * recoveries) / 2, HALF_CENT)
-    return np.divide(booked, cascade, out=np.ones(len(cascade)), where=is_base)
+    multiple = np.divide(booked, cascade, out=np.ones(len(cascade)), where=is_base)
+    return multiple.clip(0, LARGEST_MULTIPLE)
 
 
 def booked_weights(overrides: Iterable[Override], segment: str, year: int) -> dict[str, float]:

@@ -54,7 +54,7 @@ def _steps(state: BookedSegment) -> BookingSteps:
         "case_reserves": segment.case_reserves,
         "blend": weighted,
         "tail_and_inflation": blended.best_estimate - weighted,
-        "claims": state.own_figures("booked") - state.own_figures("cascade") * blended.multiple,
+        "claims": state.own_figures("booked") - state.own_figures("replaced"),
         "ultimate": np.where(
             kinds.isin(["ultimate", "hold"]), segment.paid + best_estimate, np.nan
         ),

@@ -84,13 +84,15 @@ def compute_booked(booking: Booking) -> pd.DataFrame:
             "best_estimate": best_estimate,
             "margin": state.margin,
             "ulae": state.ulae,
+            "on_reported_claims": state.on_reported_claims,
+            "on_no_claim": state.on_no_claim,
         }
         tables.append(pd.DataFrame(columns))
     return pd.concat(tables, ignore_index=True)
 
 
 def _booked_claims(booking: Booking, claims: pd.DataFrame) -> np.ndarray:
-    """By claim: its own figure, or else its pro rata share of its year's best estimate."""
+    """By claim: its own figure, or else its share of its year's best estimate, up to its limit."""
     labels = claims["segment"].astype("category").cat
     year = claims["accident_year"].to_numpy()
     first = min(state.segment.years[0] for state in booking.segments)
@@ -100,6 +102,8 @@ def _booked_claims(booking: Booking, claims: pd.DataFrame) -> np.ndarray:
         multiples[place, state.segment.years - first] = state.multiple
     booked = claims["unpaid"].to_numpy() * multiples[labels.codes.to_numpy(), year - first]
     for state in booking.segments:
+        limited = state.segment.limited
+        booked[limited.index] = np.minimum(booked[limited.index], limited["room"])
         booked[list(state.claims)] = [each.booked for each in state.claims.values()]
     return booked
 

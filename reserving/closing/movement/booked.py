@@ -6,7 +6,7 @@ from reserving.closing.booked import Discounted, Moved, Reinsured
 from reserving.closing.judgement.tables import Judged
 from reserving.closing.movement.development import compute_development
 from reserving.closing.movement.present_value import compute_finance_movement
-from reserving.closing.new_accidents import compute_new_cash
+from reserving.closing.new_accidents import NewAccidents
 from reserving.closing.previous import Previous
 from reserving.closing.tables.summaries import KEYS
 from reserving.closing.valued import Valued
@@ -19,21 +19,21 @@ def compute_moved(
     valued: Valued,
     previous: Previous,
     judged: Judged,
+    new: NewAccidents | None,
     discounted: Discounted | None,
     reinsured: Reinsured | None,
     *,
     is_quick: bool,
 ) -> Moved:
     steps, detail = _booked_steps(previous, judged.cells)
-    if previous.split is None:
+    if new is None:
         return Moved(steps=steps, detail=detail, development=None, present_value=None)
-    new_cash = compute_new_cash(previous.as_of, previous.split, judged)
     return Moved(
         steps=steps,
         detail=detail,
-        development=compute_development(valued, previous, judged, reinsured, new_cash),
+        development=compute_development(valued, previous, judged, reinsured, new),
         present_value=compute_finance_movement(
-            valued.calendar, previous, steps, discounted, judged.cash, new_cash, is_quick=is_quick
+            valued.calendar, previous, steps, discounted, judged.cash, new.cash, is_quick=is_quick
         ),
     )
 
@@ -42,16 +42,20 @@ def _booked_steps(previous: Previous, booked: pd.DataFrame) -> tuple[pd.DataFram
     """`Close.movement` and `movement_detail`."""
     steps = previous.steps.movement
     detail = previous.steps.detail
+    # No ULAE is in the payments.
+    due = previous.judgement_due.assign(ulae=0.0)
     tables = [
-        each.set_index(KEYS)[ADDED] for each in (previous.booking.cells, previous.carried, booked)
+        each.groupby(KEYS)[ADDED].sum()
+        for each in (previous.booking.cells, due, previous.carried, booked)
     ]
     cascade = detail.pivot(index=KEYS, columns="item", values="amount")
     cells = cascade.index.append([each.index for each in tables]).unique().sort_values()
     cascade = cascade.reindex(cells, fill_value=0.0)
-    opening, carried, closing = (each.reindex(cells, fill_value=0.0) for each in tables)
+    opening, expected, carried, closing = (each.reindex(cells, fill_value=0.0) for each in tables)
     added = {
         "opening": opening,
-        "carried_judgement": carried - opening,
+        "expected_payments": -expected,
+        "carried_judgement": carried - (opening - expected),
         "changed_judgement": closing - carried,
         "closing": closing,
     }

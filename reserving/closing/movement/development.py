@@ -8,7 +8,7 @@ import pandas as pd
 
 from reserving.closing.booked import Reinsured
 from reserving.closing.judgement.tables import Judged
-from reserving.closing.new_accidents import ceded_on_new
+from reserving.closing.new_accidents import NewAccidents
 from reserving.closing.previous import Previous
 from reserving.closing.tables.summaries import KEYS, paid_by_cell, side_by_side, with_year
 from reserving.closing.valued import Valued
@@ -49,11 +49,15 @@ def compute_development(
     previous: Previous,
     judged: Judged,
     reinsured: Reinsured | None,
-    new_cash: pd.Series,
+    new: NewAccidents,
 ) -> pd.DataFrame:
-    """`Close.development`. `new_cash` is the part of each row of `judged.cash` on new accidents."""
+    """`Close.development`.
+
+    Payments are set against those that the booked best estimate expected. Judgement's cause is
+    then what it adds today, less what was to be left of what it added before.
+    """
     assert previous.split is not None
-    rows = with_year(judged.cash.assign(amount=judged.cash["amount"] - new_cash), valued.calendar)
+    rows = with_year(judged.cash.assign(amount=judged.cash["amount"] - new.cash), valued.calendar)
     is_booked = rows["method"] == "booked"
     causes = previous.split.development.set_index(KEYS)
     opening = previous.booking.cells.set_index(KEYS)
@@ -65,7 +69,11 @@ def compute_development(
         for kept in (~is_booked, is_booked, rows["component"] == "margin")
     )
     causes["margin"] = margin - opening["margin"]
-    causes["judgement"] = booked - cascade - opening["difference"] - causes["margin"]
+    due = previous.judgement_due.groupby(KEYS).sum().reindex(cells, fill_value=0.0)
+    added_to_expected = due["difference"] - due["margin"]
+    causes["payments"] -= added_to_expected
+    added_then = opening["difference"] - added_to_expected
+    causes["judgement"] = booked - cascade - added_then - causes["margin"]
     ends = {
         "opening_ultimate": opening["booked_ultimate"],
         "closing_ultimate": causes["paid_to_date"] + booked,
@@ -73,11 +81,10 @@ def compute_development(
     table = pd.DataFrame(ends).assign(change=ends["closing_ultimate"] - ends["opening_ultimate"])
     table = table.join(causes.reindex(columns=list(CAUSES), fill_value=0.0))
     if reinsured is not None and previous.reinsurance is not None:
-        new_unpaid = rows.assign(amount=new_cash)[is_booked].groupby(KEYS)["amount"].sum()
         claims = side_by_side(judged.claims, reinsured.claims)
         then = previous.reinsurance.set_index(KEYS)
         now = reinsured.cells.set_index(KEYS)
-        on_new = ceded_on_new(now, claims, previous.split, new_unpaid, "booked_")
+        on_new = new.ceded_ultimate(reinsured.cells, claims, "booked")
         ceded = (
             then["ceded_paid"] + then["booked_ceded"],
             now["ceded_paid"] + now["booked_ceded"] - on_new,

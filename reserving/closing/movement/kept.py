@@ -1,5 +1,7 @@
 """From the close before to `Previous`: what today's close keeps of it."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from reserving.closing.findings.movement import CHANGED_YEAR_END
@@ -10,6 +12,8 @@ from reserving.closing.judgement.overrides import Claim
 from reserving.closing.judgement.tables import compute_booked
 from reserving.closing.movement.booked import ADDED
 from reserving.closing.movement.development import compute_ultimates
+from reserving.closing.movement.expected import expected_judgement, with_booked_expected
+from reserving.closing.movement.segments import Renaming
 from reserving.closing.movement.steps import compute_movement
 from reserving.closing.parts import Parts
 from reserving.closing.previous import Previous, PreviousBooking
@@ -31,11 +35,16 @@ def keep_booking(before: Parts) -> PreviousBooking:
     return PreviousBooking(before.as_of, cells, claims.reset_index(drop=True))
 
 
-def compute_previous(before: Parts, inputs: Inputs, ledger: Ledger) -> Previous:
-    """Roll the close before forward. `inputs` hold today's estimate and its `keep_booking`."""
+def compute_previous(before: Parts, inputs: Inputs, ledger: Ledger, renaming: Renaming) -> Previous:
+    """Roll the close before forward, once it has been `renamed`.
+
+    `inputs` hold today's estimate, and the `keep_booking` of that close.
+    """
     assert inputs.previous is not None
     config = before.booking.config
-    moved = compute_movement(before.estimate, ledger, inputs.valued.get_estimate())
+    moved = compute_movement(before.estimate, ledger, inputs.valued.get_estimate(), renaming)
+    due = expected_judgement(before, moved.elapsed)
+    actual_vs_expected = with_booked_expected(moved.steps.actual_vs_expected, due)
     carried = compute_booked(apply_judgement(inputs, config.entries, is_carried=True))
     findings = [each for each in before.valued.findings if each.check == ALTERED_FILE]
     findings += moved.findings
@@ -52,9 +61,10 @@ def compute_previous(before: Parts, inputs: Inputs, ledger: Ledger) -> Previous:
         curve = pd.DataFrame(points, dtype=float)
     return Previous(
         booking=inputs.previous,
-        steps=moved.steps,
+        steps=replace(moved.steps, actual_vs_expected=actual_vs_expected),
         carried=carried[[*KEYS, *ADDED]],
         split=moved.split,
+        expected_judgement=due,
         version=before.valued.provenance.version,
         treaties=() if before.reinsurance is None else config.treaties,
         reinsurance=_gross_and_ceded(before),

@@ -6,6 +6,7 @@ import pandas as pd
 from reserving.closing.booked import Discounted
 from reserving.closing.discounting import BASES, years_to_cash
 from reserving.closing.finance import Finance
+from reserving.closing.judgement.tables import stacked
 from reserving.closing.previous import Previous
 from reserving.data.periods import Calendar, month_of
 
@@ -56,17 +57,23 @@ def compute_finance_movement(
     nominal = movement.set_index("item")[["amount", "booked"]]
     opening, opening_risk = _value(previous.finance, nominal.loc["opening"])
     closing, closing_risk = _value(discounted and discounted.items, nominal.loc["closing"])
-    paid, when = (previous.split.expected_cash[name].to_numpy() for name in ("amount", "years"))
-    unwinding = opening * (forward(np.zeros(1)) - 1) - paid @ (forward(when) - 1)
+    cascade = previous.split.expected_cash
+    added = previous.judgement_due.rename(columns={"difference": "amount"})
+    expected = (cascade, stacked([cascade, added[["years", "amount"]]]))
+    paid = np.array([rows["amount"].sum() for rows in expected])
+    interest_forgone = np.array(
+        [rows["amount"] @ (forward(rows["years"].to_numpy()) - 1) for rows in expected]
+    )
+    unwinding = opening * (forward(np.zeros(1)) - 1) - interest_forgone
     factor = forward(elapsed + years_to_cash(cashflows["payment_date"], calendar))
     at_earlier_rates, new = by_basis(cashflows["amount"] * factor), by_basis(new_cash * factor)
     if is_quick:  # it has no risk adjustment, so the previous one is not released
         opening_risk = np.zeros(len(BASES))
     steps = {
         "opening": opening + opening_risk,
-        "expected_payments": np.full(len(BASES), -paid.sum()),
+        "expected_payments": -paid,
         "unwinding": unwinding,
-        "earlier_accidents": at_earlier_rates - new - (opening - paid.sum() + unwinding),
+        "earlier_accidents": at_earlier_rates - new - (opening - paid + unwinding),
         "new_accident_periods": new,
         "changed_rates": closing - at_earlier_rates,
         "risk_adjustment": closing_risk - opening_risk,

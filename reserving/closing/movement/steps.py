@@ -4,38 +4,33 @@ Each step is the difference between two valuations that differ in one thing, so 
 balancing item. docs/movement.md lists them.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from reserving.closing.findings.movement import (
-    find_restated_exposure,
-    find_restatement,
     not_reproduced,
 )
 from reserving.closing.movement import experience
+from reserving.closing.movement.chain import value_in_turn
 from reserving.closing.movement.development import CAUSES
 from reserving.closing.movement.earlier_accidents import (
     compute_new_accidents,
     new_unpaid,
     unreported_since,
 )
-from reserving.closing.movement.register import with_signed_register
+from reserving.closing.movement.expected import Elapsed
 from reserving.closing.movement.roll_forward import (
     as_valued,
-    estimate_again,
-    roll_forward,
-    screened_like,
 )
+from reserving.closing.movement.segments import Renaming
 from reserving.closing.parts import Parts
 from reserving.closing.previous import Split, Steps
-from reserving.closing.provenance import plain_settings, runnable
 from reserving.closing.tables.summaries import KEYS
 from reserving.data.ledger import HALF_CENT, Finding, Ledger
 from reserving.data.periods import Calendar
 from reserving.errors import InputError
-from reserving.estimate import Estimate, estimate
+from reserving.estimate import Estimate
 
 STEPS = {
     "opening": "Opening unpaid",
@@ -61,6 +56,7 @@ class Movement:
 
     steps: Steps
     split: Split
+    elapsed: Elapsed
     findings: tuple[Finding, ...]
 
 
@@ -90,48 +86,34 @@ def check_previous(previous: Parts, ledger: Ledger, as_of: pd.Timestamp) -> None
         )
 
 
-def compute_movement(previous: Estimate, ledger: Ledger, current: Estimate) -> Movement:
+def compute_movement(
+    previous: Estimate, ledger: Ledger, current: Estimate, renaming: Renaming
+) -> Movement:
     """The cascade's steps. `ledger` is today's, with all its attributes."""
-    # A chain of valuations leads from the previous close's to today's, each differing in one thing.
-    signed = as_valued(previous)
-    earlier = _with_models(previous, current)
-    start, months = earlier.calendar, current.calendar.as_of_month - earlier.calendar.as_of_month
-    reproduced = roll_forward(earlier, earlier.ledger, start, earlier.exposure)
-    history, screened = (screened_like(each, earlier) for each in (ledger.cut(start.as_of), ledger))
-    if not earlier.ledger.has_reserve_history:
-        history = with_signed_register(history, earlier.ledger)
-    restatement = find_restatement(earlier.ledger, history, start.as_of)
-    new_exposure = find_restated_exposure(earlier, current)
-    exposure = current.exposure if new_exposure else earlier.exposure
-    opening = (
-        roll_forward(earlier, history, start, exposure)
-        if restatement or new_exposure
-        else reproduced
-    )
-    end = replace(start, as_of=current.calendar.as_of)
-    rolled = roll_forward(earlier, screened, end, current.exposure, current=current)
-    changes = _changed_settings(earlier, current)
-    refitted = current
-    if changes:
-        settings = runnable(earlier.settings, current.settings)
-        refitted = estimate(ledger, end.as_of, current.exposure, settings, diagnostics=False)
+    chain = value_in_turn(previous, ledger, current, renaming)
+    signed = chain.signed
+    opening = chain.opening
+    rolled = chain.rolled
+    start = previous.calendar
+    months = current.calendar.as_of_month - start.as_of_month
+    changes = chain.changed_settings
 
     # The step from `opening` to `rolled` is split by what each claim was at the previous date.
     flows, claims = opening.flows, experience.since(opening, rolled)
-    due = flows["amount"] * opening.elapsed(months)
+    shares = opening.elapsed(months)
+    elapsed = Elapsed.of(flows, shares, start, months)
+    due = flows["amount"] * shares
     left, is_unreported = flows["amount"] - due, flows["component"] == "unreported"
     now = {was: _sum(claims[claims["was"] == was], "unpaid") for was in ("unreported", "new")}
     known = _sum(claims[claims["place"] >= 0], "unpaid")
     unreported = _sum(rolled.flows[rolled.flows["component"] == "unreported"])
     since = start.as_of_month
-    new_unreported = _sum(
-        unreported_since(since, rolled, earlier, screened, current.exposure, current)
-    )
+    new_unreported = _sum(chain.new_unreported)
     expected_known, expected_unreported = (
         _sum(flows.assign(amount=left)[is_unreported == x]) for x in (False, True)
     )
     today = as_valued(current)
-    valuations = (signed, reproduced, opening, rolled, as_valued(refitted), today)
+    valuations = (signed, chain.reproduced, opening, rolled, as_valued(chain.refitted), today)
     stored, again, restated, before_refit, refit, closing = (_sum(v.flows) for v in valuations)
     steps: dict[str, list[pd.Series]] = {
         "opening": [stored],
@@ -147,7 +129,7 @@ def compute_movement(previous: Estimate, ledger: Ledger, current: Estimate) -> M
         "changed_judgement": [],
         "closing": [closing],
     }
-    findings = [each for each in (restatement, new_exposure) if each]
+    findings = list(chain.findings)
     gap = again.sum() - stored.sum()
     if abs(gap) > REPRODUCED * stored.abs().sum():
         findings.append(not_reproduced(float(gap)))
@@ -160,7 +142,7 @@ def compute_movement(previous: Estimate, ledger: Ledger, current: Estimate) -> M
     moved = experience.since(opening, today)
     new_claims, old = today.panel.claim_id[moved["was"] == "new"], moved[moved["was"] != "new"]
     new_today = _new_unpaid(current, since, new_claims)
-    new_refitted = _sum(_new_unpaid(refitted, since, new_claims) if changes else new_today)
+    new_refitted = _sum(_new_unpaid(chain.refitted, since, new_claims) if changes else new_today)
     paid_since, paid_now = _sum(old, "actual_paid"), _sum(old, "paid")
     causes = {name: steps[name] for name in CAUSES if name in steps} | {
         "payments": [paid_since, *steps["expected_payments"]],
@@ -173,6 +155,7 @@ def compute_movement(previous: Estimate, ledger: Ledger, current: Estimate) -> M
         "paid_to_date": [paid_now],
     }
     paid = claims["actual_paid"].groupby(claims["was"] == "new").sum()
+    by_period = due.groupby(flows["period"]).sum().rename("amount").reset_index()
     return Movement(
         Steps(
             movement=table,
@@ -181,34 +164,21 @@ def compute_movement(previous: Estimate, ledger: Ledger, current: Estimate) -> M
             movers=experience.compute_movers(signed, opening, today, claims, months),
             paid_on_earlier_accidents=float(paid.get(False, 0.0)),
             paid_on_new_accidents=float(paid.get(True, 0.0)),
-            restated_paid=(restatement and restatement.amount) or 0.0,
+            restated_paid=chain.restated_paid,
         ),
         Split(
             development=_by_cause(causes, start),
             new_accidents=compute_new_accidents(since, today, new_today),
             new_claims=pd.DataFrame({"claim_id": new_claims}),
-            expected_cash=_expected_cash(due.groupby(flows["period"]).sum(), start, months),
+            expected_cash=elapsed.dated(by_period)[["years", "amount"]],
         ),
-        findings=tuple(findings),
+        elapsed,
+        tuple(findings),
     )
 
 
 def _sum(rows: pd.DataFrame, column: str = "amount") -> pd.Series:
     return rows.groupby(KEYS)[column].sum()
-
-
-def _with_models(earlier: Estimate, current: Estimate) -> Estimate:
-    """The earlier estimate, refitted if its learner was one that cannot be stored."""
-    if not any(s.model is None and not s.is_fallback for s in earlier.segments):
-        return earlier
-    return estimate_again(earlier, runnable(earlier.settings, current.settings))
-
-
-def _changed_settings(earlier: Estimate, current: Estimate) -> list[str]:
-    old, new = plain_settings(earlier.settings), plain_settings(current.settings)
-    # What tuning chooses afresh each time is part of refitting.
-    tuned = ("options",) if old["tune"] and new["tune"] else ()
-    return [name for name in new if old[name] != new[name] and name not in tuned]
 
 
 def _new_unpaid(fitted: Estimate, since: int, new_claims: pd.Index) -> pd.DataFrame:
@@ -225,13 +195,6 @@ def _by_cause(causes: dict[str, list[pd.Series]], start: Calendar) -> pd.DataFra
     # A later year has amounts only if a known claim's accident date was moved into it.
     is_moved = table.drop(columns=KEYS).abs().max(axis=1) >= HALF_CENT
     return table[is_earlier | is_moved].reset_index(drop=True)
-
-
-def _expected_cash(by_period: pd.Series, start: Calendar, months: int) -> pd.DataFrame:
-    """The expected payments, each at the middle of the part of its period that has passed."""
-    begins = (by_period.index.to_numpy() - 1) * start.months
-    years = (begins + np.minimum(begins + start.months, months)) / 2 / 12
-    return pd.DataFrame({"years": years, "amount": by_period.to_numpy()})[begins < months]
 
 
 def _detail(steps: dict[str, list[pd.Series]]) -> pd.DataFrame:

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from reserving.closing.booked import Reinsured
+from reserving.closing.new_accidents import NewAccidents
 from reserving.closing.tables.summaries import KEYS, side_by_side
+from reserving.closing.valued import Valued
 from reserving.reinsurance.cession import Ceded, Cession, compute_cession
 from reserving.reinsurance.losses import Gross
 from reserving.reinsurance.treaties import Treaty
@@ -40,23 +42,33 @@ class CascadeCession:
 
 
 def cede_cascade(
-    gross: Gross, treaties: Sequence[Treaty], earlier: Sequence[Treaty]
+    valued: Valued,
+    gross: Gross,
+    treaties: Sequence[Treaty],
+    earlier: Sequence[Treaty],
+    new: NewAccidents | None,
 ) -> CascadeCession:
     """`earlier` are the previous close's treaties."""
     cession = compute_cession(gross, treaties)
     carried = gross.outcomes.late[KEYS].assign(ceded_paid=0.0, ceded=0.0)
+    if new is not None:
+        carried["on_new_accidents"] = 0.0
     if earlier and gross.has_events_of(earlier):
         then = cession if tuple(earlier) == tuple(treaties) else compute_cession(gross, earlier)
         carried["ceded_paid"] = then.cells.paid.sum(axis=0)
         carried["ceded"] = then.cells.unpaid.sum(axis=0)
-    by_claim = cession.claims.unpaid.sum(axis=0)
-    claims = {
-        "ceded_paid": cession.claims.paid.sum(axis=0),
-        "ceded": by_claim,
-        "net": gross.unpaid - by_claim,
-    }
+        if new is not None:
+            cells = carried.assign(gross=gross.cell_unpaid)
+            claims = side_by_side(valued.claims, _by_claim(gross, then))
+            carried["on_new_accidents"] = new.ceded_ultimate(cells, claims, "cascade").to_numpy()
     ranges = _range(gross, treaties, cession)
-    return CascadeCession(cession.cells, side_by_side(claims), ranges, carried)
+    return CascadeCession(cession.cells, _by_claim(gross, cession), ranges, carried)
+
+
+def _by_claim(gross: Gross, cession: Cession) -> pd.DataFrame:
+    ceded = cession.claims.unpaid.sum(axis=0)
+    paid = cession.claims.paid.sum(axis=0)
+    return side_by_side({"ceded_paid": paid, "ceded": ceded, "net": gross.unpaid - ceded})
 
 
 def _range(gross: Gross, treaties: Sequence[Treaty], cession: Cession) -> pd.DataFrame:

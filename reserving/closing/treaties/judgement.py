@@ -5,16 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from reserving.closing.judgement.booking import Booking
 from reserving.closing.judgement.tables import Judged
 from reserving.closing.treaties.gross import by_cell
 from reserving.data.ledger import HALF_CENT
 from reserving.reinsurance.losses import Gross
+from reserving.uncertainty.claims import within_limits
 from reserving.uncertainty.factors import read_balances, under_factor
-from reserving.uncertainty.process import centred, moments
+from reserving.uncertainty.outcomes import Outcomes
+from reserving.uncertainty.process import centred
 from reserving.uncertainty.shapes import limited_mean
 
-# A distribution is scaled by at most this. An amount beyond that is not about the claims in hand.
-LARGEST_SCALE = 3.0
 # Judgement can add about as many claims to a year as its segment has, and so many more.
 SPARE_CLAIMS = 1_000
 
@@ -25,42 +26,42 @@ class AsBooked:
 
     Attributes:
         years: The accident years in which that is not the cascade's.
-        on_no_claim: By cell, what is booked beyond what its claims, reported or not, are scaled to.
         own_cash: By the row of each claim with a figure of its own, its cash by period.
     """
 
     gross: Gross
     years: np.ndarray
-    on_no_claim: np.ndarray
     own_cash: dict[int, np.ndarray]
 
 
 def as_booked(gross: Gross, judged: Judged) -> AsBooked:
-    """Each distribution is scaled to the claim's share, up to `LARGEST_SCALE` and its policy limit.
-    A claim with a figure of its own costs exactly that. What is left makes more unreported claims.
+    """Each distribution is scaled until its mean is the claim's booked figure.
+
+    A claim with a figure of its own costs exactly that. What is on no claim makes more unreported
+    claims.
     """
     booking = judged.booking
     multiples = np.concatenate([state.multiple for state in booking.segments])
-    cells = by_cell(judged.cells.assign(multiple=multiples.clip(0, LARGEST_SCALE)), gross.outcomes)
-    best, multiple = cells["best_estimate"].to_numpy(), cells["multiple"].to_numpy()
+    cells = by_cell(judged.cells.assign(multiple=multiples), gross.outcomes)
+    best, multiple, on_no_claim = (
+        cells[name].to_numpy() for name in ("best_estimate", "multiple", "on_no_claim")
+    )
     own_cash = {row: own.cash for state in booking.segments for row, own in state.claims.items()}
     own = np.array(list(own_cash), int)
     differs = ~np.isclose(best, gross.cell_unpaid, rtol=1e-12, atol=1e-6)
     differs[gross.cell[own]] = True
 
     scale = multiple[gross.cell]
-    booked = scale * gross.unpaid
     scale[own] = 0
-    booked[own] = judged.claims["booked"].to_numpy()[own]
-    outcomes = replace(gross.outcomes, claims=_scaled_claims(gross.outcomes.claims, scale, booked))
-    is_limited = np.isfinite(gross.outcomes.claims["room"].to_numpy()) & (scale > 1)
-    unpaid = np.where(is_limited, moments(outcomes)[0], booked) if is_limited.any() else booked
+    unpaid = judged.claims["booked"].to_numpy()
+    outcomes = replace(
+        gross.outcomes, claims=_scaled_claims(gross.outcomes, scale, unpaid, booking)
+    )
     late, late_before = (
         total - np.bincount(gross.cell, each, len(cells))
         for total, each in ((best, unpaid), (gross.cell_unpaid, gross.unpaid))
     )
-    on_no_claim = late - multiple * late_before
-    # The pro rata part of the unreported amount makes them larger, and the rest makes them more.
+    # A pro rata change scales the size of unreported claims. Any remainder raises their count.
     part = np.divide(multiple * late_before, late, out=np.ones(len(late)), where=late > HALF_CENT)
     table = _scaled_late(gross, 1 + (multiple - 1) * part.clip(0, 1), late)
     departure = multiple[:, None] * _departure_without(gross, own)
@@ -74,20 +75,27 @@ def as_booked(gross: Gross, judged: Judged) -> AsBooked:
         cell_unpaid=best,
         departure=departure,
     )
-    return AsBooked(scaled, np.unique(table["accident_year"][differs]), on_no_claim, own_cash)
+    return AsBooked(scaled, np.unique(table["accident_year"][differs]), own_cash)
 
 
-def _scaled_claims(claims: pd.DataFrame, scale: np.ndarray, booked: np.ndarray) -> pd.DataFrame:
-    """A claim with a scale of nil costs what is `booked`. No room under a limit grows."""
-    room = np.multiply(
-        claims["room"].to_numpy(), scale.clip(max=1), out=booked.copy(), where=scale > 0
-    )
-    return claims.assign(
+def _scaled_claims(
+    outcomes: Outcomes, scale: np.ndarray, booked: np.ndarray, booking: Booking
+) -> pd.DataFrame:
+    """A claim with a scale of nil costs what is `booked`. One that grows stays within its limit."""
+    claims = outcomes.claims
+    room = np.multiply(claims["room"].to_numpy(), scale, out=booked.copy(), where=scale > 0)
+    scaled = claims.assign(
         shift=np.where(scale > 0, claims["shift"] * scale, booked),
         rise=claims["rise"] * scale,
         fall=claims["fall"] * scale,
         room=room,
     )
+    limits = pd.concat([state.segment.limited["room"] for state in booking.segments])
+    limits = limits[scale[limits.index] > 1]
+    if len(limits):
+        grown = scaled.loc[limits.index].assign(room=limits)
+        scaled.loc[limits.index] = within_limits(grown, outcomes.multiples, booked[limits.index])
+    return scaled
 
 
 def _scaled_late(gross: Gross, scale: np.ndarray, amount: np.ndarray) -> pd.DataFrame:

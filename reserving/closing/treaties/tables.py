@@ -9,12 +9,13 @@ from reserving.closing.booked import Reinsured
 from reserving.closing.config import BookingConfig
 from reserving.closing.discounting import years_to_cash
 from reserving.closing.judgement.tables import Judged
+from reserving.closing.new_accidents import NewAccidents
 from reserving.closing.previous import Previous
 from reserving.closing.tables.summaries import KEYS, side_by_side
 from reserving.closing.treaties.cascade import BASES, PREFIXES, CascadeCession
 from reserving.closing.treaties.cash import compute_cash
 from reserving.closing.treaties.gross import by_cell
-from reserving.closing.treaties.judgement import AsBooked
+from reserving.closing.treaties.judgement import as_booked
 from reserving.closing.treaties.movement import compute_treaty_movement
 from reserving.closing.treaties.net import compute_net
 from reserving.closing.valued import Valued
@@ -28,16 +29,17 @@ def compute_reinsured(
     judged: Judged,
     gross: Gross,
     cascade: CascadeCession,
-    scaled: AsBooked,
     config: BookingConfig,
     previous: Previous | None,
+    new: NewAccidents | None,
 ) -> Reinsured:
     """In an accident year that judgement leaves alone, what is booked cedes as the cascade does."""
     treaties = config.treaties
     cells = gross.outcomes.late[KEYS]
+    scaled = as_booked(gross, judged)
     booked = compute_cession(scaled.gross, treaties, years=scaled.years)
     is_judged = cells["accident_year"].isin(scaled.years).to_numpy()
-    as_booked = Ceded(
+    booked_cells = Ceded(
         cascade.cells.paid,
         np.where(is_judged, booked.cells.unpaid, cascade.cells.unpaid),
         np.where(is_judged, booked.cells.halfway, cascade.cells.halfway),
@@ -48,7 +50,7 @@ def compute_reinsured(
         gross,
         treaties,
         cascade.cells,
-        as_booked,
+        booked_cells,
         booked.claims,
         scaled.own_cash,
     )
@@ -61,7 +63,7 @@ def compute_reinsured(
     flows = {}
     wholes = gross.cell_unpaid, by_cell(judged.cells, gross.outcomes)["booked"].to_numpy()
     for prefix, whole, taken, flow in zip(
-        PREFIXES, wholes, (cascade.cells, as_booked), cash, strict=True
+        PREFIXES, wholes, (cascade.cells, booked_cells), cash, strict=True
     ):
         amounts[prefix + "{}"] = np.vstack([whole, taken.unpaid])
         flows[prefix + "{}"] = flow
@@ -74,17 +76,22 @@ def compute_reinsured(
     by_claim = np.where(
         is_judged[gross.cell], booked.claims.unpaid.sum(axis=0), cascade.claims["ceded"]
     )
-    claims = {"booked_ceded": by_claim, "booked_net": judged.claims["booked"] - by_claim}
+    net = judged.claims["booked"] - by_claim
+    claims = side_by_side(cascade.claims, {"booked_ceded": by_claim, "booked_net": net})
+    movement = None
+    if previous is not None and new is not None:
+        whole = side_by_side(judged.claims, claims)
+        movement = compute_treaty_movement(previous, new, table, whole, cascade.carried)
     return Reinsured(
         cells=table,
         treaties=by_treaty.reset_index(),
         cessions=cessions,
         net=compute_net(valued, table, treaties),
-        claims=side_by_side(cascade.claims, claims),
+        claims=claims,
         cashflows=_dated(cells, dates, flows),
         range=cascade.range,
         carried=cascade.carried,
-        movement=compute_treaty_movement(previous, table, cascade.carried),
+        movement=movement,
     )
 
 

@@ -78,7 +78,9 @@ def data_quality(close: Close) -> Section:
     notes = found[len(warnings) :]
     blocks = [
         *_control(close),
-        Findings(warnings) if warnings else "The checks found nothing to warn of.",
+        Findings(warnings, amounts=checks.amounts(close, warnings))
+        if warnings
+        else "The checks found nothing to warn of.",
         Fold(counted(len(notes), "note"), [Findings(notes)]),
         bridge,
         Table("Findings", rows, listed, most=0, sheet="Findings"),
@@ -165,9 +167,11 @@ def _judgement(close: Close) -> list[Block]:
             Column("difference", "Difference", SIGNED, summed=True),
             Column("reason", "Reason", PROSE),
         ],
+        most=len(booked),
         sheet="Judgement",
     )
-    return [applied, Fold("What is booked, by accident year", [detail, _booked_amounts(close)])]
+    amounts_booked = Fold("Booked IBNR and ultimate, with their parts", [_booked_amounts(close)])
+    return [applied, detail, amounts_booked]
 
 
 def _booked_amounts(close: Close) -> Table | None:
@@ -176,6 +180,8 @@ def _booked_amounts(close: Close) -> Table | None:
     parts = amounts(best_estimate="Best estimate", margin="Margin") * bool(
         close.booking.totals.margin
     )
+    if "on_no_claim" in close.booked and close.booked["on_no_claim"].any():
+        parts += amounts(on_no_claim="On no claim")
     shown = [
         *amounts(paid_to_date="Paid to date"),
         *parts,

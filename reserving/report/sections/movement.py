@@ -96,26 +96,36 @@ def _experience(close: Close) -> list[Block]:
     totals = exhibits.compute_experience(rows, ["measure"])
     paid = rows[rows["measure"] == "payments"].sort_values("accident_year")
     paid = exhibits.compute_experience(paid, ["accident_year"])
+    is_booked = exhibits.was_expected_as_booked(close)
     figures = [
-        Column("expected", "Expected", COUNT),
         Column("actual", "Actual", COUNT),
-        Column("difference", "Difference", SIGNED),
-        Column("ratio", "Actual over expected", PERCENT),
+        Column("booked_expected", "Expected, as booked" if is_booked else "Expected", COUNT),
+        Column("booked_difference", "Difference", SIGNED),
+        Column("booked_ratio", "Actual over expected", PERCENT),
     ]
+    marks = {"Expected": paid["booked_expected"]}
+    note = "On accidents up to the previous close, against what that close expected."
+    if is_booked:
+        figures.append(Column("expected", "Expected by the cascade", COUNT))
+        figures.append(Column("ratio", "Actual over that", PERCENT))
+        marks = {"Expected, as booked": paid["booked_expected"], "By the cascade": paid["expected"]}
+    if margin := paid["margin"].sum():
+        note += f" The booked payments include a margin of {margin:,.0f}."
     measure = Column("measure", "Measure", TEXT)
     chart = columns(
         "Payments by accident year, actual against expected",
         paid["accident_year"],
         {"Actual": paid["actual"]},
-        marks={"Expected": paid["expected"]},
+        marks=marks,
         colours=[PALE],
     )
     table = Table(
         "Actual against expected",
         totals.assign(measure=totals["measure"].map(label)),
         [measure, *figures],
-        note="On accidents up to the previous close, against what that close expected.",
+        note=note,
     )
+    rows = exhibits.compute_experience(rows, ["measure", "segment", "accident_year"])
     detail = Table(
         "Actual against expected in detail",
         rows.assign(measure=rows["measure"].map(label)),

@@ -11,8 +11,8 @@ from reserving.report.sections.shared import CLAIM, YEAR, amounts
 MOST_CLAIMS = 20
 JUDGEMENT = (
     "Judgement passes to the ceded through the treaties: each claim's distribution is scaled to "
-    "its share of what is booked, up to three times, and the rest is taken as more unreported "
-    "claims. A claim with a figure of its own costs exactly that. A margin is not ceded."
+    "its booked figure, and what is on no claim is taken as more unreported claims. A claim with a "
+    "figure of its own costs exactly that. A margin is not ceded."
 )
 
 
@@ -92,7 +92,7 @@ def _range(close: Close) -> Table | None:
 def _movement(close: Close, shown: list[Column]) -> Table | None:
     if (steps := close.reinsurance_movement) is None:
         return None
-    step = Column("description", "Step", TEXT)
+    step = Column("description", "Step", PROSE)
     return Table("Movement, gross and net", steps, [step, *shown], strong=[0, len(steps) - 1])
 
 

@@ -3,9 +3,11 @@
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 
-from reserving.closing import Close
-from reserving.report.kit import FACTOR, PERCENT, TEXT, Block, Column, Fold, Table, Tabs
+from reserving.closing import Close, exhibits
+from reserving.closing.judgement.selections import OnTriangle
+from reserving.report.kit import FACTOR, PERCENT, PROSE, TEXT, Block, Column, Fold, Row, Table, Tabs
 from reserving.report.kit.formats import MONEY
 from reserving.report.sections import shared
 from reserving.report.wording import label, sentence
@@ -15,6 +17,10 @@ from reserving.triangles.methods import METHODS
 # The page has tabs for so many of the largest segments. The workbook has them all.
 MOST_SEGMENTS = 8
 SHARES = ("paid_to_incurred", "closure_rate")
+PARTIAL_PERIOD = (
+    "A factor is a whole accident period's. The latest period has had only some of its accidents, "
+    "and takes its own share."
+)
 
 
 def link_ratios(close: Close) -> Block:
@@ -62,6 +68,42 @@ def indications(close: Close) -> Block:
         sheet="Ultimates by method",
     )
     return Fold(f"{title}, by accident year", [table])
+
+
+def selected_factors(close: Close) -> Block:
+    """Every pane is printed. A segment with a selection of its own is always among them."""
+    entries = (each.override for each in close.booking.config.entries)
+    named = {str(each.segment) for each in entries if isinstance(each, OnTriangle)}
+    panes: dict[str, list[Block]] = {}
+    for segment, on_page in _segments(close):
+        rows = close.factors
+        rows = rows if segment is None else rows[rows["segment"] == segment]
+        tables = [
+            _selected(own, str(basis), segment, on_page=on_page or segment in named)
+            for basis, own in rows.groupby("basis", sort=False)
+        ]
+        panes[f"Segment {segment}"] = [Row(*tables)]
+    return Tabs(panes, printed=len(panes))
+
+
+def _selected(rows: pd.DataFrame, basis: str, segment: str | None, *, on_page: bool) -> Table:
+    frame = exhibits.with_one_tail(rows)
+    is_cut = "partial_origin" in rows and not np.allclose(rows["partial_origin"], rows["factor"])
+    shown = [
+        Column("step", "Months", TEXT),
+        Column("factor", "Selected", FACTOR),
+        Column("to_ultimate", "To ultimate", FACTOR),
+        *[Column("partial_origin", "For the partial period", FACTOR)] * is_cut,
+        *[Column("source", "Source", PROSE)] * ("source" in frame),
+    ]
+    return Table(
+        f"Selected {basis} factors" + ("" if segment is None else f" in {segment}"),
+        frame,
+        shown,
+        note=PARTIAL_PERIOD if is_cut else "",
+        most=len(frame) * on_page,
+        sheet="Selected factors",
+    )
 
 
 def _segments(close: Close) -> list[tuple[str | None, bool]]:

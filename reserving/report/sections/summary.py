@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from reserving.closing import Close, exhibits
-from reserving.closing.findings.ranking import at_stake, is_material, leading
+from reserving.closing.findings.ranking import at_stake, count_findings, is_material, leading
 from reserving.report.kit import (
     CHANGE,
     PERCENT,
@@ -24,7 +24,7 @@ from reserving.report.kit import (
 )
 from reserving.report.kit.formats import fitting
 from reserving.report.sections import checks, development, shared
-from reserving.report.sections.reserves import back_test
+from reserving.report.sections.methods import back_test
 from reserving.report.wording import COMPONENTS, counted, day, in_words, label, source_name
 
 # As many as fit on the first screen of a laptop.
@@ -233,7 +233,7 @@ def _what_changed(close: Close) -> Card:
 def _against_expected(close: Close) -> str:
     if (paid := exhibits.compute_payments(close)) is None:
         return ""
-    actual, expected = short(paid["actual"]), short(paid["expected"])
+    actual, expected = short(paid["actual"]), short(paid["booked_expected"])
     return f"Payments on earlier accidents were {actual}, against {expected} expected."
 
 
@@ -254,12 +254,8 @@ def _how_it_compares(close: Close) -> Card:
 def _attention(close: Close) -> Card:
     found = checks.findings(close)
     material = sum(is_material(each, close.unpaid) for each in found)
-    count = sum(each.level == "warning" for each in found)
-    title = f"What needs attention: {counted(count, 'warning') if count else 'no warnings'}"
-    if notes := len(found) - count:
-        title += f", {counted(notes, 'note')}"
+    title = f"What needs attention: {count_findings(found, close.unpaid)}"
     # Every material warning is listed, even if the list then runs off the first screen.
     shown = found[: material or MOST_FINDINGS]
-    amounts = [f"{short(amount)} at stake" if (amount := at_stake(f)) else "" for f in shown]
-    blocks: list[Block] = [Findings(shown, brief=True, amounts=amounts)]
+    blocks: list[Block] = [Findings(shown, brief=True, amounts=checks.amounts(close, shown))]
     return Card(title, blocks if found else ["The checks found nothing."], "Data quality")

@@ -1,7 +1,7 @@
 """The open claims to look at first."""
 
 from reserving.closing import Close
-from reserving.report.kit import PROSE, Block, Column, Fold, Section, Table
+from reserving.report.kit import PROSE, Block, Column, Section, Table, Tabs
 from reserving.report.sections import shared
 from reserving.report.wording import counted
 
@@ -30,7 +30,9 @@ def watch_list(close: Close) -> Section | None:
         "Each claim's chances come from how like claims turned out. Its unpaid should fall "
         "between the 10% and 90% figures eight times in ten."
     ]
+    panes: dict[str, list[Block]] = {}
     for concern, rows in close.watch_list.groupby("concern", sort=False):
         title = CONCERNS[str(concern)]
-        blocks.append(Fold(f"{title}: {counted(len(rows), 'claim')}", [Table(title, rows, shown)]))
+        panes[f"{title}: {counted(len(rows), 'claim')}"] = [Table(title, rows, shown)]
+    blocks.append(Tabs(panes, printed=len(panes)))
     return Section("Watch list", blocks)

@@ -56,7 +56,7 @@ export const table = (kind, head, body, foot) =>
 export const findings = (list) =>
   h("ul.findings", list.map((each) =>
     h("li", h(`b.${each.level}`, sentence(each.level)),
-      h("span", each.message, each.sample?.length > 0 && h("small", `For example: ${each.sample.join(", ")}`)))));
+      h("span", each.stake && h("strong", `${each.stake}. `), each.message, each.sample?.length > 0 && h("small", `For example: ${each.sample.join(", ")}`)))));
 
 let noticeTimer;
 export function notify(message) {

@@ -79,9 +79,13 @@ function headline(draft) {
 
 function side(draft) {
   const last = draft.changes.at(-1);
-  const about = draft.findings.filter((each) => each.is_about_booking && !each.is_leading);
-  const warnings = about.filter((each) => each.level === "warning");
-  const others = draft.findings.filter((each) => !warnings.includes(each) && !each.is_leading);
+  // They come in the engine's order, which is that of the money at stake.
+  const listed = draft.findings.filter((each) => !each.is_leading)
+    .map((each) => ({ ...each, stake: each.at_stake != null && `${money(each.at_stake)} at stake` }));
+  const warnings = listed.filter((each) => each.level === "warning" && !each.is_minor);
+  const others = listed.filter((each) => !warnings.includes(each));
+  const minor = others.filter((each) => each.is_minor).length, notes = others.length - minor;
+  const rest = [minor > 0 && plural(minor, "minor warning"), notes > 0 && plural(notes, "note")].filter(Boolean).join(", ");
   const discard = () => dialog("Discard the unsaved changes?", h("p", `${plural(draft.changes.length, "change")} will be lost.`), "Discard",
     () => remove(closePath(draft.name, "draft"), { revision: draft.revision }).finally(redraw));
   return h("aside",
@@ -96,7 +100,7 @@ function side(draft) {
         ? h("ul.entries", draft.entries.map((each) => entryItem(draft, each)))
         : h("p.note", "None, so the cascade's figure is booked. Each entry will be listed here with its effect on booked unpaid.")),
     warnings.length > 0 && findings(warnings),
-    others.length > 0 && h("details", h("summary", `${plural(others.length, "finding")} of the close`), findings(others)),
+    others.length > 0 && h("details", h("summary", rest), findings(others)),
     h("p", h("a", { href: runPath(draft.name, "files/report.html"), target: "_blank" }, "The report, as stored")));
 }
 

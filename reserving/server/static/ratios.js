@@ -6,7 +6,7 @@ import { ask, entriesOf } from "./draft.js";
 import { askWeights } from "./methods.js";
 import { factor, money, parseNumber } from "./numbers.js";
 
-const PART_PERIOD = "A factor is a whole accident period's, like the ratios. The latest period has had only some of its accidents, so it takes its own share of that factor.";
+const PARTIAL_PERIOD = "A factor is a whole accident period's, like the ratios. The latest period has had only some of its accidents, so it takes its own share of that factor.";
 const CURVES = [[null, "A typed factor"], ["exponential", "An exponential curve"], ["inverse_power", "An inverse power curve"]];
 
 const shortName = ({ name }) => sentence(name.replace("-weighted", "").replace("without highest and lowest", "ex hi/lo"));
@@ -61,7 +61,7 @@ export async function ratiosView({ draft, segment, values, set, yearly }) {
     const input = h("input", { name: "factor", required: true, value: shown });
     // What is shown stands for the unrounded factor, so that typing it changes nothing.
     const typed = () => (input.value.trim() === shown ? now : parseNumber(input.value, { thousands: false }));
-    ask(draft, `Type the factor at ${step(age)} months (${where})`, field("Factor", input, isCut && PART_PERIOD), () =>
+    ask(draft, `Type the factor at ${step(age)} months (${where})`, field("Factor", input, isCut && PARTIAL_PERIOD), () =>
       ({ add: [{ kind: "factors", entry: { ...scope, ...byYear, selected: { [age]: typed() } } }] }));
   }
 
@@ -86,7 +86,7 @@ export async function ratiosView({ draft, segment, values, set, yearly }) {
         factor(selected(age)?.factor) || "\u2013"))),
       h("td", h("button.cell", { id: "tail", title: "Set a tail", onclick: chooseTail }, found.selected ? factor(tail ?? 1) : "\u2013")), beside(methods.total)),
     found.selected && h("tr.soft", h("th.text", "To ultimate"), ages.map((age) => h("td.plain", factor(selected(age)?.to_ultimate))), h("td"), beside()),
-    isCut && h("tr.soft", { title: PART_PERIOD }, h("th.text", `For ${origins.at(-1)} so far`),
+    isCut && h("tr.soft", { title: PARTIAL_PERIOD }, h("th.text", `For ${origins.at(-1)} so far`),
       ages.map((age) => h("td.plain", factor(selected(age)?.partial_origin))), h("td"), beside()),
     found.averages.map((average, place) => h("tr.average", { marks: { first: place === 0 || average.entry.average !== found.averages[place - 1].entry.average } },
       h("th.text", link(shortName(average), () => pickAverage(average), { title: `Select ${average.name} at every age` })),

@@ -1,0 +1,142 @@
+"""The booked roll-forward between year ends, and across a change of segments."""
+
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+from pytest import approx
+
+LAYER = {"name": "XoL", "kind": "excess", "retention": 40_000, "segment": "liability"}
+CHAIN_LADDER = {"book": {"method": "chain_ladder", "reason": "Ours"}}
+
+
+def steps(table, column):
+    return table.set_index("item")[column]
+
+
+def checks(close):
+    return {each.check for each in close.findings}
+
+
+@pytest.fixture(scope="module")
+def by_line(run):
+    judgement = {"tail": {"factor": 1.05, "segment": "liability", "reason": "Market"}}
+    config = {"judgement": judgement, "reinsurance": [LAYER], "finance": {"rate": 0.03}}
+    previous = run(as_of="2024-03-31", by="line", quick=False, config=config)
+    return previous, run(
+        as_of="2024-06-30", by="line", quick=False, config=config, previous=previous
+    )
+
+
+def test_new_accidents_within_a_year_are_no_development_in_the_treaty_movement(by_line):
+    close = by_line[1].rebook({"reinsurance": [LAYER]})
+    movement = close.reinsurance_movement
+    change = close.development.sum(numeric_only=True)
+    booked = steps(movement, "booked_gross")
+    assert booked["earlier_years"] + booked["judgement"] == approx(change["change"])
+    is_new = close.claims["claim_id"].isin(close.new_claims["claim_id"])
+    new = close.claims["paid_to_date"][is_new].sum() + close.new_accidents["unpaid"].sum()
+    assert steps(movement, "gross")["new_years"] == approx(new)
+    assert 0 < steps(movement, "ceded")["new_years"] < new
+
+
+def test_what_was_booked_is_expected_as_it_was_booked(run):
+    config = {"judgement": CHAIN_LADDER, "finance": {"rate": 0.05}}
+    previous = run(as_of="2023-12-31", config=config)
+    close = run(config=config, previous=previous)
+    due = previous.cashflows.query("payment_date == '2024-12-31'").groupby("method")["amount"].sum()
+    assert due["chain_ladder"] != approx(due["cascade"], rel=0.02)
+    paid = close.actual_vs_expected.query("measure == 'payments'")
+    assert paid["expected"].sum() == approx(due["cascade"])
+    assert paid["booked_expected"].sum() == approx(due["chain_ladder"])
+    assert steps(close.movement, "booked")["expected_payments"] == approx(-due["chain_ladder"])
+
+    # Opening value + unwinding - payments is today's value of what was to be left.
+    later = previous.cashflows.query("method == 'booked' and payment_date > '2024-12-31'")
+    left = (later["amount"] * 1.05 ** (2024.5 - later["payment_date"].dt.year)).sum()
+    value = steps(close.finance_movement, "booked")
+    assert value[["opening", "expected_payments", "unwinding"]].sum() == approx(left)
+
+    older = replace(close, expected_judgement=None).rebook(config)
+    assert "booked_expected_unknown" in checks(older) - checks(close)
+
+
+@pytest.mark.parametrize(("due", "share"), [("2024-02-15", 1), ("2024-09-15", 0)])
+def test_a_payment_date_within_a_cut_period_is_due_whole_or_not_at_all(run, earlier, due, share):
+    claim = earlier.claims.nlargest(1, "unpaid").iloc[0]
+    entry = {"claim_id": claim["claim_id"], "unpaid": 9e7, "payment_date": due, "reason": "Trial"}
+    close = run(as_of="2024-03-31", previous=earlier.rebook({"judgement": {"claim": entry}}))
+    expected = close.movement.set_index("item").loc["expected_payments"]
+    assert expected["amount"] - expected["booked"] == approx(share * 9e7, abs=claim["unpaid"])
+
+
+def relabelled(book, names):
+    ledger = book.ledger.assign(line=book.ledger["line"].astype(str).map(names))
+    exposure = book.exposure.assign(line=book.exposure["line"].map(names))
+    return {
+        "claims": ledger,
+        "exposure": exposure.groupby(["origin", "line"], as_index=False).sum(),
+    }
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        {"liability": "Third party", "property": "property"},
+        {"liability": "property", "property": "liability"},
+        {"liability": 20, "property": 10},
+    ],
+)
+def test_renaming_a_segment_moves_nothing(run, book, by_line, names):
+    previous, expected = by_line
+    called = {old: str(new) for old, new in names.items()}
+    config = previous.config | {"reinsurance": []}
+    config["judgement"]["tail"]["segment"] = called["liability"]
+    given = {"as_of": "2024-06-30", "by": "line", "config": config, "previous": previous}
+    close = run(**relabelled(book, names), **given)
+    assert "renamed_segments" in checks(close)
+    assert not checks(close) & {"restated_history", "restated_exposure", "regrouped_segments"}
+    keys = ["item", "segment", "accident_year"]
+    detail = expected.movement_detail
+    right = detail.assign(segment=detail["segment"].map(called)).set_index(keys)["booked"]
+    found = close.movement_detail.set_index(keys)["booked"]
+    assert set(found.index) == set(right.index)
+    # Today's fit may differ by its own noise, since the labels come in another order.
+    refitted = ["refitting", "carried_judgement", "closing"]
+    assert (found - right).drop(refitted).abs().max() < 0.01
+    assert (found - right).abs().max() < 0.05 * close.unpaid
+    assert set(close.ultimates["segment"]) == set(called.values())
+
+
+def test_a_rename_from_some_date_on_keeps_the_treaties_and_held_ultimates(run, book, by_line):
+    """As in a loss run, every claim has a row at the new date, and older rows keep their label."""
+    previous = by_line[0]
+    rows = book.ledger[book.ledger["transaction_date"] <= "2024-06-30"].astype({"line": str})
+    latest = rows.drop_duplicates("claim_id", keep="last")
+    latest = latest.assign(transaction_date=pd.Timestamp("2024-06-30"), paid=0.0)
+    rows = pd.concat([rows, latest.replace({"line": {"liability": "TPL"}})])
+    config = {
+        "reinsurance": [LAYER | {"segment": "TPL"}],
+        "judgement": {"hold": {"reason": "Soon"}},
+    }
+    exposure = book.exposure.replace({"line": {"liability": "TPL"}})
+    given = {"by": "line", "config": config, "previous": previous, "exposure": exposure}
+    close = run(rows, as_of="2024-06-30", quick=False, **given)
+    assert not checks(close) & {"restated_history", "changed_treaties", "regrouped_segments"}
+    assert close.development.query("accident_year < 2024")["change"].abs().max() < 0.01
+    assert steps(close.reinsurance_movement, "ceded")["changed_treaties"] == approx(0)
+    # Its own back-test and range, too, take the two names for one segment.
+    assert set(close.advice["segment"]) == {"TPL", "property"}
+    spread = close.totals["standard_deviation"]
+    assert spread == approx(by_line[1].totals["standard_deviation"], rel=0.1)
+
+
+def test_merged_segments_move_as_one_that_always_was(run, book, by_line):
+    merged = relabelled(book, {"liability": "all lines", "property": "all lines"}) | {"by": "line"}
+    close = run(**merged, as_of="2024-06-30", previous=by_line[0])
+    assert "regrouped_segments" in checks(close)
+    always = run(**merged, as_of="2024-06-30", previous=run(**merged, as_of="2024-03-31"))
+    found, right = (steps(each.movement, "amount") for each in (close, always))
+    assert found["opening"] + found["restated_history"] == approx(right["opening"], rel=0.02)
+    experience = ["expected_payments", "known_claims", "late_reports", "refitting"]
+    assert found[experience].to_numpy() == approx(right[experience], abs=0.02 * close.unpaid)
