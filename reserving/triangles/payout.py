@@ -61,8 +61,7 @@ def after_its_tail(cash: np.ndarray, tail: np.ndarray) -> np.ndarray:
 def _left_at_last_age(paid: Pattern, incurred: Pattern) -> float:
     """1 - paid ultimate / incurred ultimate of the oldest year, and at least the tail's share."""
     on_paid, on_incurred = (
-        (each.whole.latest / each.shares[:, 0])[: each.observed.calendar.per_year].sum()
-        for each in (paid, incurred)
+        each.ultimates[: each.observed.calendar.per_year].sum() for each in (paid, incurred)
     )
     in_tail = 1 - incurred.shares[0, 0]
     return float(max(1 - on_paid / on_incurred if 0 < on_paid < on_incurred else 0, in_tail))

@@ -114,5 +114,4 @@ def _timing(triangles: Triangles, basis: Measure, pattern: Pattern) -> _Timing:
     if pattern.observed is triangles.whole:
         return _Timing(triangles.whole, None)
     own = select(triangles, basis, Selection())
-    ultimate = own.whole.latest / own.shares[:, 0]
-    return _Timing(triangles.whole, ultimate.clip(0)[:, None] * np.diff(own.shares).clip(0))
+    return _Timing(triangles.whole, own.ultimates.clip(0)[:, None] * np.diff(own.shares).clip(0))

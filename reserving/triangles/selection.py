@@ -75,6 +75,11 @@ class Pattern:
     def shares(self) -> np.ndarray:
         return shares_developed(self.factors, self.last_factors, len(self.observed.origins))
 
+    @property
+    def ultimates(self) -> np.ndarray:
+        """Chain Ladder's, by origin."""
+        return self.whole.latest / self.shares[:, 0]
+
     def table(self) -> pd.DataFrame:
         """The rows of `Aggregate.factors`, without their `basis`."""
         estimated, whole = np.full(len(self.factors), np.nan), self.whole

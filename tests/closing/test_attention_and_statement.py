@@ -26,6 +26,7 @@ def test_warnings_are_ranked_by_the_money_at_stake():
         Finding("c", "of no known amount"),
         Finding("d", "small", amount=391.0),
         Finding("e", "smaller", amount=1.0),
+        Finding("leaking_column", "already allowed for"),
         Finding("missing_values", "a note", "note", amount=1e9),
     ]
     assert ranked(expected[::-1], 2e6) == expected

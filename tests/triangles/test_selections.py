@@ -350,6 +350,15 @@ def test_a_typed_factor_far_from_the_triangles_is_warned_of(small, selected, is_
     assert [each.amount for each in found] == [close.overrides["effect"].iloc[-1]] * is_far
 
 
+def test_the_change_to_a_yearly_triangle_is_told_apart_from_the_selection(book):
+    close = quick(book.ledger, "2023-06-30", "quarter")
+    shown = close.link_ratios(yearly=True).averages[6].iloc[0]
+    typed = {"selected": {"6": shown}, "yearly": True}
+    close = select(close, book={"method": "chain_ladder"}, factors=typed)
+    (finding,) = (each for each in close.findings if each.check == "triangle_by_year")
+    assert (finding.level, finding.amount) == ("warning", approx(close.overrides["effect"][1]))
+
+
 def test_a_far_factor_between_year_ends_is_warned_of(book):
     close = quick(book.ledger, "2023-06-30", "quarter")
     for factor, is_far in ((135, True), (1.35, False)):

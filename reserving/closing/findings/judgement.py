@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from reserving.closing.findings.selections import check_methods, check_selection
+from reserving.closing.findings.selections import check_grain, check_methods, check_selection
 from reserving.closing.judgement.amounts import paid_to_paid
 from reserving.closing.judgement.booking import Applied, Booking
 from reserving.closing.judgement.inputs import Inputs, SegmentInputs
@@ -25,6 +25,7 @@ def check_judgement(booking: Booking) -> Iterator[Finding]:
     for state, unselected in zip(booking.segments, booking.unselected, strict=True):
         prefix = f"Segment {state.segment.name}: " if booking.inputs.by else ""
         yield from check_methods(unselected, state, prefix)
+        yield from check_grain(state, unselected, prefix)
 
 
 def _of_entry(booking: Booking, applied: Applied) -> Iterator[Finding]:

@@ -14,6 +14,8 @@ WHOLE_RESERVE = (ALTERED_FILE, "young_book", "survivors_only")
 LEADING = "behind_a_triangle"
 # This warning's amount is the change in paid alone, so a small one does not make it minor.
 RESTATED = "restated_history"
+# These warnings say what the engine has already allowed for, so no money is at stake.
+ALLOWED_FOR = ("leaking_column", "partial_period")
 # Of the notes, advice comes first, and those on the aggregate methods' workings last.
 PRECEDENCE = {"advice": -1, "chain_ladder_assumptions": 1, "factors_under_one": 2}
 
@@ -25,16 +27,19 @@ def leading(findings: Iterable[Finding]) -> list[Finding]:
 
 def ranked(findings: Iterable[Finding], unpaid: float) -> list[Finding]:
     """The leading warning; those on the whole reserve; those of a material amount, largest first;
-    those of an unknown amount; the immaterial ones; and then the notes."""
+    those of an unknown amount; the minor ones; and then the notes."""
 
     def place(finding: Finding) -> tuple[int, float]:
         if finding.check == LEADING:
             return -1, 0
         if finding.level != "warning":
             return 4, PRECEDENCE.get(finding.check, 0)
-        if (amount := at_stake(finding)) is None:
+        amount = at_stake(finding)
+        if is_minor(finding, unpaid):
+            return 3, -(amount or 0)
+        if amount is None:
             return 0 if finding.check in WHOLE_RESERVE else 2, 0
-        return 1 if is_material(finding, unpaid) else 3, -amount
+        return 1, -amount
 
     return sorted(findings, key=place)
 
@@ -58,6 +63,8 @@ def is_material(finding: Finding, unpaid: float) -> bool:
 
 def is_minor(finding: Finding, unpaid: float) -> bool:
     """Whether it is a warning about too little money to change a decision."""
+    if finding.level == "warning" and finding.check in ALLOWED_FOR:
+        return True
     amount = at_stake(finding)
     return amount is not None and amount < IMMATERIAL * abs(unpaid) and finding.check != RESTATED
 
@@ -74,6 +81,6 @@ def count_findings(findings: Sequence[Finding], unpaid: float) -> str:
 def with_stake(finding: Finding, unpaid: float) -> str:
     """Its message, and what it has at stake."""
     if (amount := at_stake(finding)) is None:
-        return finding.message
+        return f"{finding.message} (minor)" if is_minor(finding, unpaid) else finding.message
     minor = ", minor" if is_minor(finding, unpaid) else ""
     return f"{finding.message} ({amount:,.0f} at stake{minor})"

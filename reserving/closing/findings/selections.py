@@ -12,9 +12,9 @@ from reserving.closing.judgement.selections import Factors, LossRatio, OnTriangl
 from reserving.data.ledger import HALF_CENT, Finding
 from reserving.triangles.findings import MACK_IGNORES_SELECTIONS
 from reserving.triangles.mack import variances
-from reserving.triangles.methods import CASCADE
+from reserving.triangles.methods import AGGREGATE, CASCADE
 from reserving.triangles.projection import Projected
-from reserving.triangles.selection import Pattern
+from reserving.triangles.selection import Pattern, Selection, select
 
 # A typed factor this many times the triangle's own, or this many times less, is likelier a slip
 # than a judgement: 135 or 0.35 for 1.35, or a factor to ultimate for that of one step.
@@ -60,6 +60,26 @@ def check_methods(unselected: Projected, state: BookedSegment, prefix: str) -> I
     is_selected = any(isinstance(each, OnTriangle | Tail) for each in state.overrides)
     if is_selected and variances(unselected.patterns["paid"].whole) is not None:
         yield MACK_IGNORES_SELECTIONS
+
+
+def check_grain(state: BookedSegment, unselected: Projected, prefix: str) -> Iterator[Finding]:
+    """A yearly selection in a finer close also changes the triangle that is developed."""
+    booked = {name for each in state.overrides if isinstance(each, Book) for name in each.weights}
+    for basis, pattern in state.projected.patterns.items():
+        own = unselected.patterns[basis]
+        if pattern.observed.calendar.grain == own.observed.calendar.grain:
+            continue
+        yearly = select(state.segment.triangles, basis, Selection(yearly=True))
+        change = float(yearly.ultimates.sum() - own.ultimates.sum())
+        message = (
+            f"{prefix}Yearly selections move the {basis} triangle from {own.observed.calendar.grain}s "
+            f"to years. That alone changes {basis} Chain Ladder by {change:+,.0f}, and is within "
+            "the effect of the first of them."
+        )
+        is_booked = any(each.basis == basis and each.key in booked for each in AGGREGATE)
+        yield Finding(
+            "triangle_by_year", message, "warning" if is_booked else "note", amount=change
+        )
 
 
 def _far_from_the_average(

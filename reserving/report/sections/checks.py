@@ -19,6 +19,8 @@ def amounts(close: Close, found: Iterable[Finding]) -> list[str]:
     texts = []
     for each in found:
         amount = at_stake(each)
-        minor = ", minor" if is_minor(each, close.unpaid) else ""
-        texts.append("" if amount is None else f"{short(amount)} at stake{minor}")
+        words = [] if amount is None else [f"{short(amount)} at stake"]
+        if is_minor(each, close.unpaid):
+            words.append("minor")
+        texts.append(", ".join(words))
     return texts

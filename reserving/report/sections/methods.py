@@ -120,7 +120,7 @@ def _beside(close: Close) -> Block:
 
 def _advice(close: Close) -> list[Block]:
     if close.advice is None:
-        return [back_test(close)]
+        return [*_standings(close)]
     advice = close.advice.reset_index(drop=True)
     is_beaten = advice["segment"].duplicated()  # each segment's best comes first
     table = Table(
@@ -148,22 +148,24 @@ def _advice(close: Close) -> list[Block]:
         "Methods are ranked by proximity, lowest first. Another method is advised only where it "
         "ranks above the cascade and its error is at least a fifth lower.",
     )
-    return [back_test(close), table]
+    return [*_standings(close), table]
 
 
 def back_test(close: Close, *, brief: bool = False) -> str:
     """How the cascade ranked on the book's own history: as a whole, then by segment."""
+    return " ".join(_standings(close, brief=brief))
+
+
+def _standings(close: Close, *, brief: bool = False) -> list[str]:
     rankings = exhibits.compute_rankings(close)
     if not rankings:
-        return (
-            "A quick close has no back-test."
-            if close.is_quick
-            else "There is too little history to back-test."
-        )
+        if close.is_quick:
+            return ["A quick close has no back-test."]
+        return ["There is too little history to back-test."]
     if shared.has_no_model(close):
-        return "No model was fitted: the cascade's figure is an aggregate method's."
+        return ["No model was fitted: the cascade's figure is an aggregate method's."]
     if not shared.is_segmented(close):
-        return " ".join(map(standing, rankings.values()))
+        return list(map(standing, rankings.values()))
     behind = {
         name: rows
         for name, rows in rankings.items()
@@ -175,7 +177,7 @@ def back_test(close: Close, *, brief: bool = False) -> str:
         lines = [f"Another method ranked first in {len(behind)} of {len(rankings)} segments."]
     else:
         lines = [standing(rows, f" in {name}") for name, rows in behind.items()]
-    return " ".join([_whole_book(close), *lines])
+    return [_whole_book(close), *lines]
 
 
 def _whole_book(close: Close) -> str:

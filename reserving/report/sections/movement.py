@@ -110,7 +110,8 @@ def _experience(close: Close) -> list[Block]:
         figures.append(Column("ratio", "Actual over that", PERCENT))
         marks = {"Expected, as booked": paid["booked_expected"], "By the cascade": paid["expected"]}
     if margin := paid["margin"].sum():
-        note += f" The booked payments include a margin of {margin:,.0f}."
+        note += f" The booked payments include a margin of {margin:,.0f}, which "
+        note += "Development leaves out of the payments expected."
     measure = Column("measure", "Measure", TEXT)
     chart = columns(
         "Payments by accident year, actual against expected",
@@ -133,7 +134,7 @@ def _experience(close: Close) -> list[Block]:
         most=0,
         sheet="Actual against expected",
     )
-    return [Row(chart, table), detail]
+    return [table, chart, detail] if is_booked else [Row(chart, table), detail]
 
 
 def _movers(close: Close) -> Table | None:

@@ -16,6 +16,8 @@ from reserving.triangles.methods import METHODS
 
 # The page has tabs for so many of the largest segments. The workbook has them all.
 MOST_SEGMENTS = 8
+# A factor's source of more characters than this is wrapped.
+LONGEST_UNWRAPPED = 20
 SHARES = ("paid_to_incurred", "closure_rate")
 PARTIAL_PERIOD = (
     "A factor is a whole accident period's. The latest period has had only some of its accidents, "
@@ -94,8 +96,10 @@ def _selected(rows: pd.DataFrame, basis: str, segment: str | None, *, on_page: b
         Column("factor", "Selected", FACTOR),
         Column("to_ultimate", "To ultimate", FACTOR),
         *[Column("partial_origin", "For the partial period", FACTOR)] * is_cut,
-        *[Column("source", "Source", PROSE)] * ("source" in frame),
     ]
+    if "source" in frame:
+        is_long = frame["source"].str.len().max() > LONGEST_UNWRAPPED
+        shown.append(Column("source", "Source", PROSE if is_long else TEXT))
     return Table(
         f"Selected {basis} factors" + ("" if segment is None else f" in {segment}"),
         frame,
