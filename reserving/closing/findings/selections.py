@@ -67,14 +67,15 @@ def check_grain(state: BookedSegment, unselected: Projected, prefix: str) -> Ite
     booked = {name for each in state.overrides if isinstance(each, Book) for name in each.weights}
     for basis, pattern in state.projected.patterns.items():
         own = unselected.patterns[basis]
-        if pattern.observed.calendar.grain == own.observed.calendar.grain:
+        grain = own.observed.calendar.grain
+        if pattern.observed.calendar.grain == grain:
             continue
         yearly = select(state.segment.triangles, basis, Selection(yearly=True))
         change = float(yearly.ultimates.sum() - own.ultimates.sum())
         message = (
-            f"{prefix}Yearly selections move the {basis} triangle from {own.observed.calendar.grain}s "
-            f"to years. That alone changes {basis} Chain Ladder by {change:+,.0f}, and is within "
-            "the effect of the first of them."
+            f"{prefix}Yearly selections move the {basis} triangle from a grain of a {grain} to "
+            f"years. That alone changes {basis} Chain Ladder by {change:+,.0f}, which is "
+            "within the effect of the first of them."
         )
         is_booked = any(each.basis == basis and each.key in booked for each in AGGREGATE)
         yield Finding(
