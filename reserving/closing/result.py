@@ -10,6 +10,7 @@ import pandas as pd
 
 from reserving.closing.booked import Booked
 from reserving.closing.display import as_html, as_text
+from reserving.closing.findings.older_run import check_older_run
 from reserving.closing.findings.ranking import ranked
 from reserving.closing.findings.review import review
 from reserving.closing.format_1 import with_booking_tables
@@ -77,7 +78,9 @@ class Close(Parts):
     @cached_property
     def findings(self) -> tuple[Finding, ...]:
         stored = to_record(self).findings
-        return tuple(ranked(dict.fromkeys([*stored, *review(self)]), self.unpaid))
+        return tuple(
+            ranked(dict.fromkeys([*stored, *check_older_run(self), *review(self)]), self.unpaid)
+        )
 
     def triangle(
         self, measure: Measure = "paid", *, segment: str | None = None, projected: bool = True

@@ -40,6 +40,17 @@ def test_new_accidents_within_a_year_are_no_development_in_the_treaty_movement(b
     assert 0 < steps(movement, "ceded")["new_years"] < new
 
 
+def test_a_run_that_was_booked_by_older_rules_says_so_until_it_is_rebooked(by_line, full):
+    def older(close):
+        return replace(close, booked=close.booked.drop(columns="on_no_claim"))
+
+    close = older(by_line[1])
+    (finding,) = (each for each in close.findings if each.check == "booked_by_older_rules")
+    assert "showed new accidents as development" in finding.message
+    assert "booked_by_older_rules" not in checks(close.rebook(close.config))
+    assert "booked_by_older_rules" not in checks(older(full.rebook({})))
+
+
 def test_what_was_booked_is_expected_as_it_was_booked(run):
     config = {"judgement": CHAIN_LADDER, "finance": {"rate": 0.05}}
     previous = run(as_of="2023-12-31", config=config)

@@ -8,9 +8,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from reserving.closing.findings.movement import (
-    not_reproduced,
-)
+from reserving.closing.findings.movement import not_reproduced
 from reserving.closing.movement import experience
 from reserving.closing.movement.chain import value_in_turn
 from reserving.closing.movement.development import CAUSES
@@ -20,9 +18,7 @@ from reserving.closing.movement.earlier_accidents import (
     unreported_since,
 )
 from reserving.closing.movement.expected import Elapsed
-from reserving.closing.movement.roll_forward import (
-    as_valued,
-)
+from reserving.closing.movement.roll_forward import as_valued
 from reserving.closing.movement.segments import Renaming
 from reserving.closing.parts import Parts
 from reserving.closing.previous import Split, Steps
