@@ -8,9 +8,10 @@ from reserving.data.ledger import Finding
 
 NAMES = {"open": "open claims", "reopened": "reopenings", "unreported": "unreported claims"}
 # A prediction misses if it is this many times the actual, or this many times less.
-MISS = 1.5
-# It keeps missing if it does so at so many dates, and at this share of them all.
-LEAST_DATES, LEAST_SHARE = 3, 2 / 3
+MISS = 1.2
+# It keeps missing if it does so at so many dates and at this share of them all, and if the sum over
+# all dates misses by this larger factor.
+LEAST_DATES, LEAST_SHARE, OVERALL_MISS = 3, 2 / 3, 1.4
 # A mean miss under this share of all that was paid is not worth a warning.
 MATERIAL = 0.005
 # A prediction under this share of the actual is no base from which to scale today's figure.
@@ -39,7 +40,8 @@ def check_components(
         rows = components[components["component"] == component]
         actual = rows["actual"].sum()
         predicted = rows["predicted"].sum()
-        if not abs(predicted - actual) > MATERIAL * abs(paid):
+        least = max(MATERIAL * abs(paid), (OVERALL_MISS - 1) * min(abs(predicted), abs(actual)))
+        if not abs(predicted - actual) > least:
             continue
         gap = (rows["predicted"] - rows["actual"]) * (1 if predicted > actual else -1)
         smaller = rows[["predicted", "actual"]].abs().min(axis=1)

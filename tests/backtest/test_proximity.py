@@ -193,7 +193,7 @@ def test_a_component_that_keeps_being_missed_is_warned_of(predicted, words, amou
 
 
 @pytest.mark.parametrize(
-    "predicted", [[300.0, 300.0], [300.0, 30.0, 300.0, 30.0], [140.0] * 4, [900.0, 90.0, 110.0]]
+    "predicted", [[300.0, 300.0], [300.0, 30.0, 300.0, 30.0], [130.0] * 4, [900.0, 90.0, 110.0]]
 )
 def test_few_mixed_or_small_misses_are_not(predicted):
     assert not list(check_components(components(predicted)))
