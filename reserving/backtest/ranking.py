@@ -224,7 +224,7 @@ def judge(
         f"{'high' if table['bias'][best] > 0 else 'low'} on average."
     )
     if spread := bias_by_segment(biases, best):
-        words.append(f"By segment, that bias runs {spread}.")
+        words.append(f"The segments' own biases run {spread}.")
     words.append(_disagreement(error))
     if fallbacks:
         words.append(
@@ -235,7 +235,8 @@ def judge(
     ranked = table.reset_index().rename(columns={"by_year_error": "error"})
     place = standing(ranked.assign(is_conclusive=lead.is_conclusive))
     if spread := bias_by_segment(biases, CASCADE):
-        place += f" The cascade's bias of {table['bias'][CASCADE]:+.1%} runs by segment {spread}."
+        bias = table["bias"][CASCADE]
+        place += f" The cascade's bias is {bias:+.1%}, and the segments' own run {spread}."
     return replace(lead, text=" ".join(filter(None, words)), margin=margin, standing=place)
 
 

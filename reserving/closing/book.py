@@ -122,6 +122,10 @@ def _reinsured(
     if not treaties:
         return None, [treaty_findings.dropped(earlier)] if earlier else []
     gross = read_gross(valued, simulated.range, judged.cells, treaties)
+    found = list(treaty_findings.check_cession(valued, gross, treaties))
+    if previous and earlier and not (previous.can_carry_treaties and gross.has_events_of(earlier)):
+        earlier = treaties
+        found.append(treaty_findings.NOT_CARRIED)
     known = None if before is None else before.reinsured
     # Only a run without balances can hold a cession that allowed for process error alone.
     is_outdated = known is not None and BALANCES[0] not in gross.outcomes.claims
@@ -130,7 +134,6 @@ def _reinsured(
         cascade = CascadeCession.of(known)
     else:
         cascade = cede_cascade(valued, gross, treaties, earlier, new)
-    found = list(treaty_findings.check_cession(valued, gross, treaties, earlier))
     if is_outdated:
         found.append(treaty_findings.CEDED_AGAIN)
     return compute_reinsured(valued, judged, gross, cascade, config, previous, new), found

@@ -8,6 +8,7 @@ from reserving.closing.parts import Parts
 from reserving.closing.tables.triangles import Measure, wide
 from reserving.data.ledger import HALF_CENT
 from reserving.data.periods import month_of
+from reserving.reinsurance.treaties import are_same
 
 # Cash is shown year by year until this share of it is paid, and in one line after that.
 MOSTLY_PAID = 0.995
@@ -80,7 +81,7 @@ def have_treaties_changed(close: Parts) -> bool:
     """Whether there is a net change in ultimate, and its two ends are net of different treaties."""
     if close.previous is None or close.development is None:
         return False
-    has_changed = close.previous.treaties != close.booking.config.treaties
+    has_changed = not are_same(close.previous.treaties, close.booking.config.treaties)
     return has_changed and "net_change" in close.development
 
 

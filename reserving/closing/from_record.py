@@ -166,7 +166,11 @@ def _previous(record: Record) -> Previous | None:
         )
     return Previous(
         booking=PreviousBooking(
-            record.previous_as_of, tables["previous_booked"], tables.get("previous_claims")
+            as_of=record.previous_as_of,
+            cells=tables["previous_booked"],
+            claims=tables.get("previous_claims"),
+            changed_segments=tuple(totals.get("changed_segments", ())),
+            has_other_years=totals.get("changed_year_end", False),
         ),
         steps=Steps(
             movement=tables["movement"][["item", "amount", "description"]],
@@ -182,6 +186,7 @@ def _previous(record: Record) -> Previous | None:
         expected_judgement=tables.get("expected_judgement"),
         version=totals.get("previous_version"),
         treaties=read_treaties({"reinsurance": record.provenance.get("previous_reinsurance", [])}),
+        can_carry_treaties=totals.get("can_carry_treaties", True),
         reinsurance=tables.get("previous_reinsurance"),
         ultimates=tables.get("previous_ultimates"),
         finance=tables.get("previous_finance"),

@@ -296,7 +296,7 @@ class Parts:
         return self.valued.get_estimate()
 
 
-TABLES = (
+TABLES: tuple[str, ...] = (
     *(name for name, value in vars(Parts).items() if isinstance(value, _Forwarded)),
     "booking_findings",
 )

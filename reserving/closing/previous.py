@@ -17,11 +17,15 @@ class PreviousBooking:
             and `accident_year`. The ultimates are NaN in a run of format 1.
         claims: `claim_id`, `paid_to_date` and `unpaid` of its entries of a claim's unpaid. None in
             a run of format 1.
+        changed_segments: Those of its segments that today's close has no like of.
+        has_other_years: Whether its fiscal year ended in another month.
     """
 
     as_of: pd.Timestamp
     cells: pd.DataFrame
     claims: pd.DataFrame | None
+    changed_segments: tuple[str, ...]
+    has_other_years: bool
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -71,6 +75,7 @@ class Previous:
             the `margin` within that, and `ceded`. By `segment`, `accident_year` and `years` from
             the previous date. None in a run that is older than this table.
         treaties: Those that it applied.
+        can_carry_treaties: False if today's segments cannot tell which claims those covered.
         reinsurance: Its gross and ceded, as in `Close.reinsurance`.
         ultimates, finance: Its tables of those names.
         curve: Its spot `rate` by `term`.
@@ -83,6 +88,7 @@ class Previous:
     expected_judgement: pd.DataFrame | None
     version: str | None
     treaties: tuple[Treaty, ...]
+    can_carry_treaties: bool
     reinsurance: pd.DataFrame | None
     ultimates: pd.DataFrame | None
     finance: pd.DataFrame | None

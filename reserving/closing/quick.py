@@ -6,7 +6,7 @@ from functools import partial
 import pandas as pd
 
 from reserving.closing.findings.estimate import check_events, check_exposure, check_tuning
-from reserving.closing.findings.treaties import no_event
+from reserving.closing.findings.treaties import check_event_values
 from reserving.closing.judgement.inputs import compute_booking_tables
 from reserving.closing.provenance import compute_provenance
 from reserving.closing.tables import events, summaries, triangles
@@ -51,7 +51,7 @@ def tabulate(
         event_cells = events.compute_event_cells(estimate, claims)
         by_event = events.compute_events(estimate, event_cells)
         column = estimate.settings.event_column
-        claim_events, no_events = compute_claim_events(ledger, claims, treaties, column)
+        claim_events, doubtful = compute_claim_events(ledger, claims, treaties, column)
         is_proposed = estimate.settings.large_threshold is None
         return Valued(
             calendar=calendar,
@@ -63,7 +63,7 @@ def tabulate(
                 *quality,
                 *check_exposure(estimate),
                 *check_events(estimate, by_event, totals.unpaid),
-                *map(no_event, no_events),
+                *check_event_values(doubtful),
                 *check_tuning(trials),
             ),
             summary=summary,

@@ -10,6 +10,7 @@ from reserving import __version__
 from reserving.closing.book import book
 from reserving.closing.booked import Rebooking
 from reserving.closing.config import folder_of, read_booking_config
+from reserving.closing.findings.older_run import check_older_booking
 from reserving.closing.parts import Parts
 from reserving.closing.provenance import Provenance, plain, plain_settings, reading_digest
 from reserving.closing.tables.summaries import KEYS
@@ -37,7 +38,7 @@ def rebook(close: Parts, source: ConfigSource) -> Parts:
     booked = book(valued, close.simulated, close.previous, wanted, before=close.booking)
     booked = replace(
         booked,
-        findings=(*booked.findings, *unchecked),
+        findings=(*booked.findings, *unchecked, *check_older_booking(close)),
         rebooking=Rebooking(_difference(close.booked, booked.cells), __version__),
     )
     return Parts(valued, close.simulated, close.previous, booked)

@@ -109,6 +109,9 @@ def _of_previous(previous: Previous) -> dict[str, Any]:
         "paid_on_earlier_accidents": steps.paid_on_earlier_accidents,
         "paid_on_new_accidents": steps.paid_on_new_accidents,
         "restated_paid": steps.restated_paid,
+        "changed_segments": list(previous.booking.changed_segments),
+        "changed_year_end": previous.booking.has_other_years,
+        "can_carry_treaties": previous.can_carry_treaties,
     }
 
 

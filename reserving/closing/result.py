@@ -2,7 +2,7 @@
 
 import copy
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -24,7 +24,7 @@ from reserving.closing.link_ratios import (
     compute_link_ratios,
     triangles_of,
 )
-from reserving.closing.parts import Parts
+from reserving.closing.parts import TABLES, Parts
 from reserving.closing.previous import Previous
 from reserving.closing.rebook import rebook
 from reserving.closing.record import changed, provenance_of, to_record, totals_of
@@ -44,6 +44,9 @@ if TYPE_CHECKING:
 
     from reserving.explain import Explanation
 
+# After `dataclasses.replace`, these read as they were given, whatever the parts make of them.
+AS_GIVEN = {*TABLES, "totals", "provenance"}
+
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Close(Parts):
@@ -60,8 +63,9 @@ class Close(Parts):
         """`changes` are by the names above, so that `dataclasses.replace` takes those too."""
         parts = Parts(valued, simulated, previous, booking)
         if changes:
-            parts = from_record(changed(to_record(parts), changes))
+            parts = _changed(parts, changes)
         super().__init__(parts.valued, parts.simulated, parts.previous, parts.booking)
+        vars(self).update({name: changes[name] for name in changes.keys() & AS_GIVEN})
 
     @classmethod
     def of(cls, parts: Parts) -> "Close":
@@ -202,3 +206,15 @@ class Close(Parts):
 
     def _repr_html_(self) -> str:
         return as_html(self, self.findings)
+
+
+def _changed(parts: Parts, changes: dict[str, Any]) -> Parts:
+    changes = dict(changes)
+    if changes.pop("is_quick", False):
+        parts = replace(parts, simulated=None)
+    record = to_record(parts)
+    try:
+        return from_record(changed(record, changes))
+    except KeyError:  # a table was taken out that its part cannot do without
+        kept = {name: value for name, value in changes.items() if value is not None}
+        return from_record(changed(record, kept))

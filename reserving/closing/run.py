@@ -97,11 +97,10 @@ def close(
         kept = None
         if previous is not None:
             renaming = find_renaming(previous.estimate, ledger)
-            before = renamed(previous, renaming)
-            inputs = read_inputs(valued, keep_booking(before))
+            inputs = read_inputs(valued, keep_booking(renamed(previous, renaming), valued))
             apply_judgement(inputs, booking.entries)  # refuses a bad entry before the long work
             with stage("Rolling the previous close forward"):
-                kept = compute_previous(before, inputs, ledger, renaming)
+                kept = compute_previous(previous, inputs, ledger, renaming)
         elif booking.entries and not quick:
             apply_judgement(read_inputs(valued, None), booking.entries)  # likewise
         simulated = None if quick else simulate(valued)

@@ -1,7 +1,7 @@
 """The config's `[[reinsurance]]`."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -175,3 +175,12 @@ def _refuse_unmodelled(table: Mapping[str, Any], where: str) -> None:
                     f'{where}: "{word}" is refused, since the engine does not model {term}. '
                     "Take it out, and allow for it outside the close."
                 )
+
+
+def are_same(first: Sequence[Treaty], second: Sequence[Treaty]) -> bool:
+    """Whether they have the same terms in the same order, however their segments are listed."""
+
+    def plain(treaty: Treaty) -> Treaty:
+        return replace(treaty, segment=treaty.segments and tuple(sorted(treaty.segments)))
+
+    return list(map(plain, first)) == list(map(plain, second))

@@ -1,7 +1,7 @@
 import inspect
 import json
 import pickle
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 import pandas as pd
@@ -168,3 +168,11 @@ def test_the_public_names():
 def test_a_mistyped_valuation_year_is_refused(run):
     with pytest.raises(reserving.InputError, match="2204-12-31 is more than 100 years"):
         run(as_of="2204-12-31")
+
+
+def test_replace_takes_the_names_that_a_close_forwards(full):
+    assert replace(full, drivers=None).drivers is None
+    assert replace(full, movement=None).movement is None
+    assert replace(full, is_quick=True).is_quick
+    assert replace(full, totals=full.totals | {"mine": 1}).totals["mine"] == 1
+    assert replace(full, totals=full.totals | {"unpaid": 7.0}).unpaid == 7

@@ -6,6 +6,10 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from reserving import InputError
+from reserving.closing.movement.segments import Renaming, can_carry
+from reserving.reinsurance.treaties import Treaty
+
 LAYER = {"name": "XoL", "kind": "excess", "retention": 40_000, "segment": "liability"}
 CHAIN_LADDER = {"book": {"method": "chain_ladder", "reason": "Ours"}}
 
@@ -47,7 +51,9 @@ def test_a_run_that_was_booked_by_older_rules_says_so_until_it_is_rebooked(by_li
     close = older(by_line[1])
     (finding,) = (each for each in close.findings if each.check == "booked_by_older_rules")
     assert "showed new accidents as development" in finding.message
-    assert "booked_by_older_rules" not in checks(close.rebook(close.config))
+    again = checks(close.rebook(close.config))
+    assert "booked_by_older_rules" not in again
+    assert "older_rules_corrected" in again
     assert "booked_by_older_rules" not in checks(older(full.rebook({})))
 
 
@@ -151,3 +157,46 @@ def test_merged_segments_move_as_one_that_always_was(run, book, by_line):
     assert found["opening"] + found["restated_history"] == approx(right["opening"], rel=0.02)
     experience = ["expected_payments", "known_claims", "late_reports", "refitting"]
     assert found[experience].to_numpy() == approx(right[experience], abs=0.02 * close.unpaid)
+
+
+def test_a_merger_keeps_held_ultimates_and_a_treaty_on_all_its_parts(run, book, by_line):
+    both = LAYER | {"segment": ["liability", "property"]}
+    previous = by_line[0].rebook({"reinsurance": [both], "judgement": CHAIN_LADDER})
+    merged = relabelled(book, {"liability": "liability", "property": "liability"})
+    hold = {"accident_years": [2022, 2023], "reason": "Soon"}
+    config = {"reinsurance": [LAYER], "judgement": {"hold": hold}}
+    given = {"as_of": "2024-06-30", "by": "line", "config": config, "quick": False}
+    close = run(**merged, **given, previous=previous)
+    held = close.booked.set_index("accident_year")["booked_ultimate"].loc[2022:2023]
+    then = previous.booked.groupby("accident_year")["booked_ultimate"].sum().loc[2022:2023]
+    assert held.to_numpy() == approx(then.to_numpy())
+    assert set(close.actual_vs_expected["segment"]) == {"liability"}
+    assert not checks(close) & {"changed_treaties", "earlier_treaties_not_applied"}
+    assert steps(close.reinsurance_movement, "ceded")["paid"] <= 0
+
+
+@pytest.mark.parametrize(
+    ("segments", "changed", "expected"),
+    [(("A", "B"), (), True), (("A",), (), False), (("C",), (), True), (("C",), ("C",), False)],
+)
+def test_a_treaty_is_carried_only_if_its_claims_can_still_be_told(segments, changed, expected):
+    treaty = Treaty("XoL", "excess", retention=1, segment=segments)
+    assert can_carry([treaty], "ABC", Renaming(merged={"B": "A"}), changed) == expected
+
+
+def test_a_split_or_another_year_end_is_not_held(run, book, by_line):
+    hold = {"judgement": {"hold": {"reason": "Soon"}}}
+    given = {"as_of": "2024-06-30", "by": "line", "previous": by_line[0], "config": hold}
+    with pytest.raises(InputError, match="another fiscal year end"):
+        run(**given, fiscal_year_end=6, exposure=None)
+    rows = book.ledger.astype({"line": str})
+    is_apart = (rows["line"] == "property") & rows["claim_id"].astype(str).str.endswith("07")
+    with pytest.raises(InputError, match="segment property does not hold the claims"):
+        run(rows.assign(line=rows["line"].mask(is_apart, "marine")), **given, exposure=None)
+
+
+def test_relabelling_an_attribute_leaves_what_was_expected(run, book, earlier):
+    rows = book.ledger.astype({"line": str}).replace({"line": {"liability": "GL"}})
+    close, right = (run(each, previous=earlier) for each in (rows, book.ledger))
+    assert checks(close) & {"renamed_labels", "restated_history"} == {"renamed_labels"}
+    pd.testing.assert_frame_equal(close.actual_vs_expected, right.actual_vs_expected)

@@ -70,3 +70,11 @@ def test_whatever_stands_for_no_event_is_none_and_the_event_stays(none, storm):
     treaty = Treaty("Cat", "excess", retention=50, event="Cat")
     events, _ = compute_claim_events(reserving.read_claims(rows), rows, [treaty], None)
     assert (events["Cat"] >= 0).tolist() == [False] * 20 + [True] * 3
+
+
+def test_a_code_for_no_event_that_changes_each_year_is_warned_of():
+    rows = pd.read_csv(EVENTS / "claims.csv")
+    rows["Cat Code"] = rows["Cat Code"].fillna("NC" + rows["Date of Loss"].str[:4])
+    close = reserving.close(rows, as_of="2024-12-31", config=EVENTS / "c.toml", quick=True)
+    (finding,) = (each for each in close.findings if each.check == "long_event")
+    assert '"NC2022"' in finding.message

@@ -11,6 +11,8 @@ from reserving.data.ledger import HALF_CENT, Finding, Ledger, counted
 from reserving.data.reading.headers.words import quoted
 from reserving.estimate import Estimate
 
+# A finding names so many labels.
+MOST_NAMED = 10
 CHANGED_YEAR_END = Finding(
     "changed_year_end",
     "The fiscal year end has changed since the previous close, so accident years cannot be "
@@ -21,19 +23,33 @@ CHANGED_YEAR_END = Finding(
 def check_segments(names: Mapping[str, str], regrouped: Sequence[str]) -> Iterator[Finding]:
     """`names` are today's, by those that renamed segments had."""
     if names:
-        pairs = ", ".join(f'"{old}" is now "{new}"' for old, new in names.items())
         message = (
-            f"Segments have been renamed since the previous close: {pairs}. They hold the same "
-            "claims, so the movement takes them for the same."
+            f"Segments have been renamed since the previous close: {_pairs(names)}. They hold "
+            "the same claims, so the movement takes them for the same."
         )
         yield Finding("renamed_segments", message, "note", len(names))
     if regrouped:
         message = (
             f"Claims have moved between segments since the previous close, which changes "
-            f"{quoted(regrouped)}. The movement shows each claim leaving one segment and joining "
-            "another, so read its causes in total."
+            f"{quoted(regrouped)}. The movement's causes include the effect of that."
         )
         yield Finding("regrouped_segments", message, count=len(regrouped))
+
+
+def check_labels(relabelled: Mapping[str, Mapping[str, str]]) -> Iterator[Finding]:
+    for column, names in relabelled.items():
+        message = (
+            f'In "{column}", {_pairs(names)}. The same claims have them, so the previous close\'s '
+            "models take them for the same."
+        )
+        yield Finding("renamed_labels", message, "note", len(names))
+
+
+def _pairs(names: Mapping[str, str]) -> str:
+    pairs = [f'"{old}" is now "{new}"' for old, new in names.items()]
+    if len(pairs) > MOST_NAMED:
+        pairs[MOST_NAMED:] = [f"and {len(pairs) - MOST_NAMED:,} more"]
+    return ", ".join(pairs)
 
 
 def check_expected(previous: Previous | None) -> Iterator[Finding]:

@@ -10,15 +10,29 @@ from reserving.data.ledger import Finding
 
 
 def check_older_run(close: Parts) -> Iterator[Finding]:
+    remedy = (
+        "Rebook it with its own config to correct that. Until then the workbook's formulas, which "
+        "follow today's rules, can differ from it."
+    )
+    return _said(close, "booked_by_older_rules", "This run", remedy)
+
+
+def check_older_booking(before: Parts) -> Iterator[Finding]:
+    """For a rebooking of that run."""
+    effect = "This rebooking corrects that, so its figures can differ under the same config."
+    return _said(before, "older_rules_corrected", "The booking before", effect)
+
+
+def check_older_previous(previous: Parts) -> Iterator[Finding]:
+    """For the close that follows that run."""
+    effect = "The movement starts from its stored figures, so any correction is in judgement."
+    return _said(previous, "previous_by_older_rules", "The previous close", effect)
+
+
+def _said(close: Parts, check: str, subject: str, ending: str) -> Iterator[Finding]:
     """A run that was booked by today's rules says what is on no claim."""
-    if "on_no_claim" in close.booked:
-        return
-    if faults := list(_faults(close)):
-        message = (
-            f"This run was booked by an earlier version, which {'; and '.join(faults)}. Rebook it "
-            "with its own config to correct that."
-        )
-        yield Finding("booked_by_older_rules", message)
+    if "on_no_claim" not in close.booked and (faults := "; and ".join(_faults(close))):
+        yield Finding(check, f"{subject} was made by an earlier version, which {faults}. {ending}")
 
 
 def _faults(close: Parts) -> Iterator[str]:

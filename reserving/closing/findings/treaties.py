@@ -6,10 +6,12 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from reserving.closing.treaties.events import NoEvent
+from reserving.closing.treaties.events import EventValue
 from reserving.closing.valued import Valued
+from reserving.data.events import EXAMPLES, FAR_APART_DAYS
 from reserving.data.ledger import Finding, counted
 from reserving.data.periods import month_of
+from reserving.data.reading.headers.words import quoted
 from reserving.reinsurance.losses import Gross
 from reserving.reinsurance.treaties import Treaty
 from reserving.uncertainty.outcomes import DRAWS
@@ -22,6 +24,12 @@ LEFT_OUT = Finding(
     "reinsurance_left_out",
     "A quick close leaves reinsurance out, since it needs each claim's distribution. All figures "
     "are gross. Close without --quick for ceded and net.",
+)
+NOT_CARRIED = Finding(
+    "earlier_treaties_not_applied",
+    "The previous close's treaties name an event column or segments that today's claims lack. The "
+    "movement takes today's treaties for them, so any change of terms is in the change in "
+    "ultimate.",
 )
 CEDED_AGAIN = Finding(
     "ceded_worked_out_again",
@@ -36,10 +44,27 @@ def dropped(earlier: Sequence[Treaty]) -> Finding:
     return Finding("reinsurance_dropped", message)
 
 
-def no_event(found: NoEvent) -> Finding:
+def check_event_values(values: Sequence[EventValue]) -> Iterator[Finding]:
+    yield from (_no_event(each) for each in values if each.reading != "long")
+    lasting = [each for each in values if each.reading == "long"]
+    for column in dict.fromkeys(each.column for each in lasting):
+        own = [each for each in lasting if each.column == column]
+        names = quoted(each.value for each in own[:EXAMPLES])
+        if len(own) > EXAMPLES:
+            names += f" and {len(own) - EXAMPLES:,} more"
+        claims = sum(each.claims for each in own)
+        message = (
+            f'In "{column}", the accidents of {names} span over '
+            f"{FAR_APART_DAYS} days, yet a treaty takes each value for one event: "
+            f"{counted(claims, 'claim')} in all. Leave blank any that stands for no event."
+        )
+        yield Finding("long_event", message, count=claims)
+
+
+def _no_event(found: EventValue) -> Finding:
     where = f'In "{found.column}", "{found.value}"'
     claims = counted(found.claims, "claim")
-    if found.is_named:
+    if found.reading == "named":
         message = f"{where} is read as no event, on {claims}."
         return Finding("no_event_code", message, "note", found.claims)
     message = (
@@ -53,7 +78,6 @@ def check_cession(
     valued: Valued,
     gross: Gross,
     treaties: Sequence[Treaty],
-    earlier: Sequence[Treaty],
 ) -> Iterator[Finding]:
     cells = gross.outcomes.late
     for treaty in treaties:
@@ -76,12 +100,6 @@ def check_cession(
                     "If a value stands for no event or for a peril, leave it blank."
                 )
                 yield Finding("event_spans_years", message, count=count)
-    if not gross.has_events_of(earlier):
-        message = (
-            "The previous close's treaties name an event column that the claims lack, so the "
-            "movement shows all that is ceded today as a change of treaties."
-        )
-        yield Finding("earlier_treaties_not_applied", message)
     layers = [each for each in treaties if each.retention]
     yield from _check_towers([each for each in treaties if each.is_layer], cells)
     for segment in valued.segments.index:

@@ -13,6 +13,7 @@ from reserving.closing.judgement.entries import Entry
 from reserving.closing.judgement.inputs import Inputs, SegmentInputs
 from reserving.closing.judgement.methods import BookedSegment, OwnFigure, pro_rata
 from reserving.closing.judgement.overrides import Claim, Hold, Ibnr, Margin, Selected, Ulae
+from reserving.closing.previous import PreviousBooking
 from reserving.data.ledger import HALF_CENT
 from reserving.data.periods import month_of
 from reserving.errors import InputError
@@ -70,6 +71,7 @@ def hold(
             "this run is of format 1, which does not store the previous close's ultimates. Give "
             "them as [[judgement.ultimate]], or close again with --previous."
         )
+    _check_comparable(inputs.previous, [each.segment.name for each in states])
     keys = zip(previous["segment"], previous["accident_year"], strict=True)
     ultimates = dict(zip(keys, previous["booked_ultimate"] - previous["margin"], strict=True))
     # The first year with accidents that the previous close did not cover.
@@ -97,6 +99,19 @@ def hold(
             "Select the ultimates in its place."
         )
     return changed
+
+
+def _check_comparable(previous: PreviousBooking, segments: Sequence[str]) -> None:
+    if previous.has_other_years:
+        raise InputError(
+            "the previous close had another fiscal year end, so its accident years are not "
+            "today's. Select the ultimates in its place."
+        )
+    if changed := [name for name in segments if name in previous.changed_segments]:
+        raise InputError(
+            f"segment {changed[0]} does not hold the claims that it held at the previous close. "
+            "Select its ultimates, and hold the other segments by name."
+        )
 
 
 def add_margin(states: Sequence[BookedSegment], override: Margin) -> list[BookedSegment]:

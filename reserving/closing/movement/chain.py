@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from reserving.closing.findings.movement import (
+    check_labels,
     check_segments,
     find_restated_exposure,
     find_restatement,
 )
 from reserving.closing.movement.earlier_accidents import unreported_since
+from reserving.closing.movement.labels import as_before, find_relabelled
 from reserving.closing.movement.register import with_signed_register
 from reserving.closing.movement.roll_forward import (
     Valuation,
@@ -53,14 +55,18 @@ class Chain:
 def value_in_turn(
     previous: Estimate, ledger: Ledger, current: Estimate, renaming: Renaming
 ) -> Chain:
-    """The previous close's models see each segment under the name that they were fitted on."""
+    """The previous close's models see each label under the name that they were fitted on."""
     earlier = _with_models(previous, current)
     start = earlier.calendar
     reproduced = roll_forward(earlier, earlier.ledger, start, earlier.exposure)
 
-    as_before = renaming.ledger_as_before(ledger)
+    by = earlier.settings.by
+    relabelled = find_relabelled(earlier.ledger, ledger, start.as_of, by)
+    restored = ledger if by is None else as_before(ledger, earlier.ledger, by, renaming.names)
+    for column, names in relabelled.items():
+        restored = as_before(restored, earlier.ledger, column, names)
     exposure = renaming.exposure_as_before(current.exposure)
-    history = screened_like(as_before.cut(start.as_of), earlier)
+    history = screened_like(restored.cut(start.as_of), earlier)
     if not earlier.ledger.has_reserve_history:
         history = with_signed_register(history, earlier.ledger)
     restatement = find_restatement(earlier.ledger, history, start.as_of)
@@ -72,7 +78,7 @@ def value_in_turn(
         models = _for_regrouped(earlier, history, exposure_then, current)
         opening = roll_forward(models, history, start, exposure_then)
 
-    screened = screened_like(as_before, earlier)
+    screened = screened_like(restored, earlier)
     end = replace(start, as_of=current.calendar.as_of)
     rolled = roll_forward(models, screened, end, exposure, current=current)
     new_unreported = unreported_since(
@@ -84,7 +90,7 @@ def value_in_turn(
     if changes:
         settings = runnable(earlier.settings, current.settings)
         refitted = estimate(ledger, end.as_of, current.exposure, settings, diagnostics=False)
-    regrouped = [renaming.name(each) for each in find_regrouped(earlier, as_before)]
+    regrouped = [renaming.name(each) for each in find_regrouped(earlier, restored)]
     return Chain(
         signed=renaming.valuation(as_valued(previous)),
         reproduced=renaming.valuation(reproduced),
@@ -97,6 +103,7 @@ def value_in_turn(
         findings=(
             *filter(None, (restatement, new_exposure)),
             *check_segments(renaming.names, regrouped),
+            *check_labels(relabelled),
         ),
     )
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from reserving.closing.findings.movement import CHANGED_YEAR_END
+from reserving.closing.findings.older_run import check_older_previous
 from reserving.closing.findings.ranking import ALTERED_FILE
 from reserving.closing.judgement.booking import apply_judgement
 from reserving.closing.judgement.inputs import Inputs, find_claims
@@ -13,16 +14,17 @@ from reserving.closing.judgement.tables import compute_booked
 from reserving.closing.movement.booked import ADDED
 from reserving.closing.movement.development import compute_ultimates
 from reserving.closing.movement.expected import expected_judgement, with_booked_expected
-from reserving.closing.movement.segments import Renaming
+from reserving.closing.movement.segments import Renaming, can_carry, find_changed, renamed
 from reserving.closing.movement.steps import compute_movement
 from reserving.closing.parts import Parts
 from reserving.closing.previous import Previous, PreviousBooking
 from reserving.closing.tables.summaries import KEYS, paid_by_cell
+from reserving.closing.valued import Valued
 from reserving.data.ledger import Ledger
 
 
-def keep_booking(before: Parts) -> PreviousBooking:
-    """All that today's judgement can refer to. It needs no model."""
+def keep_booking(before: Parts, valued: Valued) -> PreviousBooking:
+    """All that today's judgement can refer to, of a close that is `renamed`. It needs no model."""
     cells = before.booked.reindex(columns=[*KEYS, "booked", *ADDED], fill_value=0.0)
     cells["booked_ultimate"] = paid_by_cell(before.claims, cells) + cells["booked"]
     unpaid = {
@@ -32,14 +34,19 @@ def keep_booking(before: Parts) -> PreviousBooking:
     }
     claims = find_claims(before.claims, unpaid.keys())[["claim_id", "paid_to_date"]]
     claims = claims.assign(unpaid=claims["claim_id"].map(unpaid).astype(float))
-    return PreviousBooking(before.as_of, cells, claims.reset_index(drop=True))
+    is_segmented = before.valued.is_segmented or valued.is_segmented
+    return PreviousBooking(
+        as_of=before.as_of,
+        cells=cells,
+        claims=claims.reset_index(drop=True),
+        changed_segments=find_changed(before.claims, valued.claims) if is_segmented else (),
+        has_other_years=before.calendar.fiscal_year_end != valued.calendar.fiscal_year_end,
+    )
 
 
-def compute_previous(before: Parts, inputs: Inputs, ledger: Ledger, renaming: Renaming) -> Previous:
-    """Roll the close before forward, once it has been `renamed`.
-
-    `inputs` hold today's estimate, and the `keep_booking` of that close.
-    """
+def compute_previous(signed: Parts, inputs: Inputs, ledger: Ledger, renaming: Renaming) -> Previous:
+    """Roll the close before forward. `inputs` hold today's estimate, and its `keep_booking`."""
+    before = renamed(signed, renaming)
     assert inputs.previous is not None
     config = before.booking.config
     moved = compute_movement(before.estimate, ledger, inputs.valued.get_estimate(), renaming)
@@ -48,8 +55,9 @@ def compute_previous(before: Parts, inputs: Inputs, ledger: Ledger, renaming: Re
     carried = compute_booked(apply_judgement(inputs, config.entries, is_carried=True))
     findings = [each for each in before.valued.findings if each.check == ALTERED_FILE]
     findings += moved.findings
+    findings += check_older_previous(signed)
     ultimates = None
-    if before.calendar.fiscal_year_end == inputs.calendar.fiscal_year_end:
+    if not inputs.previous.has_other_years:
         ultimates = compute_ultimates(
             before.valued, before.booked, before.booking.reinsured, before.previous
         )
@@ -67,6 +75,12 @@ def compute_previous(before: Parts, inputs: Inputs, ledger: Ledger, renaming: Re
         expected_judgement=due,
         version=before.valued.provenance.version,
         treaties=() if before.reinsurance is None else config.treaties,
+        can_carry_treaties=can_carry(
+            signed.booking.config.treaties,
+            signed.segments.index,
+            renaming,
+            inputs.previous.changed_segments,
+        ),
         reinsurance=_gross_and_ceded(before),
         ultimates=ultimates,
         finance=before.finance,

@@ -1,84 +1,75 @@
 """Follows the previous close's segments to today's by their claims, whatever they are called."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from reserving.closing.judgement.entries import Entry
+from reserving.closing.movement.labels import count_moves, destinations, latest_labels, successors
 from reserving.closing.movement.roll_forward import Valuation
 from reserving.closing.parts import Parts
+from reserving.closing.tables.summaries import KEYS
 from reserving.data.exposure import Exposure
-from reserving.data.ledger import MISSING, Ledger, segment_names
+from reserving.data.ledger import Ledger
 from reserving.estimate import Estimate
-from reserving.estimate.renamed import SAME
 from reserving.reinsurance.treaties import Treaty
 
 
 @dataclass(frozen=True)
 class Renaming:
-    """Segments that have another name today.
+    """Today's name for each previous segment that has another.
 
     Attributes:
-        by: The previous close's column of segments.
-        names: Today's name, by the previous one.
-        values: By previous name, the value that the column had for it.
+        names: Of those that are still segments of their own.
+        merged: Of those that have become part of a larger one.
     """
 
-    by: str | None = None
     names: Mapping[str, str] = field(default_factory=dict)
-    values: Mapping[str, Any] = field(default_factory=dict)
+    merged: Mapping[str, str] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return bool(self.names or self.merged)
 
     def name(self, previous: str) -> str:
-        return self.names.get(previous, previous)
+        return self.names.get(previous) or self.merged.get(previous, previous)
 
     def table(self, table: pd.DataFrame) -> pd.DataFrame:
         """A table of the previous close's, with today's names."""
-        if not self.names:
+        if not self:
             return table
         return table.assign(segment=table["segment"].astype(object).map(self.name))
 
+    def sums(self, table: pd.DataFrame, *keys: str) -> pd.DataFrame:
+        """The amounts of such a table, with one row for each cell and value of the other keys."""
+        cells = self.table(table).groupby([*keys, *KEYS], as_index=False)
+        return cells.sum(numeric_only=True, min_count=1)
+
     def valuation(self, valued: Valuation) -> Valuation:
-        if not self.names:
+        if not self:
             return valued
         labels = pd.Categorical(pd.Series(valued.labels).astype(object).map(self.name))
         parts = tuple(replace(each, name=self.name(each.name)) for each in valued.parts)
         return Valuation(valued.panel, labels, parts)
 
     def entry(self, entry: Entry) -> Entry:
-        segment = entry.override.segment
+        """An entry on a segment that has been merged is not widened to the whole."""
+        segment = self.names.get(str(entry.override.segment))
         if segment is None:
             return entry
-        return replace(entry, override=replace(entry.override, segment=self.name(str(segment))))
+        return replace(entry, override=replace(entry.override, segment=segment))
 
     def treaty(self, treaty: Treaty) -> Treaty:
-        if isinstance(treaty.segment, str):
-            return replace(treaty, segment=self.name(treaty.segment))
-        return replace(treaty, segment=treaty.segment and tuple(map(self.name, treaty.segment)))
-
-    def ledger_as_before(self, ledger: Ledger) -> Ledger:
-        """Today's claims, with the values that the previous close's models know."""
-        if not self.names:
-            return ledger
-        rows = ledger.transactions
-        codes, names = _named(rows[self.by])
-        previous = [self._previous(name) for name in names]
-        values = pd.Series([self.values.get(name, name) for name in previous])
-        if values.dtype.kind != "f":
-            values = pd.Series(previous, dtype=object).mask(values.isna()).astype("category")
-        column = values.take(codes).set_axis(rows.index)
-        return replace(ledger, transactions=rows.assign(**{str(self.by): column}))
+        if treaty.segments is None:
+            return treaty
+        return replace(treaty, segment=tuple(dict.fromkeys(map(self.name, treaty.segments))))
 
     def exposure_as_before(self, exposure: Exposure | None) -> Exposure | None:
         if not self.names or exposure is None or not exposure.is_split:
             return exposure
-        segment = exposure.table["segment"].astype(object).map(self._previous)
+        previous = {new: old for old, new in self.names.items()}
+        segment = exposure.table["segment"].astype(object).map(lambda n: previous.get(n, n))
         return replace(exposure, table=exposure.table.assign(segment=segment))
-
-    def _previous(self, name: str) -> str:
-        return next((old for old, new in self.names.items() if new == name), name)
 
 
 def find_renaming(earlier: Estimate, ledger: Ledger) -> Renaming:
@@ -86,30 +77,64 @@ def find_renaming(earlier: Estimate, ledger: Ledger) -> Renaming:
     by = earlier.settings.by
     if by is None:
         return Renaming()
-    names = _successors(_moves(earlier, ledger))
-    names = {old: new for old, new in names.items() if old != new}
+    today = latest_labels(ledger, by)
+    moves = count_moves(_labels(earlier), today)
+    names = {old: new for old, new in successors(moves).items() if old != new}
     # A name that another segment still has would make the two one.
     while clashes := [
         old for old, new in names.items() if new in earlier.labels.categories and new not in names
     ]:
         del names[clashes[0]]
-    values = earlier.ledger.transactions[by].dropna().unique()
-    known = dict(zip(segment_names(values), values, strict=True)) | {MISSING: np.nan}
-    return Renaming(by, names, known)
+    in_use = {*today.unique(), *names}
+    merged = {old: new for old, new in destinations(moves).items() if old not in in_use}
+    return Renaming(names, merged)
 
 
 def find_regrouped(earlier: Estimate, ledger: Ledger) -> list[str]:
     """The ledger's segments that have gained or lost much of the previous close's claims."""
-    if earlier.settings.by is None:
+    by = earlier.settings.by
+    if by is None:
         return []
-    moves = _moves(earlier, ledger)
-    kept = {new for old, new in _successors(moves).items() if old == new}
+    moves = count_moves(_labels(earlier), latest_labels(ledger, by))
+    kept = {new for old, new in successors(moves).items() if old == new}
     return sorted(set(moves.index.get_level_values("now")) - kept)
+
+
+def find_changed(then: pd.DataFrame, now: pd.DataFrame) -> tuple[str, ...]:
+    """Of two closes' claims, the first one's segments that the second has no like of.
+
+    Such a one has gained or lost much of its claims, or any of them to a segment that is new.
+    """
+    labels = (each.set_index("claim_id")["segment"] for each in (then, now))
+    moves = count_moves(*labels)
+    previous = set(then["segment"].unique())
+    changed = {old for old, new in moves.index if new not in previous}
+    kept = {old for old, new in successors(moves).items() if old == new}
+    return tuple(sorted(changed | (set(moves.index.get_level_values("then")) - kept)))
+
+
+def can_carry(
+    treaties: Sequence[Treaty],
+    segments: Collection[str],
+    renaming: Renaming,
+    changed: Collection[str],
+) -> bool:
+    """Whether today's segments can tell the claims that the previous treaties covered.
+
+    `treaties` and `segments` have the previous close's names, and `changed` has today's.
+    """
+    for treaty in treaties:
+        if treaty.segments is not None:
+            covered = set(map(renaming.name, treaty.segments))
+            others = {renaming.name(each) for each in segments if each not in treaty.segments}
+            if covered & {*others, *changed}:
+                return False
+    return True
 
 
 def renamed(before: Parts, renaming: Renaming) -> Parts:
     """The previous close with today's names, in all that today's close reads but its estimate."""
-    if not renaming.names:
+    if not renaming:
         return before
     booking = before.booking
     config = replace(
@@ -119,47 +144,24 @@ def renamed(before: Parts, renaming: Renaming) -> Parts:
     )
     reinsured = booking.reinsured and replace(
         booking.reinsured,
-        cells=renaming.table(booking.reinsured.cells),
-        net=renaming.table(booking.reinsured.net),
+        cells=renaming.sums(booking.reinsured.cells),
+        net=renaming.sums(booking.reinsured.net),
         cashflows=renaming.table(booking.reinsured.cashflows),
     )
     booking = replace(
         booking,
         config=config,
-        cells=renaming.table(booking.cells),
+        cells=renaming.sums(booking.cells),
         claims=renaming.table(booking.claims),
         cashflows=renaming.table(booking.cashflows),
         reinsured=reinsured,
     )
     previous = before.previous
     if previous is not None and previous.ultimates is not None:
-        previous = replace(previous, ultimates=renaming.table(previous.ultimates))
+        previous = replace(previous, ultimates=renaming.sums(previous.ultimates, "as_of"))
     valued = replace(before.valued, claims=renaming.table(before.valued.claims))
     return Parts(valued, before.simulated, previous, booking)
 
 
-def _named(column: pd.Series) -> tuple[np.ndarray, list[str]]:
-    """By row, a place in the names of a column's segments. The last is that of a blank."""
-    codes, values = pd.factorize(column)
-    return np.where(codes < 0, len(values), codes), [*segment_names(values), MISSING]
-
-
-def _moves(earlier: Estimate, ledger: Ledger) -> pd.Series:
-    """How many of the previous close's claims there are, by their segment `then` and `now`."""
-    last = ledger.transactions[["claim_id", earlier.settings.by]]
-    last = last.drop_duplicates("claim_id", keep="last")
-    codes, names = _named(last[earlier.settings.by])
-    place = pd.Index(last["claim_id"].astype(object)).get_indexer(earlier.panel.claim_id)
-    is_kept = place >= 0
-    segments = {
-        "then": np.asarray(earlier.labels)[is_kept],
-        "now": np.array(names, object)[codes[place[is_kept]]],
-    }
-    return pd.DataFrame(segments).value_counts()
-
-
-def _successors(moves: pd.Series) -> dict[str, str]:
-    """By previous segment, the one that holds the same claims, if any does."""
-    of_then = moves / moves.groupby("then").transform("sum")
-    of_now = moves / moves.groupby("now").transform("sum")
-    return dict(moves.index[(of_then >= SAME) & (of_now >= SAME)].to_list())
+def _labels(estimate: Estimate) -> pd.Series:
+    return pd.Series(estimate.labels, estimate.panel.claim_id)

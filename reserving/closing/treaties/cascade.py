@@ -12,7 +12,7 @@ from reserving.closing.tables.summaries import KEYS, side_by_side
 from reserving.closing.valued import Valued
 from reserving.reinsurance.cession import Ceded, Cession, compute_cession
 from reserving.reinsurance.losses import Gross
-from reserving.reinsurance.treaties import Treaty
+from reserving.reinsurance.treaties import Treaty, are_same
 from reserving.uncertainty.ranges import describe
 
 BASES = ("gross", "ceded", "net")
@@ -48,13 +48,13 @@ def cede_cascade(
     earlier: Sequence[Treaty],
     new: NewAccidents | None,
 ) -> CascadeCession:
-    """`earlier` are the previous close's treaties."""
+    """`earlier` are the treaties that the movement starts from."""
     cession = compute_cession(gross, treaties)
     carried = gross.outcomes.late[KEYS].assign(ceded_paid=0.0, ceded=0.0)
     if new is not None:
         carried["on_new_accidents"] = 0.0
-    if earlier and gross.has_events_of(earlier):
-        then = cession if tuple(earlier) == tuple(treaties) else compute_cession(gross, earlier)
+    if earlier:
+        then = cession if are_same(earlier, treaties) else compute_cession(gross, earlier)
         carried["ceded_paid"] = then.cells.paid.sum(axis=0)
         carried["ceded"] = then.cells.unpaid.sum(axis=0)
         if new is not None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -17,49 +18,54 @@ MOST = 0.5
 
 
 @dataclass(frozen=True)
-class NoEvent:
-    """A value of a column of events that counts as a blank.
+class EventValue:
+    """A value of a column of events that may be no event.
 
-    `is_named` is true if the value itself says so, and false if its claims do.
+    It counts as a blank if it is `named` so, or marks `most` claims. One whose accidents are only
+    `long` apart stays an event.
     """
 
     column: str
     value: str
     claims: int
-    is_named: bool
+    reading: Literal["named", "most", "long"]
 
 
 def compute_claim_events(
     ledger: Ledger, claims: pd.DataFrame, treaties: Sequence[Treaty], event_column: str | None
-) -> tuple[pd.DataFrame | None, list[NoEvent]]:
+) -> tuple[pd.DataFrame | None, list[EventValue]]:
     """`Valued.claim_events`, in which a claim that has no event has the number -1."""
     rows = ledger.transactions
     claim = rows["claim_id"].cat.codes.to_numpy()
     named = {event_column, *(each.event for each in treaties)}
     events = {}
-    blanks: list[NoEvent] = []
+    doubtful: list[EventValue] = []
     for column in rows.columns[rows.columns.isin(named)].sort_values():
         last = rows[[column, "accident_date"]].groupby(claim).last()
         numbers, values = pd.factorize(last[column], sort=True)
-        found = _no_events(column, numbers, list(values), last["accident_date"])
-        events[column] = np.where(np.isin(numbers, list(found)), -1, numbers).astype(np.int32)
-        blanks += found.values()
+        found = _doubtful(column, numbers, list(values), last["accident_date"])
+        blank = [number for number, each in found.items() if each.reading != "long"]
+        events[column] = np.where(np.isin(numbers, blank), -1, numbers).astype(np.int32)
+        is_ceded_by = any(each.event == column for each in treaties)
+        doubtful += [each for each in found.values() if is_ceded_by or each.reading == "named"]
     if OWN_EVENTS not in rows:
         own = claims["event"].cat.codes if "event" in claims else -1
         events[OWN_EVENTS] = np.full(len(claims), own, np.int32)
-    return pd.DataFrame(events) if events else None, blanks
+    return pd.DataFrame(events) if events else None, doubtful
 
 
-def _no_events(
+def _doubtful(
     column: str, numbers: np.ndarray, values: list[object], accidents: pd.Series
-) -> dict[int, NoEvent]:
-    """By their number, the values that stand for no event."""
+) -> dict[int, EventValue]:
+    """By their number."""
     marked = accidents.groupby(numbers).agg(["size", "min", "max"]).drop(-1, errors="ignore")
     spans = (marked["max"] - marked["min"]).dt.days
     found = {}
     for number, claims, days in zip(marked.index, marked["size"], spans, strict=True):
-        is_named = names_no_event(values[number], days)
-        if is_named or (claims > MOST * len(numbers) and days > FAR_APART_DAYS):
-            (name,) = segment_names([values[number]])
-            found[number] = NoEvent(column, name, claims, is_named)
+        (name,) = segment_names([values[number]])
+        if names_no_event(values[number], days):
+            found[number] = EventValue(column, name, claims, "named")
+        elif days > FAR_APART_DAYS:
+            is_most = claims > MOST * len(numbers)
+            found[number] = EventValue(column, name, claims, "most" if is_most else "long")
     return found

@@ -96,6 +96,8 @@ def _gap(close: Close) -> list[Block]:
         return []
     note = " ".join(f"{name}: {MEANINGS[key]}." for key, name in reasons.items())
     title = "Why the cascade differs from paid Chain Ladder"
+    if shared.is_judged(close):
+        note += " Chain Ladder is here volume-weighted, without any selection or tail."
     chart = columns(
         title,
         gap["accident_year"],
