@@ -200,3 +200,7 @@ def test_relabelling_an_attribute_leaves_what_was_expected(run, book, earlier):
     close, right = (run(each, previous=earlier) for each in (rows, book.ledger))
     assert checks(close) & {"renamed_labels", "restated_history"} == {"renamed_labels"}
     pd.testing.assert_frame_equal(close.actual_vs_expected, right.actual_vs_expected)
+
+
+def test_another_segmentation_is_warned_of(run, earlier):
+    assert "changed_segmentation" in checks(run(by="line", previous=earlier))

@@ -18,6 +18,11 @@ CHANGED_YEAR_END = Finding(
     "The fiscal year end has changed since the previous close, so accident years cannot be "
     "compared. The history of ultimates starts afresh, and development holds in total only.",
 )
+CHANGED_BY = Finding(
+    "changed_segmentation",
+    "The book is not segmented by the column that the previous close used. By segment, the "
+    "movement shows every claim leaving one and joining another, so read it in total.",
+)
 
 
 def check_segments(names: Mapping[str, str], regrouped: Sequence[str]) -> Iterator[Finding]:

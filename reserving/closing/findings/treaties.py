@@ -74,11 +74,7 @@ def _no_event(found: EventValue) -> Finding:
     return Finding("no_event_code", message, count=found.claims)
 
 
-def check_cession(
-    valued: Valued,
-    gross: Gross,
-    treaties: Sequence[Treaty],
-) -> Iterator[Finding]:
+def check_cession(valued: Valued, gross: Gross, treaties: Sequence[Treaty]) -> Iterator[Finding]:
     cells = gross.outcomes.late
     for treaty in treaties:
         if not treaty.covers(cells).any():

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from reserving.closing.findings.movement import CHANGED_YEAR_END
+from reserving.closing.findings.movement import CHANGED_BY, CHANGED_YEAR_END
 from reserving.closing.findings.older_run import check_older_previous
 from reserving.closing.findings.ranking import ALTERED_FILE
 from reserving.closing.judgement.booking import apply_judgement
@@ -56,6 +56,8 @@ def compute_previous(signed: Parts, inputs: Inputs, ledger: Ledger, renaming: Re
     findings = [each for each in before.valued.findings if each.check == ALTERED_FILE]
     findings += moved.findings
     findings += check_older_previous(signed)
+    if before.valued.provenance.by != inputs.by:
+        findings.append(CHANGED_BY)
     ultimates = None
     if not inputs.previous.has_other_years:
         ultimates = compute_ultimates(
