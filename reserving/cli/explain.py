@@ -55,6 +55,7 @@ def register(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from reserving.closing.display import describe_booked_claim, describe_booking
+    from reserving.closing.findings.ranking import ALTERED_FILE
     from reserving.errors import InputError
     from reserving.output import load
 
@@ -74,7 +75,7 @@ def run(options: argparse.Namespace) -> None:
             )
         else:
             show_portfolio(explanation, describe_booking(close))
-    print_findings(each for each in close.findings if each.check == "altered_file")
+    print_findings(each for each in close.findings if each.check == ALTERED_FILE)
 
 
 def show_portfolio(explanation: "Explanation", booked: str = "") -> None:

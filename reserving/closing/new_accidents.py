@@ -52,8 +52,8 @@ def find_new_accidents(previous: Previous | None, judged: Judged) -> NewAccident
     """None without a previous close, and in a run of format 1."""
     if previous is None or previous.split is None:
         return None
-    cash = _new_cash(previous.as_of, previous.split, judged)
     is_new = judged.claims["claim_id"].isin(previous.split.new_claims["claim_id"]).to_numpy()
+    cash = _new_cash(previous.as_of, previous.split, judged, is_new)
     cells = judged.cells[KEYS].assign(paid=paid_by_cell(judged.claims[is_new], judged.cells))
     cells = cells.set_index(KEYS)
     rows = with_year(judged.cash.assign(amount=cash), judged.booking.inputs.calendar)
@@ -63,7 +63,9 @@ def find_new_accidents(previous: Previous | None, judged: Judged) -> NewAccident
     return NewAccidents(cash, is_new, cells)
 
 
-def _new_cash(then: pd.Timestamp, split: Split, judged: Judged) -> pd.Series:
+def _new_cash(
+    then: pd.Timestamp, split: Split, judged: Judged, is_new_claim: np.ndarray
+) -> pd.Series:
     """By row of the cascade's and the booked cash flows: the part that is on new accidents.
 
     An accident period that the previous date cuts is shared as the cascade shares it, except that
@@ -80,7 +82,8 @@ def _new_cash(then: pd.Timestamp, split: Split, judged: Judged) -> pd.Series:
         totals = rows.groupby(ORIGINS)[["unpaid", "booked"]].sum()
         return totals.reindex(whole.index, fill_value=0.0)
 
-    own, own_new = sums(claims), sums(claims[claims["claim_id"].isin(split.new_claims["claim_id"])])
+    own = sums(claims)
+    own_new = sums(claims[is_new_claim[own_rows]])
     unpaid = new["unpaid"].reindex(whole.index, fill_value=0.0)
     is_new = whole.index.get_level_values("origin") > then
     by_months = new["share_of_months"].reindex(whole.index, fill_value=0.0)

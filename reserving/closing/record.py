@@ -41,17 +41,23 @@ class Record:
 
 def to_record(close: Parts) -> Record:
     before = findings_before_booking(close.valued, close.simulated, close.previous)
-    findings = dict.fromkeys([*before, *close.booking.findings])
     return Record(
         calendar=close.calendar,
         previous_as_of=close.previous_as_of,
         totals=totals_of(close),
         provenance=provenance_of(close),
-        findings=tuple(ranked(findings, close.unpaid)),
+        findings=findings_of(close),
         estimate_findings=tuple(before),
         tables=close.tables,
         get_estimate=close.valued.get_estimate,
     )
+
+
+def findings_of(close: Parts, *further: Finding) -> tuple[Finding, ...]:
+    """Those of all four parts and any `further` ones, each once, in their one order."""
+    before = findings_before_booking(close.valued, close.simulated, close.previous)
+    found = dict.fromkeys([*before, *close.booking.findings, *further])
+    return tuple(ranked(found, close.unpaid))
 
 
 def changed(record: Record, changes: Mapping[str, Any]) -> Record:

@@ -11,7 +11,6 @@ import pandas as pd
 from reserving.closing.booked import Booked
 from reserving.closing.display import as_html, as_text
 from reserving.closing.findings.older_run import check_older_run
-from reserving.closing.findings.ranking import ranked
 from reserving.closing.findings.review import review
 from reserving.closing.format_1 import with_booking_tables
 from reserving.closing.from_record import from_record
@@ -27,7 +26,7 @@ from reserving.closing.link_ratios import (
 from reserving.closing.parts import TABLES, Parts
 from reserving.closing.previous import Previous
 from reserving.closing.rebook import rebook
-from reserving.closing.record import changed, provenance_of, to_record, totals_of
+from reserving.closing.record import changed, findings_of, provenance_of, to_record, totals_of
 from reserving.closing.reproduce import reproduce
 from reserving.closing.simulated import Simulated
 from reserving.closing.tables.triangles import Measure, complete, wide
@@ -81,10 +80,7 @@ class Close(Parts):
 
     @cached_property
     def findings(self) -> tuple[Finding, ...]:
-        stored = to_record(self).findings
-        return tuple(
-            ranked(dict.fromkeys([*stored, *check_older_run(self), *review(self)]), self.unpaid)
-        )
+        return findings_of(self, *check_older_run(self), *review(self))
 
     def triangle(
         self, measure: Measure = "paid", *, segment: str | None = None, projected: bool = True

@@ -1,6 +1,6 @@
 """What needs attention, in order of the money at stake."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from reserving.data.ledger import HALF_CENT, Finding, counted
 
@@ -78,9 +78,16 @@ def count_findings(findings: Sequence[Finding], unpaid: float) -> str:
     return ", ".join(words if material or minor else ["no warnings", *words])
 
 
+def describe_stake(finding: Finding, unpaid: float, show: Callable[[float], str]) -> str:
+    """Such as "391 at stake, minor", with the amount as `show` writes it. It may be blank."""
+    amount = at_stake(finding)
+    words = [] if amount is None else [f"{show(amount)} at stake"]
+    if is_minor(finding, unpaid):
+        words.append("minor")
+    return ", ".join(words)
+
+
 def with_stake(finding: Finding, unpaid: float) -> str:
     """Its message, and what it has at stake."""
-    if (amount := at_stake(finding)) is None:
-        return f"{finding.message} (minor)" if is_minor(finding, unpaid) else finding.message
-    minor = ", minor" if is_minor(finding, unpaid) else ""
-    return f"{finding.message} ({amount:,.0f} at stake{minor})"
+    stake = describe_stake(finding, unpaid, "{:,.0f}".format)
+    return f"{finding.message} ({stake})" if stake else finding.message

@@ -12,7 +12,7 @@ from reserving.closing.parts import Parts
 from reserving.closing.tables.summaries import KEYS, with_year
 from reserving.data.periods import Calendar, month_of
 
-ADDED = ["difference", "margin", "ceded"]
+AMOUNTS = ["difference", "margin", "ceded"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +50,10 @@ class Elapsed:
 def expected_judgement(before: Parts, elapsed: Elapsed) -> pd.DataFrame:
     """`Previous.expected_judgement`. `before` has today's names for its segments."""
     rows = _added_cash(before)
-    rows[ADDED] = rows[ADDED].mul(elapsed.share(rows), axis=0)
+    rows[AMOUNTS] = rows[AMOUNTS].mul(elapsed.share(rows), axis=0)
     rows = stacked([_due_on_a_day(before, elapsed), rows])
-    rows = rows.groupby([*KEYS, "period"], as_index=False)[ADDED].sum()
-    return elapsed.dated(rows)[[*KEYS, "years", *ADDED]]
+    rows = rows.groupby([*KEYS, "period"], as_index=False)[AMOUNTS].sum()
+    return elapsed.dated(rows)[[*KEYS, "years", *AMOUNTS]]
 
 
 def with_booked_expected(actual_vs_expected: pd.DataFrame, due: pd.DataFrame) -> pd.DataFrame:
@@ -83,7 +83,7 @@ def _added_cash(before: Parts) -> pd.DataFrame:
         ceded = before.reinsurance_cashflows
         added = ceded["booked_ceded"] - ceded["ceded"]
         parts.append(ceded.assign(difference=0.0, margin=0.0, ceded=added))
-    rows = stacked([each[[*KEYS, "payment_date", *ADDED]] for each in parts])
+    rows = stacked([each[[*KEYS, "payment_date", *AMOUNTS]] for each in parts])
     period = before.calendar.period(month_of(rows["payment_date"]))
     return rows.drop(columns="payment_date").assign(period=period)
 

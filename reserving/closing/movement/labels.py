@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -34,6 +35,11 @@ def successors(moves: pd.Series) -> dict[str, str]:
     return {old: new for old, new in destinations(moves).items() if is_alone[old, new]}
 
 
+def unchanged(moves: pd.Series) -> set[str]:
+    """The labels that are their own `successors`."""
+    return {old for old, new in successors(moves).items() if old == new}
+
+
 def as_before(ledger: Ledger, earlier: Ledger, column: str, names: Mapping[str, str]) -> Ledger:
     """Today's ledger with a column's earlier values. `names` are today's, by the earlier ones."""
     if not names:
@@ -59,6 +65,7 @@ def find_relabelled(
     The change may be in the history up to `as_of`, or only since.
     """
     found = {}
+    history = cache(lambda: ledger.cut(as_of))  # most closes have no new label
     for column in earlier.attributes:
         old = earlier.transactions[column]
         new = ledger.transactions.get(column)
@@ -69,7 +76,7 @@ def find_relabelled(
             continue
         then = latest_labels(earlier, column)
         names: dict[str, str] = {}
-        for later in (ledger, ledger.cut(as_of)):
+        for later in (ledger, history()):
             names |= successors(count_moves(then, latest_labels(later, column)))
         if names := {old: new for old, new in names.items() if new in unseen and old != MISSING}:
             found[column] = names

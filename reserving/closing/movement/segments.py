@@ -6,7 +6,13 @@ from dataclasses import dataclass, field, replace
 import pandas as pd
 
 from reserving.closing.judgement.entries import Entry
-from reserving.closing.movement.labels import count_moves, destinations, latest_labels, successors
+from reserving.closing.movement.labels import (
+    count_moves,
+    destinations,
+    latest_labels,
+    successors,
+    unchanged,
+)
 from reserving.closing.movement.roll_forward import Valuation
 from reserving.closing.parts import Parts
 from reserving.closing.tables.summaries import KEYS
@@ -96,8 +102,7 @@ def find_regrouped(earlier: Estimate, ledger: Ledger) -> list[str]:
     if by is None:
         return []
     moves = count_moves(_labels(earlier), latest_labels(ledger, by))
-    kept = {new for old, new in successors(moves).items() if old == new}
-    return sorted(set(moves.index.get_level_values("now")) - kept)
+    return sorted(set(moves.index.get_level_values("now")) - unchanged(moves))
 
 
 def find_changed(then: pd.DataFrame, now: pd.DataFrame) -> tuple[str, ...]:
@@ -109,8 +114,7 @@ def find_changed(then: pd.DataFrame, now: pd.DataFrame) -> tuple[str, ...]:
     moves = count_moves(*labels)
     previous = set(then["segment"].unique())
     changed = {old for old, new in moves.index if new not in previous}
-    kept = {old for old, new in successors(moves).items() if old == new}
-    return tuple(sorted(changed | (set(moves.index.get_level_values("then")) - kept)))
+    return tuple(sorted(changed | (set(moves.index.get_level_values("then")) - unchanged(moves))))
 
 
 def can_carry(

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from reserving.closing import Close
-from reserving.closing.findings.ranking import at_stake, is_minor
+from reserving.closing.findings.ranking import describe_stake
 from reserving.data.ledger import Finding
 from reserving.report.kit import short
 from reserving.report.wording import spelt_out
@@ -16,11 +16,4 @@ def findings(close: Close) -> list[Finding]:
 
 def amounts(close: Close, found: Iterable[Finding]) -> list[str]:
     """What each has at stake, to set beside it."""
-    texts = []
-    for each in found:
-        amount = at_stake(each)
-        words = [] if amount is None else [f"{short(amount)} at stake"]
-        if is_minor(each, close.unpaid):
-            words.append("minor")
-        texts.append(", ".join(words))
-    return texts
+    return [describe_stake(each, close.unpaid, short) for each in found]

@@ -25,8 +25,8 @@ def development(close: Close) -> Section | None:
 
 
 def describe(close: Close) -> str:
-    assert close.previous_as_of is not None and close.development is not None
-    change = close.development["change"].sum()
+    change = exhibits.change_in_ultimate(close)
+    assert close.previous_as_of is not None and change is not None
     then = day(close.previous_as_of)
     subject = f"The booked ultimate on accidents up to {then}"
     if short(change) == "0":

@@ -15,7 +15,7 @@ PARTS = (COLOURS[0], COLOURS[3], COLOURS[2])
 
 
 def is_segmented(close: Close) -> bool:
-    return len(close.segments) > 1
+    return close.valued.is_segmented
 
 
 def is_judged(close: Close) -> bool:
